@@ -1,0 +1,7 @@
+"""Maintenance with hidden wear and limited, imperfect repairs. Importing registers the environments."""
+
+from . import envs as envs
+from .models import Action, Costs, InputError, Model, load_model, save_model
+
+__version__ = "0.1.0"
+__all__ = ["Action", "Costs", "InputError", "Model", "load_model", "save_model"]

@@ -1,0 +1,87 @@
+"""Beliefs over the working levels, the observations that carry them, and which actions are idle."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .actions import INSPECT, MAINTAIN
+from .arrays import Bools, Floats, Ints, Observations
+from .errors import InputError
+from .model import Model
+from .validation import as_numbers
+
+NEGLIGIBLE = 1e-30
+"""A smaller probability is dropped from a belief. So a level is known in float64 exactly when it is
+known in the float32 observation, and no arithmetic runs on slow subnormal numbers."""
+
+
+def normalised(weights: Floats) -> Floats:
+    """Rows divided by their own sums; Eq. (1)'s division by 1 - hazard would multiply rounding error."""
+    sums = weights.sum(axis=-1, keepdims=True)
+    beliefs: Floats = weights / np.where(sums > 0, sums, 1.0)
+    beliefs[beliefs < NEGLIGIBLE] = 0.0
+    return beliefs
+
+
+def times_layer(rows: Floats, matrices: Floats, repairs: Ints) -> Floats:
+    """Each row times the matrix for its own repair count."""
+    result = np.empty((len(rows), matrices.shape[2]))
+    for count in np.unique(repairs):
+        chosen = repairs == count
+        result[chosen] = rows[chosen] @ matrices[count]
+    return result
+
+
+def after_waiting(model: Model, beliefs: Floats, repairs: Ints) -> Floats:
+    """Eq. (1): the beliefs after a period without failure; all zero where failure was certain."""
+    return normalised(times_layer(beliefs, model.transitions[:, :-1, :-1], repairs))
+
+
+def active_actions(beliefs: Floats | Observations, repairs: Ints, spent: Bools | bool, actions: int) -> Bools:
+    """(n, actions): False where the action is idle. ``spent`` marks a period already inspected in."""
+    known = np.count_nonzero(beliefs, axis=1) == 1
+    active = np.ones((len(beliefs), actions), dtype=bool)
+    active[:, INSPECT] = ~(known | spent)
+    active[known & (beliefs[:, 0] > 0) & (repairs == 0), MAINTAIN:] = False
+    return active
+
+
+def observe(model: Model, beliefs: Floats, repairs: Ints, spent: Bools | bool = False) -> Observations:
+    observations = np.empty((len(beliefs), model.observation_size), dtype=np.float32)
+    observations[:, : model.levels] = beliefs
+    observations[:, model.levels] = repairs / max(model.max_repairs, 1)
+    if model.noisy:
+        observations[:, -1] = spent
+    return observations
+
+
+def read_observations(model: Model, observations: ArrayLike) -> tuple[Floats, Ints, Bools]:
+    """The beliefs, repair counts and spent inspections in one observation or a batch."""
+    rows = np.atleast_2d(as_numbers("The observation", observations))
+    if rows.ndim != 2 or rows.shape[1] != model.observation_size:
+        raise InputError(
+            f"The observation has shape {np.shape(observations)}, but this policy is for {model.name!r}, "
+            f"whose {model.levels} working levels make observations of {model.observation_size} numbers."
+        )
+    beliefs, repairs = checked_states(
+        model, rows[:, : model.levels], np.rint(rows[:, model.levels] * model.max_repairs)
+    )
+    return beliefs, repairs, (rows[:, -1] > 0.5) & model.noisy
+
+
+def checked_states(model: Model, beliefs: ArrayLike, repairs: ArrayLike) -> tuple[Floats, Ints]:
+    """A user's beliefs as (n, m) rows, with one repair count for each."""
+    rows = np.atleast_2d(as_numbers("beliefs", beliefs))
+    if rows.ndim != 2 or rows.shape[1] != model.levels:
+        raise InputError(
+            f"A belief needs {model.levels} entries, one for each working level, but the shape is {rows.shape}."
+        )
+    faulty = ~(np.abs(rows.sum(axis=1) - 1) <= 1e-5) | (rows < -1e-12).any(axis=1)
+    if faulty.any():
+        row = int(np.argmax(faulty))
+        raise InputError(f"Belief {row + 1} must be non-negative and sum to 1, but is {rows[row].tolist()}.")
+    counts = as_numbers("repairs", repairs)
+    if counts.shape not in ((), (1,), (len(rows),)):
+        raise InputError(f"repairs must be one count, or one for each of the {len(rows)} beliefs.")
+    if not ((counts >= 0) & (counts <= model.max_repairs) & (counts == np.rint(counts))).all():
+        raise InputError(f"repairs must be whole numbers from 0 to {model.max_repairs}.")
+    return normalised(rows), np.broadcast_to(counts, len(rows)).astype(np.int64)

@@ -1,0 +1,39 @@
+"""The error raised for bad input, and checks of single values."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if close:
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    return "Choose from: " + ", ".join(list(by_folded.values())[:30]) + "."
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
+    """``value`` as an int. A whole float such as 1e7 is accepted."""
+    if not isinstance(value, bool) and isinstance(value, numbers.Real) and value % 1 == 0:
+        whole = math.floor(value)
+        if low <= whole and (high is None or whole <= high):
+            return int(whole)
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def finite_number(name: str, value: object, low: float = 0.0, *, above: bool = False) -> float:
+    """``value`` as a float of at least ``low``, or strictly ``above`` it."""
+    if not isinstance(value, bool) and isinstance(value, numbers.Real):
+        number = float(value)
+        if math.isfinite(number) and (number > low if above else number >= low):
+            return number
+    span = "" if low == -math.inf else f" {'above' if above else 'of at least'} {low:g}"
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
