@@ -1,0 +1,60 @@
+"""What every environment shares."""
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from ..models import InputError, Model
+from ..models.loading import ModelLike, load_model
+
+if TYPE_CHECKING:
+    from .fleet import Fleet
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+class FleetBacked:
+    """An environment whose state is a `Fleet`."""
+
+    _fleet: "Fleet"
+
+    def _make_fleet(
+        self, model: ModelLike, size: int, horizon: int | None, cycle: bool, cost_rate: float | None
+    ) -> None:
+        from .fleet import Fleet  # Here, so that importing the package does not load numba.
+
+        self._fleet = Fleet(load_model(model), size, horizon, cycle, cost_rate)
+
+    @property
+    def model(self) -> Model:
+        return self._fleet.model
+
+    @property
+    def cost_rate(self) -> float:
+        """What a period of life earns in the cycle posing. It can be set at any time."""
+        return self._fleet.cost_rate
+
+    @cost_rate.setter
+    def cost_rate(self, rate: float) -> None:
+        self._fleet.cost_rate = rate
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # A model given as an object or a path is kept as plain values, so that the spec survives JSON.
+        model: Any = spec and spec.kwargs.get("model")
+        if spec and isinstance(model, Model | os.PathLike):
+            plain = model.to_dict() if isinstance(model, Model) else os.fspath(model)
+            spec = dataclasses.replace(spec, kwargs=spec.kwargs | {"model": plain})
+        self._spec = spec
+
+
+def checked_render_mode(render_mode: str | None) -> str | None:
+    if render_mode is not None and render_mode not in RENDER_MODES:
+        raise InputError(f"render_mode must be one of {RENDER_MODES} or None, not {render_mode!r}.")
+    return render_mode
