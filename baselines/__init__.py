@@ -1,0 +1,22 @@
+"""The exact solver, exact evaluation, simulation and the classical rules."""
+
+from .evaluation import Evaluation, evaluate
+from .rules import AgeRule, PeriodicInspection, RiskThreshold, RunToFailure
+from .simulation import Simulation, simulate
+from .solver import Solution, WideBoundsWarning, solve
+from .tuning import tune_rules
+
+__all__ = [
+    "AgeRule",
+    "Evaluation",
+    "PeriodicInspection",
+    "RiskThreshold",
+    "RunToFailure",
+    "Simulation",
+    "Solution",
+    "WideBoundsWarning",
+    "evaluate",
+    "simulate",
+    "solve",
+    "tune_rules",
+]

@@ -1,0 +1,53 @@
+"""Closing in on a noisy model's optimum from both sides."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ...models import InputError, Model, dynamics
+from ..policies import situations_at
+from ..policy_iteration import Optimum
+from .backups import LookaheadPolicy
+from .lower_bound import LowerBound
+from .upper_bound import UpperBound
+
+MAX_LEVELS, MAX_STATES = 50, 1_000
+
+
+def solve_noisy(
+    model: Model, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None] | None
+) -> tuple[Optimum, LookaheadPolicy, float]:
+    """The bounds and plan, the policy, and the gap that was asked for."""
+    deadline, layers = time.monotonic() + time_limit, model.max_repairs + 1
+    if max(dynamics.sensor(model).shape) > MAX_LEVELS or layers * model.levels > MAX_STATES:
+        raise InputError(
+            f"{model.name!r} is too large for the point-based method, whose limits are {MAX_LEVELS} levels, "
+            f"{MAX_LEVELS} readings, and {MAX_STATES:,} pairs of level and repair count."
+        )
+    upper, lower, doing_nothing = UpperBound(model), LowerBound(model), dynamics.run_to_failure_cost(model)
+
+    def allowed() -> float:
+        if tolerance is not None:
+            return tolerance * lower.value
+        return max(min(1e-3 * lower.value, 0.02 * (doing_nothing - upper.value)), 1e-6 * lower.value)
+
+    # The side that gained more from its last refinement is likely the further from the optimum.
+    upper_gain = lower_gain = np.inf
+    while upper.value - lower.value > allowed() and time.monotonic() < deadline:
+        before = lower.value, upper.value
+        if not upper.exhausted and (lower.exhausted or upper_gain >= lower_gain):
+            upper.refine(deadline)
+            upper_gain = min(before[1] - upper.value, (upper.value - lower.value) / 2)
+        elif not lower.exhausted:
+            lower.refine(max(allowed(), (upper.value - lower.value) / 20) / 10, deadline)
+            lower_gain = lower.value - before[0] or upper.value - lower.value
+        else:
+            break
+        if progress is not None:
+            progress(lower.value, upper.value)
+    known = situations_at(np.tile(np.eye(model.levels), (layers, 1)), np.repeat(np.arange(layers), model.levels))
+    bias = upper.policy.action_values(known).min(axis=1).reshape(layers, -1)
+    bias[0, 0] = 0.0
+    waits, actions = (part.reshape(layers, -1) for part in upper.policy.plan(known))
+    return Optimum(upper.value, (lower.value, upper.value), bias, waits, actions), upper.policy, allowed()
