@@ -1,0 +1,24 @@
+"""Training with stable-baselines3, and saved agents. Loading and using an agent needs no PyTorch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..models.extras import require_extra
+from .agent import Agent
+from .storage import load_agent, save_agent
+from .training import train
+
+if TYPE_CHECKING:
+    from .callbacks import ExactCostCallback
+    from .vec_env import LimitedRepairVecEnv
+
+__all__ = ["Agent", "ExactCostCallback", "LimitedRepairVecEnv", "load_agent", "save_agent", "train"]
+
+_NEED_TORCH = {"ExactCostCallback": ".callbacks", "LimitedRepairVecEnv": ".vec_env"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_extra("agents", name)
+    return getattr(import_module(_NEED_TORCH[name], __name__), name)

@@ -1,0 +1,101 @@
+"""Training an agent."""
+
+import json
+import os
+import platform
+import shlex
+import time
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ..baselines.progress import progress_bar
+from ..models import SCENARIOS, Model
+from ..models.atomic import check_writable
+from ..models.errors import whole_number
+from ..models.extras import require_extra
+from ..models.loading import ModelLike, load_model
+from .agent import Agent
+from .settings import algorithm_name, settings_for
+from .storage import AGENT_FILE, save_agent
+
+MAX_SEED = 2**32 - 1
+
+
+def train(
+    model: ModelLike,
+    algo: str = "ppo",
+    seed: int = 0,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    callback: Any = None,
+    **settings: Any,
+) -> Agent:
+    """Train on one core, and return the final agent. Training never sees the solver's results.
+
+    Args:
+        model: a model, a scenario's name or a model file.
+        algo: "ppo", "maskable-ppo", "a2c" or "dqn".
+        seed: decides the whole run.
+        out: a folder to save the agent in; one that holds an agent is refused unless ``overwrite``.
+        progress: whether to show a progress bar.
+        callback: a stable-baselines3 callback, or a list of them.
+        settings: ``steps``, any other setting in `docs/agents.md`, or any argument of the algorithm.
+    """
+    problem, algo, seed = load_model(model), algorithm_name(algo), whole_number("seed", seed, 0, MAX_SEED)
+    chosen = settings_for(problem, algo, settings)
+    if out is not None:
+        check_writable(Path(out) / AGENT_FILE, overwrite)
+    require_extra("agents", "Training")
+    from .callbacks import RolloutCallback
+    from .learner import build, one_core, snapshot
+
+    started = time.perf_counter()
+    others = [] if callback is None else callback if isinstance(callback, list) else [callback]
+    with one_core(), progress_bar(f"Training {algo}", chosen.steps, progress) as report:
+        learner = build(problem, algo, seed, chosen)
+        learner.learn(chosen.steps, [RolloutCallback(chosen.steps, chosen.anneal, report), *others])
+    learner.logger.close()
+    record = {
+        "algorithm": algo,
+        "seed": seed,
+        "command": _command(model, problem, algo, seed, settings),
+        "settings": json_safe(chosen.flat()),
+        "steps": learner.num_timesteps,
+        "seconds": round(time.perf_counter() - started, 1),
+        "versions": versions(),
+    }
+    agent = snapshot(learner, record)
+    if out is not None:
+        save_agent(agent, out, overwrite=overwrite)
+    return agent
+
+
+def json_safe(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as they are stored: a function or a class becomes its name."""
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else getattr(value, "__qualname__", str(value))
+
+    return dict(json.loads(json.dumps(settings, default=plain)))
+
+
+def versions() -> dict[str, str]:
+    from .. import __version__
+
+    found = {name: metadata.version(name) for name in ("stable-baselines3", "sb3-contrib", "torch", "numpy")}
+    return {"limited-repair": __version__, "python": platform.python_version()} | found
+
+
+def _command(source: ModelLike, model: Model, algo: str, seed: int, changes: Mapping[str, Any]) -> str:
+    if isinstance(source, str | os.PathLike):
+        name = Path(source).name
+    else:
+        name = model.name if model.name in SCENARIOS and model == load_model(model.name) else "MODEL"
+    words = ["limited-repair", "train", name, "--algo", algo, "--seed", str(seed), "--out", "DIR"]
+    for key, value in json_safe(changes).items():
+        words += ["--set", f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
+    return shlex.join(words)

@@ -1,0 +1,145 @@
+"""The native stable-baselines3 vector environment."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from ..envs.base import RENDER_MODES, FleetBacked, checked_render_mode
+from ..envs.fleet import Outcome
+from ..envs.rendering import Recording
+from ..models import InputError
+from ..models.arrays import Bools, Ints, Observations
+from ..models.loading import ModelLike
+
+Infos = list[dict[str, Any]]
+
+
+class LimitedRepairVecEnv(FleetBacked, VecEnv):
+    """Many copies of the environment in one compiled step, for stable-baselines3 and sb3-contrib.
+
+    It takes the single environment's arguments; ``cycle=True`` gives `LimitedRepairCycle-v0`, for which
+    you will want ``horizon=None``. It gives what ``DummyVecEnv`` of single environments would under the
+    same seed. The copies share their attributes, so ``set_attr("cost_rate", rate)`` sets it for all.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        model: ModelLike = "paper",
+        horizon: int | None = 1000,
+        *,
+        cycle: bool = False,
+        cost_rate: float | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = checked_render_mode(render_mode)
+        self._make_fleet(model, num_envs, horizon, cycle, cost_rate)
+        super().__init__(self._fleet.size, *self._fleet.spaces())
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
+        self._recording = Recording(self._fleet) if render_mode else None
+        self._actions: Any = None
+
+    def reset(self) -> Observations:
+        fleet, unseeded = self._fleet, np.random.default_rng()
+        outcome = fleet.blank_outcome()
+        for unit, (seed, options) in enumerate(zip(self._seeds, self._options, strict=True)):
+            if seed is not None or not fleet.seeded[unit]:
+                fleet.seed(unit, unseeded if seed is None else seeding.np_random(int(seed))[0])
+            fleet.restart(np.array([unit]), outcome, options)
+        self._reset_seeds()
+        self._reset_options()
+        if self._recording:
+            self._recording.restart(np.arange(self.num_envs))
+        self.reset_infos = self._infos(outcome)
+        return outcome.observations
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        outcome = self._fleet.step(self._actions)
+        if self._recording:
+            self._recording.add(np.ravel(self._actions), outcome)
+        infos, dones = self._infos(outcome), outcome.terminated | outcome.truncated
+        ended = np.flatnonzero(dones)
+        if ended.size:
+            self._mark_ends(infos, ended, outcome)
+            self._fleet.restart(ended, self._fleet.blank_outcome()._replace(observations=outcome.observations))
+            if self._recording:
+                self._recording.restart(ended)
+        return outcome.observations, outcome.rewards.astype(np.float32), dones, infos
+
+    def _infos(self, outcome: Outcome) -> Infos:
+        columns = outcome.columns(self.model.noisy)
+        names = ("cost", "expected_cost", "elapsed", "failed", "hidden_level")
+        rows = zip(*(columns[name].tolist() for name in names), outcome.masks, strict=True)
+        infos = [
+            {
+                "cost": cost,
+                "expected_cost": expected_cost,
+                "elapsed": elapsed,
+                "failed": failed,
+                "hidden_level": level,
+                "action_mask": mask,
+                "TimeLimit.truncated": False,
+            }
+            for cost, expected_cost, elapsed, failed, level, mask in rows
+        ]
+        if self.model.noisy:
+            for info, reading in zip(infos, columns["reading"].tolist(), strict=True):
+                info["reading"] = reading
+        return infos
+
+    def _mark_ends(self, infos: Infos, ended: Ints, outcome: Outcome) -> None:
+        timed_out = (~outcome.terminated[ended]).tolist()
+        for unit, last, cut in zip(ended.tolist(), outcome.observations[ended], timed_out, strict=True):
+            infos[unit]["terminal_observation"], infos[unit]["TimeLimit.truncated"] = last, cut
+
+    def action_masks(self) -> Bools:
+        """(num_envs, actions): False for idle actions."""
+        return self._fleet.masks()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        units = self._get_indices(indices)
+        if attr_name == "hidden_level":
+            return [int(self._fleet.units["level"][unit]) + 1 for unit in units]
+        if attr_name == "action_masks":
+            return [partial(self._mask_of, unit) for unit in units]
+        return [getattr(self, attr_name) for _ in units]
+
+    def _mask_of(self, unit: int) -> Any:
+        return self.action_masks()[unit]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise InputError(f"The copies share {attr_name!r}, so it can only be set for all of them.")
+        setattr(self, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
+        units = list(self._get_indices(indices))
+        shared: dict[str, Callable[..., Any]] = {
+            "action_masks": lambda: list(self.action_masks()[units]),
+            "render": lambda: [self.get_images()[unit] for unit in units],
+            "get_wrapper_attr": lambda name: self.get_attr(name, units),
+            "set_wrapper_attr": lambda name, value: [self.set_attr(name, value, units)] * len(units),
+        }
+        if method_name not in shared:
+            raise AttributeError(f"The copies have no method {method_name!r}, only {', '.join(shared)}.")
+        return shared[method_name](*args, **kwargs)
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        recording = self._recording
+        return [recording and recording.render(unit, self.render_mode) for unit in range(self.num_envs)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
