@@ -21,6 +21,7 @@ class Walk:
         self.model, self.fleet = model, Fleet(model, size, cycle=True)
         self.fleet.units["stream"] = generator.integers(2**64, size=size, dtype=np.uint64)
         self.fleet.units["explores"][:explore] = True
+        self.fleet.rules["restart_ended"] = explore > 0
         self.outcome = self.fleet.blank_outcome()
         self.fleet.restart(np.arange(size), self.outcome)
         self._clocks = np.zeros(size, dtype=np.int64)

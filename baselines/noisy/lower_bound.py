@@ -48,6 +48,11 @@ class LowerBound:
         return cuts
 
     @property
+    def estimate(self) -> float:
+        """The rate of the latest grid, before the charge for what is unconverged."""
+        return self._rate
+
+    @property
     def exhausted(self) -> bool:
         return self._next_cuts() is None
 

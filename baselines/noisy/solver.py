@@ -33,17 +33,19 @@ def solve_noisy(
         return max(min(1e-3 * lower.value, 0.02 * (doing_nothing - upper.value)), 1e-6 * lower.value)
 
     # The side that gained more from its last refinement is likely the further from the optimum.
-    upper_gain = lower_gain = np.inf
+    gains = {"lower": np.inf, "upper": np.inf}
     while upper.value - lower.value > allowed() and time.monotonic() < deadline:
-        before = lower.value, upper.value
-        if not upper.exhausted and (lower.exhausted or upper_gain >= lower_gain):
-            upper.refine(deadline)
-            upper_gain = min(before[1] - upper.value, (upper.value - lower.value) / 2)
-        elif not lower.exhausted:
-            lower.refine(max(allowed(), (upper.value - lower.value) / 20) / 10, deadline)
-            lower_gain = lower.value - before[0] or upper.value - lower.value
-        else:
+        open_sides = [name for name, side in (("lower", lower), ("upper", upper)) if not side.exhausted]
+        if not open_sides:
             break
+        side, gap = max(open_sides, key=gains.__getitem__), upper.value - lower.value
+        precision = min(max(allowed(), gap / 20), max(1e-4 * lower.value, allowed())) / 10
+        if side == "lower":
+            lower.refine(precision, deadline)
+        else:
+            upper.refine(lower.estimate, precision / 4, deadline)
+        left = upper.value - lower.value
+        gains[side] = min(max(gap - left, left / 10), left / 2)
         if progress is not None:
             progress(lower.value, upper.value)
     known = situations_at(np.tile(np.eye(model.levels), (layers, 1)), np.repeat(np.arange(layers), model.levels))

@@ -1,10 +1,11 @@
-"""The upper bound: point-based policy iteration on a finite controller.
+"""The upper bound: the exact cost of a finite controller, built by point-based backups.
 
-Each belief in a sample owns one node. A round gives every node its best action and successors, prices the
-controller exactly, and moves the cost rate to that price (Dinkelbach's iteration).
+Each belief in a sample owns one node. From the last repair count down, the nodes are backed up until their
+values settle, and only then linked: linking earlier closes loops that wait for good.
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,55 +20,74 @@ from .controller import Controller, Nodes, price_nodes
 
 _FIRST_POINTS, _MAX_POINTS = 200, 6400  # For each repair count, on average.
 _MAX_ENTRIES = 4e7
-_ROUNDS, _PATIENCE = 30, 3
+_MAX_SWEEPS, _LINKINGS = 2000, 4
+
+
+class _Priced(NamedTuple):
+    nodes: Nodes
+    needs_inspection: Bools
+    totals: Floats
+    residuals: Floats
+
+    def vectors(self, rate: float) -> Vectors:
+        return Vectors(self.totals @ [1.0, -rate], self.nodes.actions, self.needs_inspection)
 
 
 class UpperBound:
+    policy: LookaheadPolicy
+    _best: list[_Priced]
+
     def __init__(self, model: Model) -> None:
         self.model, self._points = model, _FIRST_POINTS // 2
         self._generator = np.random.default_rng(0)
         self._width, self._untouched = max(dynamics.sensor(model).shape), prepare(model).untouched
         never = Nodes(np.array([WAIT]), np.zeros((1, self._width), dtype=np.int64))
-        layers = range(model.max_repairs + 1)
-        prices = [price_nodes(model, repairs, never, None) for repairs in layers]
-        self.value, self.policy = self._assemble([never for _ in layers], prices, [np.zeros(1, bool) for _ in layers])
+        self.value = np.inf
+        prices = (price_nodes(model, repairs, never, None) for repairs in range(model.max_repairs + 1))
+        self._adopt([_Priced(never, np.zeros(1, dtype=bool), *price) for price in prices])
 
     @property
     def exhausted(self) -> bool:
         entries = 2 * self._points * (self.model.max_repairs + 1) * self.model.levels * self._width
         return self._points >= _MAX_POINTS or (self._points >= _FIRST_POINTS and entries > _MAX_ENTRIES)
 
-    def refine(self, deadline: float) -> None:
-        """Improve on the best controller so far, with twice as many beliefs."""
+    def refine(self, rate: float, precision: float, deadline: float) -> None:
+        """Build a controller on twice as many beliefs, for a ``rate`` near the optimum. Keep it if it is better."""
         self._points *= 2
         for _ in range(3 if self._points == _FIRST_POINTS else 1):  # Early policies visit the wrong beliefs.
-            sample, policy, stale = self._sample(deadline), self.policy, 0
-            points = [sample.chosen(sample.repairs == repairs) for repairs in range(len(policy.layers))]
-            layers, lowest = list(policy.layers), np.inf
-            for _ in range(2):
-                for repairs in reversed(range(len(layers))):
-                    layers[repairs] = self._improve(policy.rate, layers, repairs, points[repairs])[1]
-            for _ in range(_ROUNDS):
-                if time.monotonic() > deadline or stale == _PATIENCE:
-                    break
-                value, policy = self._round(policy.rate, layers, points)
-                layers = list(policy.layers)
-                stale, lowest = 0 if value < lowest * (1 - 1e-8) else stale + 1, min(lowest, value)
-                if value < self.value:
-                    self.value, self.policy = value, policy
+            sample = self._sample(deadline)
+            layers = [layer.vectors(rate) for layer in self._best]
+            built: list[_Priced] = []
+            for repairs in reversed(range(len(layers))):
+                points = sample.chosen(sample.repairs == repairs)
+                self._settle(rate, layers, repairs, points, precision, deadline)
+                built.insert(0, self._link(rate, layers, repairs, points, built[0].totals if built else None))
+            self._adopt(built)
 
-    def _round(self, rate: float, layers: list[Vectors], points: list[Situations]) -> tuple[float, LookaheadPolicy]:
-        nodes: list[Nodes] = []
-        prices: list[tuple[Floats, Floats]] = []
-        needs: list[Bools] = []
-        for repairs in reversed(range(len(layers))):
-            own = points[repairs]
-            layers[repairs] = self._improve(rate, layers, repairs, own)[1]
-            nodes.insert(0, self._improve(rate, layers, repairs, own, keep_actions=True)[0])
-            prices.insert(0, price_nodes(self.model, repairs, nodes[0], prices[0][0] if prices else None))
-            needs.insert(0, self._needs_inspection(nodes[0].actions, own.spent))
-            layers[repairs] = Vectors(prices[0][0] @ [1.0, -rate], nodes[0].actions, needs[0])
-        return self._assemble(nodes, prices, needs)
+    def _settle(
+        self, rate: float, layers: list[Vectors], repairs: int, points: Situations, precision: float, deadline: float
+    ) -> None:
+        lowest = np.full(len(points.beliefs), np.inf)
+        for _ in range(_MAX_SWEEPS):
+            layers[repairs] = self._improve(rate, layers, repairs, points)[1]
+            values = np.einsum("nl,nl->n", layers[repairs].values[1:], points.beliefs)
+            if (lowest - values).max() < precision or time.monotonic() > deadline:
+                return
+            lowest = np.minimum(lowest, values)
+
+    def _link(
+        self, rate: float, layers: list[Vectors], repairs: int, points: Situations, later: Floats | None
+    ) -> _Priced:
+        """The best of a few linkings, a sweep apart. Its exact values replace ``layers[repairs]``."""
+        tries = []
+        for _ in range(_LINKINGS):
+            nodes = self._improve(rate, layers, repairs, points, keep_actions=True)[0]
+            needs = self._needs_inspection(nodes.actions, points.spent)
+            tries.append(_Priced(nodes, needs, *price_nodes(self.model, repairs, nodes, later)))
+            layers[repairs] = self._improve(rate, layers, repairs, points)[1]
+        best = min(tries, key=lambda each: float(np.vdot(each.totals[1:] @ [1.0, -rate], points.beliefs)))
+        layers[repairs] = best.vectors(rate)
+        return best
 
     def _improve(
         self, rate: float, layers: list[Vectors], repairs: int, points: Situations, keep_actions: bool = False
@@ -90,20 +110,17 @@ class UpperBound:
         needs: Bools = (actions == INSPECT) | ((actions == MAINTAIN) & may_inspect_next)
         return needs
 
-    def _assemble(
-        self, nodes: list[Nodes], prices: list[tuple[Floats, Floats]], needs: list[Bools]
-    ) -> tuple[float, LookaheadPolicy]:
-        waiting = np.flatnonzero(nodes[0].actions == WAIT)
-        new = prices[0][0][waiting, 0]
+    def _adopt(self, built: list[_Priced]) -> None:
+        waiting = np.flatnonzero(built[0].nodes.actions == WAIT)
+        new = built[0].totals[waiting, 0]
         rates = new[:, COST] / new[:, TIME]
         rate, start = float(rates.min()), int(waiting[rates.argmin()])
-        layers = [
-            Vectors(totals @ [1.0, -rate], own.actions, need)
-            for own, (totals, _), need in zip(nodes, prices, needs, strict=True)
-        ]
         # A period holds at most a wait, an inspection and one maintenance for each repair count.
-        rounding = (len(nodes) + 2) * max(float(residuals @ [1.0, rate]) for _, residuals in prices)
-        return rate + rounding, LookaheadPolicy(self.model, rate, layers, Controller(tuple(nodes), start))
+        rounding = (len(built) + 2) * max(float(layer.residuals @ [1.0, rate]) for layer in built)
+        if rate + rounding < self.value:
+            controller = Controller(tuple(layer.nodes for layer in built), start)
+            self.value, self._best = rate + rounding, built
+            self.policy = LookaheadPolicy(self.model, rate, [layer.vectors(rate) for layer in built], controller)
 
     def _sample(self, deadline: float) -> Situations:
         """Every known level, and the beliefs that the best policy meets when it strays now and then."""
@@ -112,7 +129,9 @@ class UpperBound:
         known = np.tile(np.eye(model.levels), (layers, 1))
         seen = [situations_at(known, np.repeat(np.arange(layers), model.levels), True)]
         keys = {key.tobytes() for key in _keys(seen[0])}
-        walk, wanted = Walk(model, units, generator, explore=units // 4), len(known) + self._points * layers
+        walk, wanted = Walk(model, units, generator, explore=units // 3), len(known) + self._points * layers
+        # Some units put off acting for long, or the sample would end wherever this policy acts too early.
+        reluctance = np.where(np.arange(units) % 4 == 0, 0.95, 0.15)
         for _ in range(20 * wanted // units):
             if len(keys) >= wanted or time.monotonic() > deadline:
                 break
@@ -124,8 +143,8 @@ class UpperBound:
                     new.append(row)
             seen.append(now.chosen(np.array(new, dtype=np.int64)))
             luck = generator.random(units)
-            actions = np.where(luck < 0.15, WAIT, self.policy.decide(now))
-            walk.step(np.where(luck < 0.02, INSPECT, actions))
+            actions = np.where(luck < reluctance, WAIT, self.policy.decide(now))
+            walk.step(np.select([luck < 0.02, luck < 0.025], [INSPECT, MAINTAIN], actions))
         return Situations(*(np.concatenate(parts) for parts in zip(*seen, strict=True)))
 
 
