@@ -1,6 +1,7 @@
 """The exact solver, exact evaluation, simulation and the classical rules."""
 
 from .evaluation import Evaluation, evaluate
+from .regret import Explanation, explain
 from .rules import AgeRule, PeriodicInspection, RiskThreshold, RunToFailure
 from .simulation import Simulation, simulate
 from .solver import Solution, WideBoundsWarning, solve
@@ -9,6 +10,7 @@ from .tuning import tune_rules
 __all__ = [
     "AgeRule",
     "Evaluation",
+    "Explanation",
     "PeriodicInspection",
     "RiskThreshold",
     "RunToFailure",
@@ -16,6 +18,7 @@ __all__ = [
     "Solution",
     "WideBoundsWarning",
     "evaluate",
+    "explain",
     "simulate",
     "solve",
     "tune_rules",
