@@ -4,7 +4,7 @@ from .actions import Action
 from .errors import InputError
 from .loading import load_model
 from .model import Costs, Model
-from .model_file import save_model
+from .saving import save_model
 from .scenarios import SCENARIOS
 
 __all__ = ["SCENARIOS", "Action", "Costs", "InputError", "Model", "load_model", "save_model"]

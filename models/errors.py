@@ -37,3 +37,7 @@ def finite_number(name: str, value: object, low: float = 0.0, *, above: bool = F
             return number
     span = "" if low == -math.inf else f" {'above' if above else 'of at least'} {low:g}"
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
+
+
+class InputNotice(UserWarning):
+    """Input was taken after a change or a choice that its owner should know of."""

@@ -40,7 +40,7 @@ def check_rows(name: str, matrix: Floats) -> None:
         if faulty.any():
             row, column = np.argwhere(faulty)[0]
             raise InputError(f"{name}, row {row + 1}, column {column + 1}: {matrix[row, column]:g} {cause}.")
-    np.maximum(matrix, 0.0, out=matrix)
+    matrix[matrix <= 0] = 0.0
     sums = matrix.sum(axis=1)
     wrong = np.flatnonzero(np.abs(sums - 1) > DUST)
     if wrong.size:
