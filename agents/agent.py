@@ -60,7 +60,7 @@ class Agent:
         """(n, actions): what ``predict(..., deterministic=False)`` samples from."""
         outputs = self._outputs(observation)
         if self.greedy:
-            return np.eye(self.model.action_count)[outputs.argmax(axis=1)]
+            return np.asarray(np.eye(self.model.action_count)[outputs.argmax(axis=1)])
         odds = np.exp(outputs - outputs.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 

@@ -46,7 +46,11 @@ class ExactCostCallback(BaseCallback):
     def _log(self) -> None:
         ours = isinstance(self.training_env, TrainingEnv)
         cost = evaluate(self._problem, snapshot(self.model, {}) if ours else self.model).average_cost
-        figures = {"average_cost": cost, "excess": self._yardstick.excess(cost), "score": self._yardstick.score(cost)}
+        figures = {
+            "average_cost": cost,
+            "excess": self._yardstick.excess(cost),
+            "score": self._yardstick.score(cost),
+        }
         if self.history and self.history[-1]["steps"] == self.num_timesteps:
             self.history.pop()
         self.history.append({"steps": self.num_timesteps} | figures)

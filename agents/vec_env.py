@@ -40,7 +40,7 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         self.render_mode = checked_render_mode(render_mode)
         self._make_fleet(model, num_envs, horizon, cycle, cost_rate)
         super().__init__(self._fleet.size, *self._fleet.spaces())
-        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
+        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
         self._recording = Recording(self._fleet) if render_mode else None
         self._actions: Any = None
 
@@ -120,13 +120,17 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
             raise InputError(f"The copies share {attr_name!r}, so it can only be set for all of them.")
         setattr(self, attr_name, value)
 
+    def _set_for(self, units: list[int], name: str, value: Any) -> list[bool]:
+        self.set_attr(name, value, units)
+        return [True] * len(units)
+
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
         units = list(self._get_indices(indices))
         shared: dict[str, Callable[..., Any]] = {
             "action_masks": lambda: list(self.action_masks()[units]),
             "render": lambda: [self.get_images()[unit] for unit in units],
             "get_wrapper_attr": lambda name: self.get_attr(name, units),
-            "set_wrapper_attr": lambda name, value: [self.set_attr(name, value, units)] * len(units),
+            "set_wrapper_attr": lambda name, value: self._set_for(units, name, value),
         }
         if method_name not in shared:
             raise AttributeError(f"The copies have no method {method_name!r}, only {', '.join(shared)}.")

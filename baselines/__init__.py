@@ -3,7 +3,9 @@
 from .evaluation import Evaluation, evaluate
 from .regret import Explanation, explain
 from .rules import AgeRule, PeriodicInspection, RiskThreshold, RunToFailure
+from .sensitivity import sweep
 from .simulation import Simulation, simulate
+from .slopes import derivatives
 from .solver import Solution, WideBoundsWarning, solve
 from .tuning import tune_rules
 
@@ -17,9 +19,11 @@ __all__ = [
     "Simulation",
     "Solution",
     "WideBoundsWarning",
+    "derivatives",
     "evaluate",
     "explain",
     "simulate",
     "solve",
+    "sweep",
     "tune_rules",
 ]

@@ -35,7 +35,7 @@ class Asker:
         self.model, self.deterministic = model, deterministic
         self.policy: Any = policy
         self.state: Any = None
-        self._keywords = _keywords(self.policy.predict) if hasattr(policy, "predict") else set()
+        self._keywords = _keywords(policy.predict) if hasattr(policy, "predict") else set()
         self._probe: tuple[Situations, Floats] | None = None
 
     def __call__(self, situations: Situations) -> Floats:
@@ -115,7 +115,7 @@ class Asker:
             if faulty.any():
                 raise InputError(f"The policy returned {given[faulty][0].tolist()}, which is no distribution.")
             return np.asarray(given / sums[:, None], dtype=float)
-        chances = (given.reshape(rows, 1) == np.arange(count)).astype(float)
+        chances: Floats = (given.reshape(rows, 1) == np.arange(count)).astype(float)
         if chances.sum() < rows:
             wrong = given.ravel()[chances.sum(axis=1) == 0][0]
             raise InputError(f"The policy returned {wrong}, but the actions are the integers 0 to {count - 1}.")

@@ -59,7 +59,13 @@ def life_costs(model: Model, per_life: Floats) -> Floats:
     """Tallies as the five parts of `CostSplit`, along the last axis."""
     costs = model.costs
     counted = [paths.INSPECTIONS, paths.REPAIRS, paths.REPLACEMENTS, paths.FAILURES, paths.OPERATING]
-    parts: Floats = per_life[..., counted] * [costs.inspection, costs.repair, costs.replacement, costs.failure, 1]
+    parts: Floats = per_life[..., counted] * [
+        costs.inspection,
+        costs.repair,
+        costs.replacement,
+        costs.failure,
+        1,
+    ]
     return parts
 
 

@@ -56,7 +56,10 @@ class OptimalPolicy(BeliefPolicy):
 
     def _look_ahead(self, situations: Situations, decide_only: bool) -> tuple[Floats, Ints]:
         beliefs, repairs = np.array(situations.beliefs, order="C"), situations.repairs.copy()
-        values, later = np.empty((len(beliefs), self.model.action_count)), np.empty((2, len(beliefs)), np.int64)
+        values, later = (
+            np.empty((len(beliefs), self.model.action_count)),
+            np.empty((2, len(beliefs)), np.int64),
+        )
         _look_ahead(*self._tables, beliefs, repairs, decide_only, values, later)
         return values, later
 
@@ -66,7 +69,7 @@ class OptimalPolicy(BeliefPolicy):
     def decide(self, situations: Situations) -> Ints:
         values, _ = self._look_ahead(situations, decide_only=True)
         values[:, WAIT] -= self._tables[-1]
-        return np.argmin(values, axis=1)
+        return np.asarray(values.argmin(axis=1))
 
     def plan(self, situations: Situations) -> tuple[Ints, Ints]:
         """The periods until the next action if the unit survives (NEVER for never), and that action."""

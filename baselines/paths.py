@@ -59,7 +59,11 @@ def trace(
     tallies = np.zeros((states, len(TALLIES)))
     inspected, repaired = np.zeros((states, levels)), np.zeros((states, levels))
     beliefs = np.tile(np.eye(levels), (layers, 1))
-    ages, clocks, weights = np.zeros(states, dtype=np.int64), np.zeros(states, dtype=np.int64), np.ones(states)
+    ages, clocks, weights = (
+        np.zeros(states, dtype=np.int64),
+        np.zeros(states, dtype=np.int64),
+        np.ones(states),
+    )
     found = np.full(states, everywhere)
     found[0] = True
     budget = max(_BATCH_ENTRIES // levels, 32)

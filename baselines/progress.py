@@ -40,7 +40,12 @@ def _start_bar(label: str, total: float) -> Any:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     hidden = not (console.is_terminal or console.is_jupyter)
     bar = Progress(
-        *columns, TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False, disable=hidden
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=hidden,
     )
     bar.add_task(label, total=total)
     bar.start()

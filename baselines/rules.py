@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Model, dynamics
+from ..models import dynamics
 from ..models.actions import INSPECT, MAINTAIN, WAIT
 from ..models.arrays import Floats, Ints
 from ..models.beliefs import after_waiting, read_observations

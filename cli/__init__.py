@@ -1,0 +1,5 @@
+"""The command line: commands, tables, figures and reports."""
+
+from .app import main
+
+__all__ = ["main"]

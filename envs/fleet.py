@@ -89,7 +89,7 @@ class Fleet:
             raise InputError("cost_rate belongs to LimitedRepairCycle-v0; here the reward is minus the cost.")
         self.rules["cost_rate"] = finite_number("cost_rate", rate, -np.inf)
 
-    def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Discrete[np.int64]]:
+    def spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         observations = gym.spaces.Box(0.0, 1.0, (self.model.observation_size,), dtype=np.float32)
         return observations, gym.spaces.Discrete(self.model.action_count)
 
@@ -195,7 +195,15 @@ class Fleet:
         self._operating = dynamics.operating_costs(model)
         repair = model.repair_effect[None].copy()
         self._arrays: tuple[Any, ...] = (
-            *(self.rules, self.units, self._nodes, self._beliefs, self._views, self._posteriors, self._certain),
+            *(
+                self.rules,
+                self.units,
+                self._nodes,
+                self._beliefs,
+                self._views,
+                self._posteriors,
+                self._certain,
+            ),
             *(model.transitions, interval_edges(model.transitions[:, :-1])),
             *(repair, interval_edges(repair), sensor, interval_edges(sensor[None]), self._operating),
         )

@@ -125,7 +125,7 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
         mask: Bools = self._fleet.masks()[0]
         return mask
 
-    def render(self) -> Frame | None:  # type: ignore[override]
+    def render(self) -> Frame | None:
         if self._recording is None:
             gym.logger.warn("render() needs a render_mode: pass render_mode='ansi' or 'rgb_array' to gym.make.")
             return None

@@ -102,7 +102,7 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
         """(num_envs, actions): False for idle actions."""
         return self._fleet.masks()
 
-    def render(self) -> tuple[Frame, ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[Frame, ...] | None:
         if self._recording is None:
             return None
         return tuple(self._recording.render(unit, self.render_mode) for unit in range(self.num_envs))

@@ -85,3 +85,26 @@ def checked_states(model: Model, beliefs: ArrayLike, repairs: ArrayLike) -> tupl
     if not ((counts >= 0) & (counts <= model.max_repairs) & (counts == np.rint(counts))).all():
         raise InputError(f"repairs must be whole numbers from 0 to {model.max_repairs}.")
     return normalised(rows), np.broadcast_to(counts, len(rows)).astype(np.int64)
+
+
+def after_periods(model: Model, beliefs: Floats, repairs: Ints, periods: Ints) -> tuple[Floats, Floats]:
+    """Eq. (1), any number of times: the beliefs, and the log of the chance of surviving that long."""
+    beliefs, log_survival = beliefs.copy(), np.zeros(len(beliefs))
+    for count in np.unique(repairs):
+        # Each row of a power is kept as a distribution and a log weight, so that nothing underflows.
+        power, scales = _advance(np.eye(model.levels), model.transitions[count, :-1, :-1], np.zeros(model.levels))
+        for bit in range(int(periods[repairs == count].max()).bit_length()):
+            rows = (repairs == count) & (periods >> bit & 1 == 1)
+            beliefs[rows], logs = _advance(beliefs[rows], power, scales)
+            log_survival[rows] += logs
+            power, logs = _advance(power, power, scales)
+            scales = scales + logs
+    return beliefs, log_survival
+
+
+def _advance(rows: Floats, matrix: Floats, log_scales: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(divide="ignore"):
+        logs = np.log(rows) + log_scales
+        top = np.maximum(logs.max(axis=1, keepdims=True), -1e300)
+        moved = np.exp(logs - top) @ matrix
+        return normalised(moved), top[:, 0] + np.log(moved.sum(axis=1))

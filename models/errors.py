@@ -22,9 +22,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
     """``value`` as an int. A whole float such as 1e7 is accepted."""
     if not isinstance(value, bool) and isinstance(value, numbers.Real) and value % 1 == 0:
-        whole = math.floor(value)
+        whole = int(math.floor(value))  # noqa: RUF046
         if low <= whole and (high is None or whole <= high):
-            return int(whole)
+            return whole
     span = f"of at least {low}" if high is None else f"from {low} to {high}"
     raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
 

@@ -34,8 +34,7 @@ class Costs:
             if not isinstance(self.operating, list | tuple | range) and np.ndim(self.operating) != 1:
                 raise InputError("costs.operating must be a list with one cost for each working level.")
             operating = tuple(
-                finite_number(f"costs.operating, level {level},", cost)
-                for level, cost in enumerate(self.operating, 1)
+                finite_number(f"costs.operating, level {level},", cost) for level, cost in enumerate(self.operating, 1)
             )
             object.__setattr__(self, "operating", operating)
 

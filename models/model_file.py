@@ -21,7 +21,11 @@ _KEYS = {
     "costs": (*COST_NAMES, "operating"),
     "deterioration": ("matrices", "matrix", "drift", "hazard", "speed_up", "max_repairs"),
 }
-_FORMS = (("matrices",), ("matrix", "speed_up", "max_repairs"), ("drift", "hazard", "speed_up", "max_repairs"))
+_FORMS = (
+    ("matrices",),
+    ("matrix", "speed_up", "max_repairs"),
+    ("drift", "hazard", "speed_up", "max_repairs"),
+)
 
 
 def read_model(path: Path) -> Model:
@@ -57,13 +61,10 @@ def _model(path: Path, content: dict[str, Any]) -> Model:
         if key in content
     }
     transitions, labels = _transitions(content["deterioration"], path.parent)
-    named = {"name": path.stem, "level_names": _as_names(labels)}
-    model = Model(
-        transitions,
-        costs=costs,
-        **{key: matrix.values for key, matrix in matrices.items()},  # type: ignore[arg-type]
-        **named | {key: content[key] for key in _PLAIN_KEYS if key in content},  # type: ignore[arg-type]
-    )
+    arguments: dict[str, Any] = {"name": path.stem, "level_names": _as_names(labels)}
+    arguments |= {key: content[key] for key in _PLAIN_KEYS if key in content}
+    arguments |= {key: matrix.values for key, matrix in matrices.items()}
+    model = Model(transitions, costs=costs, **arguments)
     for key, own in {"deterioration": labels, **{key: each.labels for key, each in matrices.items()}}.items():
         if own and model.level_names:
             check_same_order(f"the rows of {key}", own[: len(model.level_names)], "the levels", model.level_names)

@@ -30,8 +30,17 @@ def model_text(model: Model, remark: str = "", compact: Deterioration | None = N
     parts = [
         _comment(f"A model for limited-repair. {remark}") + f"\nformat = {FORMAT}\nname = {_toml(model.name)}",
         _entry("period_unit", model.period_unit, "What one period is called in all output."),
-        _entry("level_names", model.level_names, "From best to worst; the failed level may be left out.", no_names),
-        _entry("early_replacement", model.early_replacement, "May a unit be replaced before its repairs are used up?"),
+        _entry(
+            "level_names",
+            model.level_names,
+            "From best to worst; the failed level may be left out.",
+            no_names,
+        ),
+        _entry(
+            "early_replacement",
+            model.early_replacement,
+            "May a unit be replaced before its repairs are used up?",
+        ),
         _entry(
             "repair_effect",
             model.repair_effect,
@@ -61,16 +70,30 @@ def _deterioration(model: Model, compact: Deterioration | None) -> list[str]:
         text = "One period's wear after 0, 1, ... repairs. Row: the level now. Column: the next level, failure last."
         return [_entry("matrices", model.transitions, text)]
     growth = [
-        _entry("speed_up", compact.speed_up, "After k repairs, the chance of failing is 1 + speed_up * k times as high."),
+        _entry(
+            "speed_up",
+            compact.speed_up,
+            "After k repairs, the chance of failing is 1 + speed_up * k times as high.",
+        ),
         _entry("max_repairs", compact.max_repairs, "After this many repairs, maintaining means replacing."),
     ]
     matrix = combine(compact.drift, compact.hazard[None])[0].round(3)
-    if np.array_equal(Deterioration(*split(matrix), compact.speed_up, compact.max_repairs).transitions(), model.transitions):
+    if np.array_equal(
+        Deterioration(*split(matrix), compact.speed_up, compact.max_repairs).transitions(), model.transitions
+    ):
         text = "One period's wear before any repair. Row: the level now. Column: the next level, failure last."
         return [_entry("matrix", matrix, text), *growth]
     return [
-        _entry("hazard", compact.hazard, "Each working level's chance of failing in one period, before any repair."),
-        _entry("drift", compact.drift, "Where a unit that survives goes. Row: the level now. Column: the next level."),
+        _entry(
+            "hazard",
+            compact.hazard,
+            "Each working level's chance of failing in one period, before any repair.",
+        ),
+        _entry(
+            "drift",
+            compact.drift,
+            "Where a unit that survives goes. Row: the level now. Column: the next level.",
+        ),
         *growth,
     ]
 

@@ -64,7 +64,7 @@ def _paper() -> Scenario:
     drift = np.array([[0.895, 0.1, 0, 0.005], [0, 0.9, 0.01, 0.09], [0, 0, 0.9, 0.1], [0, 0, 0, 1]])
     return Scenario(
         "Eqs. (19)-(21) of Fan, Wang, Wu and Tang, IEEE Access 7, 2019.",
-        Deterioration(drift, np.round(0.05 + 0.005 * np.arange(4), 3), speed_up=0.04, max_repairs=8),
+        Deterioration(drift, (50 + 5 * np.arange(4, dtype=float)) / 1000, speed_up=0.04, max_repairs=8),
         np.array([[1, 0, 0, 0], [0.95, 0.05, 0, 0], [0.9, 0.075, 0.025, 0], [0.8, 0.1, 0.05, 0.05]]),
         Costs(inspection=1, repair=30, replacement=120, failure=500),
     )

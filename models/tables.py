@@ -69,7 +69,7 @@ def _workbook(path: Path, content: bytes, max_megabytes: int) -> dict[str, Itera
 
     def rows(name: str) -> Iterator[Row]:
         try:
-            book[name].reset_dimensions()  # type: ignore[attr-defined]  # The stated size can be wrong.
+            book[name].reset_dimensions()  # The stated size can be wrong.
             for line, values in enumerate(book[name].iter_rows(values_only=True), 1):
                 cells = [_cell_text(value) for value in values]
                 if any(cells):

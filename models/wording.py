@@ -19,13 +19,13 @@ def level_phrase(model: Model, index: int) -> str:
 
 def counted(count: float, noun: str) -> str:
     number = f"{count:,.0f}" if count % 1 == 0 or count >= 1000 else f"{count:.4g}"
-    if not noun[0].isalpha() or " " in noun:  # A unit such as "6 months" has no plural.
-        return f"{number} period{'' if count == 1 else 's'} of {noun}"
     return f"{number} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
 
 
 def periods_phrase(model: Model, periods: float) -> str:
-    return counted(periods, model.period_unit)
+    unit = model.period_unit
+    # A unit such as "6 months" has no plural.
+    return counted(periods, unit) if unit.isalpha() else f"{counted(periods, 'period')} of {unit}"
 
 
 def level_index(model: Model, level: object, what: str = "level") -> int:

@@ -116,7 +116,7 @@ class LookaheadPolicy(BeliefPolicy):
         _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
         values = self.action_values(situations.chosen(firsts))
         values[:, WAIT] -= self._tie
-        return np.argmin(values, axis=1)[inverse]
+        return np.asarray(values.argmin(axis=1)[inverse])
 
     def plan(self, situations: Situations) -> tuple[Ints, Ints]:
         """The periods until the next action if the unit survives (NEVER for never), and that action."""

@@ -85,11 +85,14 @@ def _branch(model: Model, branches: Branches, chances: Floats, replicates: int) 
     repaired = np.flatnonzero(effective[:, MAINTAIN] * ~last)
     after_repair = effective[repaired, MAINTAIN, None] * beliefs[repaired] @ model.repair_effect
     groups = (
-        (waited, running[waited, None] * times_layer(beliefs[waited], dynamics.survival(model), repairs[waited])),
+        (
+            waited,
+            running[waited, None] * times_layer(beliefs[waited], dynamics.survival(model), repairs[waited]),
+        ),
         _split(inspected, effective[inspected, INSPECT, None] * beliefs[inspected], dynamics.sensor(model)),
         _split(repaired, after_repair, dynamics.repair_sensor(model)),
     )
-    parents, masses = (np.concatenate(part) for part in zip(*groups, strict=True))
+    parents, masses = np.concatenate([group[0] for group in groups]), np.concatenate([group[1] for group in groups])
     action = np.repeat(np.arange(3), [len(group[0]) for group in groups])
     after = normalised(masses)
     worn = (repairs[parents] > 0) | after[:, 1:].any(axis=1)

@@ -37,7 +37,10 @@ def layer_moves(model: Model, repairs: int, nodes: Nodes) -> Any:
     waiting, inspecting = (np.flatnonzero(nodes.actions == action)[:, None] for action in (WAIT, INSPECT))
     (before, after), (level, reading) = np.nonzero(wear), np.nonzero(sensor)
     rows = (waiting * levels + before, inspecting * levels + level)
-    columns = (nodes.successors[waiting, 0] * levels + after, nodes.successors[inspecting, reading] * levels + level)
+    columns = (
+        nodes.successors[waiting, 0] * levels + after,
+        nodes.successors[inspecting, reading] * levels + level,
+    )
     chances = (np.tile(wear[before, after], len(waiting)), np.tile(sensor[level, reading], len(inspecting)))
     where = tuple(np.concatenate([part.ravel() for part in parts]) for parts in (rows, columns))
     return sparse.csc_array((np.concatenate(chances), where), shape=(size, size))

@@ -97,9 +97,9 @@ class _GridProblem:
             self._set_maintenance(repairs)
             costs = self.beliefs @ dynamics.period_costs(self.model)[repairs] - rate
             moves = (*self._after_wait[repairs], *self._after_reading, self.model.costs.inspection)
-            while _sweep(table, costs, *moves, True) > tolerance and time.monotonic() < deadline:  # type: ignore[call-arg]
+            while _sweep(table, costs, *moves, True) > tolerance and time.monotonic() < deadline:
                 pass
-            residual = max(residual, _sweep(table, costs, *moves, False))  # type: ignore[call-arg]
+            residual = max(residual, _sweep(table, costs, *moves, False))
         rounding = 1e-14 * self.model.levels * len(self.tables) * float(np.abs(self.tables).max())
         return float(self.tables[0, 0, _WAIT]), residual + rounding
 
@@ -109,7 +109,10 @@ class _GridProblem:
         table[:, _MAINTAIN:] = model.costs.replacement if may_replace else np.inf
         if repairs < model.max_repairs:
             later = np.column_stack([_mix(self._after_repair, column) for column in self.tables[repairs + 1].T])
-            fresh, spent = later[:, :_MAINTAIN_SPENT].min(axis=1), later[:, [_WAIT, _MAINTAIN_SPENT]].min(axis=1)
+            fresh, spent = (
+                later[:, :_MAINTAIN_SPENT].min(axis=1),
+                later[:, [_WAIT, _MAINTAIN_SPENT]].min(axis=1),
+            )
             if model.repair_reveals_level:
                 fresh = spent = self.beliefs @ (model.repair_effect @ spent)
             repaired = model.costs.repair + np.column_stack([fresh, spent])

@@ -65,7 +65,13 @@ class UpperBound:
             self._adopt(built)
 
     def _settle(
-        self, rate: float, layers: list[Vectors], repairs: int, points: Situations, precision: float, deadline: float
+        self,
+        rate: float,
+        layers: list[Vectors],
+        repairs: int,
+        points: Situations,
+        precision: float,
+        deadline: float,
     ) -> None:
         lowest = np.full(len(points.beliefs), np.inf)
         for _ in range(_MAX_SWEEPS):

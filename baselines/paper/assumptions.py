@@ -39,7 +39,11 @@ def check_assumptions(model: ModelLike) -> dict[str, Finding]:
         ("Assumption 1", "each P_k is TP2", _tp2(model)),
         ("Assumption 2", "each repair speeds up wear", _faster_wear(model)),
         ("Assumption 3", "a worse level repairs worse", _repair_order(model)),
-        ("Cost conditions", "repair < replacement, and inspection + replacement < failure", _cost_order(model)),
+        (
+            "Cost conditions",
+            "repair < replacement, and inspection + replacement < failure",
+            _cost_order(model),
+        ),
     )
     return {name: Finding(name, text, tuple(islice(breaks, _MAX_BREAKS))) for name, text, breaks in checks}
 

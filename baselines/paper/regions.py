@@ -1,5 +1,6 @@
 """Theorem 2: the regions of the optimal action along a line of beliefs."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,7 @@ def regions_along(
     beliefs = np.outer(1 - shares, first) + np.outer(shares, last)
     actions = solution.policy.decide(situations_at(beliefs, np.full(points, repairs)))
     edges = np.flatnonzero(np.diff(actions, prepend=-1, append=-1))
-    return [
-        Region(Action(actions[low]), float(shares[low]), float(shares[high - 1]))
-        for low, high in zip(edges[:-1], edges[1:], strict=True)
-    ]
+    return [Region(Action(actions[low]), float(shares[low]), float(shares[high - 1])) for low, high in pairwise(edges)]
 
 
 def has_four_region_order(regions: list[Region]) -> bool:

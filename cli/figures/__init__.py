@@ -1,0 +1,29 @@
+"""Pictures. Each function returns a matplotlib figure, for any model."""
+
+from .comparison import comparison_figure
+from .curves import curves_figure
+from .explanation import explanation_figure
+from .paper import (
+    action_values_figure,
+    bias_figure,
+    boundaries_figure,
+    paper_figures,
+    simplex_figure,
+    slices_figure,
+)
+from .style import save_figure
+from .sweep import sweep_figure
+
+__all__ = [
+    "action_values_figure",
+    "bias_figure",
+    "boundaries_figure",
+    "comparison_figure",
+    "curves_figure",
+    "explanation_figure",
+    "paper_figures",
+    "save_figure",
+    "simplex_figure",
+    "slices_figure",
+    "sweep_figure",
+]

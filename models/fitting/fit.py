@@ -174,7 +174,9 @@ def _stays_by_index(stays: Mapping[str, float], names: tuple[str, ...]) -> dict[
     return {indices[folded(name)]: finite_number(f"--stay {name}", stay, above=True) for name, stay in stays.items()}
 
 
-def _weak_spots(names: tuple[str, ...], rates: dict[tuple[int, int], Estimate], effect: RepairEffect | None) -> list[str]:
+def _weak_spots(
+    names: tuple[str, ...], rates: dict[tuple[int, int], Estimate], effect: RepairEffect | None
+) -> list[str]:
     notes = []
     for index, name in enumerate(names[:-1]):
         own = [rate for move, rate in rates.items() if move[0] == index]

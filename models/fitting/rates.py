@@ -85,7 +85,9 @@ class _Problem:
         growth = math.expm1(point[-1]) / self.most_repairs if self.fits_speed_up else self.speed_up
         durations = self.gaps * (1 + growth * self.pairs.repairs)
         value, by_entry, by_duration = log_likelihood(generator, self.pairs, durations)
-        gradient = [rate * (by_entry[move] - by_entry[move[0], move[0]]) for move, rate in zip(self.free, rates, strict=True)]
+        gradient = [
+            rate * (by_entry[move] - by_entry[move[0], move[0]]) for move, rate in zip(self.free, rates, strict=True)
+        ]
         if self.fits_speed_up:
             gradient.append(by_duration @ (self.gaps * self.pairs.repairs) * math.exp(point[-1]) / self.most_repairs)
         return -value, -np.array(gradient)

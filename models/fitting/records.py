@@ -108,7 +108,8 @@ def read_records(source: str | os.PathLike[str], layout: Layout, ledger: Ledger)
     lines, (asset, time, level, *repairs) = _read(path, names, layout.sheet, ledger)
     dropped = np.zeros(len(lines), dtype=bool)
     blanks = {"an asset": asset.blank(frozenset([""])), "a time": time.blank()}
-    blanks |= {"a repair count": column.blank() for column in repairs}
+    if repairs:
+        blanks["a repair count"] = repairs[0].blank()
     for what, blank in blanks.items():
         ledger.count(f"rows without {what}", lines[blank & ~dropped], "left out")
         dropped |= blank
@@ -156,7 +157,9 @@ def _assets(column: _Column, ledger: Ledger) -> Ints:
     known: dict[str, int] = {}
     numbers = np.array([known.setdefault(text.casefold(), len(known)) for text in column.texts])
     if len(known) < len(column.texts):
-        ledger.notes.append(f"{len(column.texts) - len(known):,} asset names differ from another only in letter case, and count as the same.")
+        ledger.notes.append(
+            f"{len(column.texts) - len(known):,} asset names that differ only in letter case count as the same."
+        )
     return np.asarray(numbers[column.codes])
 
 

@@ -30,12 +30,15 @@ def fit_repair_effect(pairs: Pairs, generator: Floats, speed_up: float) -> Repai
     levels = len(generator) - 1
     # Gaps within 5% of one another share their matrices.
     steps = np.rint(20 * np.log(np.maximum(pairs.gaps / (pairs.gaps.max() or 1.0), 1e-9)))
-    groups, inverse = np.unique(np.column_stack([steps, pairs.repairs, pairs.before, pairs.after]), axis=0, return_inverse=True)
-    weights = np.bincount(inverse.ravel(), pairs.weights)
+    groups, inverse = np.unique(
+        np.column_stack([steps, pairs.repairs, pairs.before, pairs.after]), axis=0, return_inverse=True
+    )
+    weights = np.bincount(inverse.ravel(), pairs.weights).astype(float)
     spans, span_of = np.unique(groups[:, :2], axis=0, return_inverse=True)
     halves = pairs.gaps.max() * np.exp(spans[:, 0] / 20) / 2
     early, late = (
-        expm(generator * (halves * np.maximum(1 + speed_up * (spans[:, 1] + done), 0))[:, None, None]) for done in (0, 1)
+        expm(generator * (halves * np.maximum(1 + speed_up * (spans[:, 1] + done), 0))[:, None, None])
+        for done in (0, 1)
     )
     arriving = np.maximum(early[span_of.ravel(), groups[:, 2].astype(int), :levels], 0)
     leaving = np.maximum(late[span_of.ravel(), :levels, groups[:, 3].astype(int)], 0)

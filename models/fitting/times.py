@@ -50,7 +50,9 @@ def _read_dates(texts: Sequence[str], place: Callable[[int], str], order: str | 
     notes = []
     if year_last:
         order = order or _day_order(year_last, place)
-        notes.append(f"Dates such as {year_last[0][1][0]} are read with the {'day' if order == 'dmy' else 'month'} first.")
+        notes.append(
+            f"Dates such as {year_last[0][1][0]} are read with the {'day' if order == 'dmy' else 'month'} first."
+        )
     values = np.empty(len(texts))
     for index, (text, match) in enumerate(zip(texts, triples, strict=True)):
         try:
@@ -127,7 +129,9 @@ def read_period(period: float | str, dated: bool, unit: str | None, column: str)
     known = _unit(unit or column)
     if not match[2]:
         if dated and not (unit and known):
-            raise InputError(f'The times are dates, so --period needs a unit, as in "{period} days" or "{period} years".')
+            raise InputError(
+                f'The times are dates, so --period needs a unit, as in "{period} days" or "{period} years".'
+            )
         return Period(amount * DAYS[known] if dated and known else amount, _label(amount, known or unit))
     own = _unit(match[2])
     if own is None:

@@ -1,0 +1,96 @@
+"""The ``compare`` command."""
+
+from dataclasses import asdict, fields
+from functools import cache
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ...models import Model, load_model
+from .. import output
+from ..options import Csv, Force, Json, ModelArgument, Plot, Seed, TimeLimit, check_outputs
+
+if TYPE_CHECKING:
+    from ...baselines.comparison import Standing
+
+_OTHERS = "Agents' folders, stable-baselines3 .zip files, or your own policies as module:attribute."
+
+
+def compare(
+    source: ModelArgument,
+    others: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=_OTHERS)] = None,
+    csv: Csv = None,
+    plot: Plot = None,
+    seed: Seed = 0,
+    periods: Annotated[float, Option(metavar="N", help="For a policy with memory, which is simulated.")] = 1e6,
+    time_limit: TimeLimit = 50.0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Rank the optimum, the classical rules and agents."""
+    from ...agents import load_agent
+    from ...baselines import tune_rules
+    from ...baselines.comparison import standing
+    from ...baselines.policies import Policy
+    from ...models.errors import whole_number
+    from .. import describe
+    from ..policies import blamed_on, find_policy, scenario_of
+
+    model, count = load_model(source), whole_number("--periods", periods, 1)
+    check_outputs(force, csv, plot=plot)
+    solution = cache(lambda: describe.solved(model, time_limit))
+    given = {word: find_policy(word, model, solution) for word in others or ()}
+    policies: dict[str, Policy] = {"optimal": solution().policy, **tune_rules(model)}
+    if scenario := scenario_of(model):
+        policies["shipped agent"] = load_agent(scenario)
+    rows = []
+    for name, policy in (policies | given).items():
+        with blamed_on(name):
+            rows.append(standing(solution(), name, policy, seed, count))
+    rows.sort(key=lambda row: (row.name != "optimal", row.average_cost))
+    if csv:
+        output.write_csv(csv, [_csv_row(model, row) for row in rows], force)
+    if plot:
+        from ..figures import comparison_figure, save_figure
+
+        save_figure(comparison_figure(model, rows), plot, overwrite=force)
+        output.remark(f"Wrote {plot}")
+    if as_json:
+        output.print_json(describe.labels(model) | {"policies": rows})
+    else:
+        output.say(describe.headline(model))
+        _print(model, rows)
+
+
+def _csv_row(model: Model, row: "Standing") -> dict[str, object]:
+    from ...baselines.evaluation import CostSplit
+
+    low, high = row.interval or (None, None)
+    split = asdict(row.split) if row.split else dict.fromkeys(field.name for field in fields(CostSplit))
+    figures = {name: getattr(row, name) for name in ("name", "average_cost", "excess", "score", "method")}
+    return (
+        figures
+        | {"low": low, "high": high}
+        | split
+        | {"description": row.description, "period_unit": model.period_unit}
+    )
+
+
+def _print(model: Model, rows: "list[Standing]") -> None:
+    inexact = any(row.interval for row in rows)
+    cells = [
+        [row.name, output.amount(row.average_cost, 7), output.percent(row.excess), output.score(row.score)]
+        + [f"{row.method}: {output.span(row.interval)}" if row.interval else row.method] * inexact
+        + [row.description]
+        for row in rows
+    ]
+    output.table(
+        ["policy", f"cost per {model.period_unit}", "excess", "score", *["how"] * inexact, ""],
+        cells,
+        [1, 2, 3],
+    )
+    output.say("A score of 0 is running to failure, and 1 is optimal." + ("" if inexact else " Every cost is exact."))
+    if inexact:
+        output.say("Estimates and simulations share their random numbers, and come with 95% intervals.")
+    if model.noisy:
+        output.say("The optimum is only bracketed, so excess and score are measured from its upper bound.")

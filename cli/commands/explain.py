@@ -1,0 +1,66 @@
+"""The ``explain`` command."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from ...models import load_model
+from .. import output
+from ..options import POLICY_HELP, Csv, Force, Json, ModelArgument, Plot, check_outputs
+
+_SHOWN = 12
+
+
+def explain(
+    source: ModelArgument,
+    policy: Annotated[str, Argument(help=POLICY_HELP)] = "agent",
+    csv: Csv = None,
+    plot: Plot = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show where a policy loses to the optimum."""
+    from ... import baselines
+    from ...models.dynamics import require_perfect_observation
+    from .. import describe
+    from ..policies import blamed_on, find_policy
+
+    model = load_model(source)
+    require_perfect_observation(model, "Splitting the excess cost")
+    check_outputs(force, csv, plot=plot)
+    chosen = find_policy(policy, model, lambda: baselines.solve(model))
+    with blamed_on(policy):
+        found = baselines.explain(model, chosen)
+    rows = [each._asdict() | {"loss": each.loss} for each in found.departures]
+    if csv:
+        output.write_csv(csv, rows, force, [*baselines.regret.Departure._fields, "loss"])
+    if plot:
+        from ..figures import explanation_figure, save_figure
+
+        save_figure(explanation_figure(found, policy), plot, overwrite=force)
+        output.remark(f"Wrote {plot}")
+    if as_json:
+        plans = {"schedule": list(found.schedule), "optimal_schedule": list(found.optimal_schedule)}
+        costs = {"average_cost": found.average_cost, "optimum": found.optimum}
+        output.print_json(describe.labels(model) | costs | {"departures": rows} | plans)
+        return
+    own, best = output.amount(found.average_cost, 7), output.amount(found.optimum, 7)
+    output.say(describe.headline(model), f"{policy} costs {own} per {model.period_unit}, and the optimum {best}.")
+    if not rows:
+        output.say("It takes a best action in every state that it reaches.")
+        return
+    cells = [
+        [
+            describe.state_phrase(model, each.level, each.repairs),
+            str(each.since),
+            each.action,
+            each.best_action,
+        ]
+        + [output.amount(figure, 3) for figure in (each.visit_rate, each.advantage, each.loss)]
+        for each in found.departures[:_SHOWN]
+    ]
+    losses = [each.loss for each in found.departures]
+    if len(rows) > _SHOWN:
+        cells.append([f"{len(rows) - _SHOWN:,} other states", *[""] * 5, output.amount(sum(losses[_SHOWN:]), 3)])
+    cells.append(["all", *[""] * 5, output.amount(sum(losses), 3)])
+    output.table(["last known state", "since", "does", "best", "visit rate", "advantage", "loss"], cells, [1, 4, 5, 6])

@@ -1,0 +1,36 @@
+"""The ``report`` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ...models import InputError, load_model
+from ...models.atomic import write_atomically
+from .. import output
+from ..options import Force, Json, ModelArgument, Seed, TimeLimit, check_outputs
+
+
+def report(
+    source: ModelArgument,
+    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
+    seed: Seed = 0,
+    time_limit: TimeLimit = 50.0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write the plan and its evidence as one HTML page."""
+    from .. import describe
+    from ..report_page import report_page
+
+    model = load_model(source)
+    check_outputs(force, out)
+    if out.resolve() == Path(source).resolve():
+        raise InputError(f"--out names the model file itself, {source}.")
+    solution = describe.solved(model, time_limit)
+    write_atomically(out, report_page(solution, seed, output.seen_warnings), overwrite=force)
+    if as_json:
+        figures = {"average_cost": solution.average_cost, "bounds": solution.bounds, "out": out}
+        output.print_json(describe.labels(model) | figures)
+    else:
+        output.say(describe.optimum_sentence(solution), f"Wrote {out}")

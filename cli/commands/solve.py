@@ -1,0 +1,53 @@
+"""The ``solve`` command."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ...models import load_model
+from .. import output
+from ..options import Json, ModelArgument, TimeLimit
+
+_LONGEST_PLAN = 150
+
+
+def solve(
+    source: ModelArgument,
+    method: Annotated[str | None, Option(help="policy-iteration, value-iteration or point-based.")] = None,
+    tolerance: Annotated[float | None, Option(help="The widest gap between the bounds, as a share of g.")] = None,
+    time_limit: TimeLimit = 50.0,
+    as_json: Json = False,
+) -> None:
+    """Find the least average cost and its plan, with proof."""
+    from ...baselines.paper import check_assumptions
+    from ...baselines.schedule import plan_phrase
+    from ...models.dynamics import run_to_failure_cost
+    from .. import describe
+
+    model = load_model(source)
+    solution = describe.solved(model, time_limit, method=method, tolerance=tolerance)
+    doing_nothing, findings = run_to_failure_cost(model), list(check_assumptions(model).values())
+    if as_json:
+        names = ("average_cost", "bounds", "converged", "method", "bias")
+        figures = {name: getattr(solution, name) for name in names} | {"run_to_failure": doing_nothing}
+        checks = [{"name": each.name, "holds": each.holds, "breaks": each.breaks} for each in findings]
+        output.print_json(
+            describe.labels(model) | figures | {"schedule": list(solution.schedule), "assumptions": checks}
+        )
+        return
+    saving = output.percent(1 - solution.average_cost / doing_nothing if doing_nothing else None, 2)
+    output.say(
+        describe.headline(model),
+        describe.optimum_sentence(solution),
+        f"Running to failure costs {output.amount(doing_nothing)}, so the plan saves {saving}.",
+        "",
+        "The plan's first action from each known level (`advise` goes on from there):" if model.noisy else "The plan:",
+    )
+    entries = list(solution.schedule)
+    for entry in entries[:_LONGEST_PLAN]:
+        state = describe.state_phrase(model, entry.level, entry.repairs)
+        output.say(f"  {state}: {plan_phrase(model, entry.wait, entry.action)}")
+    if len(entries) > _LONGEST_PLAN:
+        output.say(f"  and {len(entries) - _LONGEST_PLAN:,} more states, which --json and `report` list")
+    if broken := [f"  {finding}" for finding in findings if not finding.holds]:
+        output.say("", "The result does not depend on the paper's assumptions, but note:", *broken)

@@ -1,0 +1,86 @@
+"""The ``sweep`` command."""
+
+from typing import Annotated
+
+import numpy as np
+from typer import Option
+
+from ...models import InputError, Model, load_model
+from ...models.matrices import read_number
+from ...models.variation import PARAMETERS, parameter_name, present_value
+from .. import output
+from ..options import Csv, Force, Jobs, Json, ModelArgument, Plot, Scheduler, TimeLimit, check_outputs
+
+_VARY = (
+    f"One of {', '.join(PARAMETERS)}: alone for a range around today's value, as NAME=A,B,C, or as "
+    "NAME=LOW:HIGH:COUNT. Give it twice for two dimensions, or not at all for the derivatives alone."
+)
+
+
+def sweep(
+    source: ModelArgument,
+    vary: Annotated[list[str] | None, Option(metavar="NAME[=VALUES]", help=_VARY)] = None,
+    csv: Csv = None,
+    plot: Plot = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    time_limit: TimeLimit = 50.0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show how the optimum moves with the model's numbers."""
+    from ... import baselines
+    from .. import describe, sweep_output
+
+    model = load_model(source)
+    axes = dict(_axis(model, text) for text in vary or ())
+    if len(axes) < len(vary or ()):
+        raise InputError("--vary names the same parameter twice.")
+    if not axes and (csv or plot):
+        raise InputError("--csv and --plot need something to --vary.")
+    check_outputs(force, csv, plot=plot)
+    result = baselines.sweep(model, axes, time_limit=time_limit, jobs=jobs, scheduler=scheduler) if axes else None
+    today = result.today if result else describe.solved(model, time_limit)
+    slopes, rows = baselines.derivatives(today), sweep_output.point_rows(result) if result else []
+    if csv:
+        output.write_csv(csv, [sweep_output.flat(model, row) for row in rows], force)
+    if plot and result:
+        from ..figures import save_figure, sweep_figure
+
+        save_figure(sweep_figure(result), plot, overwrite=force)
+        output.remark(f"Wrote {plot}")
+    if as_json:
+        figures = {"average_cost": today.average_cost, "bounds": today.bounds, "axes": axes, "points": rows}
+        output.print_json(describe.labels(model) | figures | {"derivatives": slopes})
+        return
+    output.say(describe.headline(model), describe.optimum_sentence(today))
+    if result:
+        sweep_output.print_points(result, rows)
+    sweep_output.print_derivatives(model, slopes)
+
+
+def _axis(model: Model, text: str) -> tuple[str, list[float]]:
+    from ...baselines.sensitivity import MAX_POINTS
+    from ...models.errors import whole_number
+
+    word, _, values = text.partition("=")
+    name, place = parameter_name(word), f"--vary {text}"
+    if not values:
+        return name, _around_today(model, name)
+    if ":" not in values:
+        return name, sorted({read_number(place, value.strip()) for value in values.split(",")})
+    low, high, *counts = (read_number(place, value.strip()) for value in values.split(":", 2))
+    whole = name == "max_repairs" and not counts
+    count = whole_number(f"{place}: the count", abs(high - low) + 1 if whole else next(iter(counts), 7), 1, MAX_POINTS)
+    return name, sorted({float(f"{value:.12g}") for value in np.linspace(low, high, count)})
+
+
+def _around_today(model: Model, name: str) -> list[float]:
+    today = present_value(model, name)
+    if name == "max_repairs":
+        return sorted({*np.linspace(0, model.max_repairs + 2, 12).round().tolist(), model.max_repairs})
+    if name == "accuracy":
+        return np.linspace(1 / model.levels, 1, 7).round(12).tolist()  # type: ignore[no-any-return]
+    if not today:
+        raise InputError(f"There is no range around this model's {name}. Give one, as in --vary {name}=0:1:5.")
+    return sorted(float(f"{today * factor:.12g}") for factor in (0.5, 0.75, 1, 1.25, 1.5, 2))

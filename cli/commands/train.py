@@ -1,0 +1,48 @@
+"""The ``train`` command."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ...models import load_model
+from .. import output
+from ..options import Force, Json, ModelArgument, Seed, Settings, Steps, training_settings
+
+
+def train(
+    source: ModelArgument,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to save the agent in.")],
+    algo: Annotated[str, Option(help="ppo, maskable-ppo, a2c or dqn.")] = "ppo",
+    seed: Seed = 0,
+    steps: Steps = None,
+    settings: Settings = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Train an agent, and score it against the optimum."""
+    from ... import agents
+    from ...baselines.comparison import standing
+    from .. import describe
+
+    model = load_model(source)
+    with redirect_stdout(sys.stderr):  # Where stable-baselines3 is told to be verbose.
+        agent = agents.train(source, algo, seed, out=out, overwrite=force, **training_settings(steps, settings))
+    output.remark(f"Saved the agent in {out}")
+    solution = describe.solved(model)
+    result = standing(solution, str(out), agent)
+    if as_json:
+        figures = {name: getattr(result, name) for name in ("average_cost", "excess", "score", "method", "interval")}
+        optimum = {"optimum": solution.average_cost, "optimum_bounds": solution.bounds}
+        output.print_json(describe.labels(model) | figures | optimum | {"out": out, "training": agent.training})
+        return
+    certainty = "exact" if result.interval is None else f"estimated; 95% interval {output.span(result.interval)}"
+    output.say(
+        f"Trained {agent.training['algorithm']} on {model.name} for {agent.training['steps']:,} steps "
+        f"in {agent.training['seconds']:.0f} s, with seed {seed}.",
+        f"The final agent costs {output.amount(result.average_cost, 7)} per {model.period_unit} ({certainty}).",
+        f"That is {output.percent(result.excess)} above the {'upper bound' if model.noisy else 'optimum'} of "
+        f"{output.amount(solution.average_cost, 7)}, a score of {output.score(result.score)}.",
+    )

@@ -1,0 +1,56 @@
+"""Words for models, plans and results that several commands share."""
+
+from typing import Any
+
+from ..baselines import Solution, solve
+from ..baselines.schedule import Entry
+from ..models import Model
+from ..models.wording import counted, level_name, level_phrase
+from . import output
+
+
+def headline(model: Model) -> str:
+    sight = ", noisy observation" if model.noisy else ""
+    return (
+        f"{model.name}: {counted(model.levels, 'working level')}, at most {counted(model.max_repairs, 'repair')}{sight}"
+    )
+
+
+def labels(model: Model) -> dict[str, Any]:
+    """What every JSON result says of its model."""
+    names = [level_name(model, index) for index in range(model.levels + 1)]
+    return {"model": model.name, "level_names": names, "period_unit": model.period_unit}
+
+
+def state_phrase(model: Model, level: int, repairs: int) -> str:
+    return f"{level_phrase(model, level - 1)} after {counted(repairs, 'repair')}"
+
+
+def short_plan(entry: Entry) -> str:
+    if entry.wait is None:
+        return "never"
+    return f"{entry.action} in {entry.wait:,}" if entry.wait else f"{entry.action} now"
+
+
+def solved(model: Model, time_limit: float = 50.0, **options: Any) -> Solution:
+    """`solve`, with the bounds on a noisy model shown as they close in."""
+
+    def show(low: float, high: float) -> None:
+        output.remark(
+            f"Solving: the least average cost is between {output.amount(low, 7)} and {output.amount(high, 7)}"
+        )
+
+    return solve(model, time_limit=time_limit, progress=show, **options)
+
+
+def optimum_sentence(solution: Solution) -> str:
+    unit, (low, high) = solution.model.period_unit, solution.bounds
+    if solution.method != "point-based":
+        bounds = f"proven to lie from {output.span(solution.bounds, 13)}"
+        return f"The least average cost is {output.amount(solution.average_cost, 11)} per {unit}, {bounds}."
+    gap = output.percent((high - low) / high if high else 0.0)
+    return (
+        f"The least average cost is only bracketed: it is proven to lie from {output.span(solution.bounds, 7)} per "
+        f"{unit} ({gap} apart{'' if solution.converged else ', which is wider than asked'}). "
+        "The plan costs no more than the upper bound."
+    )

@@ -1,0 +1,55 @@
+"""Policies side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...baselines.comparison import Standing
+from ...models import Model
+from .. import output
+from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, styled
+
+_PARTS = {"failure": RED, "operating": GREY, "replacement": PINK, "repair": ORANGE, "inspection": SKY}
+
+
+@styled
+def comparison_figure(model: Model, rows: Sequence[Standing]) -> Figure:
+    """Each policy's share of the possible saving, and what its cost is made of."""
+    figure = Figure(figsize=(11, 1.9 + 0.45 * len(rows)))
+    scores, parts = figure.subplots(1, 2, sharey=True)
+    figure.suptitle(f"Policies on {label(model.name)}")
+    _scores(scores, rows)
+    scores.set_yticks(range(len(rows)), [label(row.name, 30) for row in rows])
+    scores.invert_yaxis()
+    left = np.zeros(len(rows))
+    for name, colour in _PARTS.items():
+        widths = np.array([getattr(row.split, name, 0.0) for row in rows])
+        if widths.any():
+            parts.barh(range(len(rows)), widths, 0.65, left, color=colour, label=name)
+            left += widths
+    for place, row in enumerate(rows):
+        if row.split is None:
+            parts.barh(place, row.average_cost, 0.65, color="white", edgecolor=GREY)
+        text = ("about " if row.interval else "") + output.amount(row.average_cost)
+        parts.annotate(text, (row.average_cost, place), (4, 0), textcoords="offset points", va="center")
+    parts.set(
+        xlabel=f"cost per {label(model.period_unit)}",
+        xlim=(0, 1.3 * max(row.average_cost for row in rows) or 1),
+    )
+    parts.tick_params(left=False)
+    if left.any():
+        figure.legend(loc="outside lower right", ncols=len(_PARTS))
+    return figure
+
+
+def _scores(axes: Any, rows: Sequence[Standing]) -> None:
+    lowest = max(min(0.0, *(row.score or 0.0 for row in rows)), -0.5)
+    for place, row in enumerate(rows):
+        colour = GREEN if row.name == "optimal" else GREY if row.description else BLUE
+        axes.barh(place, max(row.score or 0.0, lowest), 0.65, color=colour)
+        at = (max(row.score or 0.0, 0.0), place)
+        axes.annotate(output.score(row.score), at, (4, 0), textcoords="offset points", va="center")
+    axes.set(xlabel="score: share of the possible saving", xlim=(lowest, 1.17))
+    axes.set_xticks([0, 0.25, 0.5, 0.75, 1])

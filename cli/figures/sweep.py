@@ -1,0 +1,81 @@
+"""The optimum against one or two parameters."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from ...baselines.sensitivity import Sweep
+from ...models.variation import PARAMETERS, present_value
+from ..describe import short_plan
+from .style import ACTION_COLOURS, BLUE, GREY, ORANGE, label, styled
+
+
+@styled
+def sweep_figure(sweep: Sweep) -> Figure:
+    figure = Figure(figsize=(9, 6.5) if len(sweep.axes) == 1 else (15, 5))
+    figure.suptitle(f"Sensitivity of {label(sweep.today.model.name)}")
+    (_lines if len(sweep.axes) == 1 else _maps)(figure, sweep)
+    return figure
+
+
+def _kept(sweep: Sweep) -> Any:
+    return np.array([np.nan if point.kept_plan_cost is None else point.kept_plan_cost for point in sweep.points])
+
+
+def _lines(figure: Figure, sweep: Sweep) -> None:
+    ((name, values),), model = sweep.axes.items(), sweep.today.model
+    costs, plans = figure.subplots(2, sharex=True, height_ratios=(2.4, 1))
+    low, high = np.array([point.bounds for point in sweep.points]).T
+    bracketed = bool((high - low > 1e-6 * high).any())
+    costs.plot(values, _kept(sweep), "s--", color=ORANGE, markersize=5, label="keeping today's plan")
+    costs.plot(values, high, "o-", color=BLUE, label="least cost" + (": proven range" if bracketed else ""))
+    costs.fill_between(values, low, high, color=BLUE, alpha=0.25, linewidth=0)
+    costs.set_ylabel(f"cost per {label(model.period_unit)}")
+    today = present_value(model, name)
+    if today is not None and min(values) <= today <= max(values):
+        costs.axvline(today, color=GREY, linestyle=":", label="today")
+        plans.axvline(today, color=GREY, linestyle=":")
+    costs.legend()
+    changed = [len(point.changes_from(list(sweep.today.schedule))) for point in sweep.points]
+    plans.plot(values, changed, "o-", color=GREY, markersize=4)
+    for value, count, point in zip(values, changed, sweep.points, strict=True) if len(values) <= 9 else ():
+        text = short_plan(point.plan[0]).replace(" ", "\n", 1)
+        plans.annotate(text, (value, count), (0, 6), textcoords="offset points", ha="center", fontsize=9)
+    plans.set(
+        xlabel=PARAMETERS[name],
+        ylabel="states whose plan\nis not today's",
+        ylim=(-0.5, 1.6 * max(*changed, 1)),
+    )
+    plans.yaxis.get_major_locator().set_params(integer=True)
+    if len(values) <= 9:
+        plans.set_title("The labels give the plan for a new unit.", fontsize=10, loc="left")
+
+
+def _maps(figure: Figure, sweep: Sweep) -> None:
+    (row_name, rows), (column_name, columns) = sweep.axes.items()
+    least = np.array([point.average_cost for point in sweep.points])
+    excess = 100 * np.maximum(_kept(sweep) / np.where(least > 0, least, np.nan) - 1, 0).round(8)
+    panels = figure.subplots(1, 3, sharey=True)
+    titles = (f"least cost per {label(sweep.today.model.period_unit, 16)}", "excess of today's plan (%)")
+    for axes, figures, title, colours in zip(panels, (least, excess), titles, ("Blues", "Oranges"), strict=False):
+        picture = axes.imshow(figures.reshape(len(rows), -1), cmap=colours, origin="lower", aspect="auto")
+        figure.colorbar(picture, ax=axes)
+        axes.set_title(title)
+    firsts = [point.plan[0] for point in sweep.points]
+    kinds = list(ACTION_COLOURS)
+    grid = np.reshape([kinds.index(entry.action) for entry in firsts], (len(rows), -1))
+    palette = ListedColormap(list(ACTION_COLOURS.values()))
+    panels[2].imshow(grid, cmap=palette, vmin=-0.5, vmax=len(kinds) - 0.5, origin="lower", aspect="auto")
+    panels[2].set_title("the plan for a new unit")
+    for index, entry in enumerate(firsts if max(len(rows), len(columns)) <= 9 else ()):
+        text = short_plan(entry).replace(" ", "\n", 1)
+        panels[2].text(index % len(columns), index // len(columns), text, ha="center", va="center", fontsize=8)
+    for axes in panels:
+        ticks = range(0, len(columns), -(-len(columns) // 7))
+        axes.set_xticks(ticks, [f"{columns[tick]:.4g}" for tick in ticks], fontsize=10)
+        axes.set_xlabel(PARAMETERS[column_name])
+    ticks = range(0, len(rows), -(-len(rows) // 12))
+    panels[0].set_yticks(ticks, [f"{rows[tick]:.4g}" for tick in ticks])
+    panels[0].set_ylabel(PARAMETERS[row_name])

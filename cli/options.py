@@ -1,0 +1,68 @@
+"""Arguments and options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..models import InputError
+from ..models.atomic import check_writable
+
+ModelArgument = Annotated[str, Argument(metavar="MODEL", help="A scenario's name or a model file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead.")]
+Force = Annotated[bool, Option("--force", help="Overwrite files that exist.")]
+Seed = Annotated[int, Option(min=0, help="Decides the random numbers.")]
+Csv = Annotated[Path | None, Option("--csv", help="Write the table to this CSV file.")]
+Plot = Annotated[Path | None, Option(help="Draw the picture in this PNG, SVG or PDF file.")]
+TimeLimit = Annotated[float, Option(help="Seconds allowed for solving a noisy model.")]
+Jobs = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Steps = Annotated[float | None, Option(metavar="N", help="Environment steps to train for.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change any training setting. Can be repeated."),
+]
+POLICY_HELP = (
+    "optimal, run-to-failure, age, periodic, risk, agent (the one that ships for the scenario), "
+    "an agent's folder, a stable-baselines3 .zip, or your own as module:attribute."
+)
+PICTURE_FORMATS = (".png", ".svg", ".pdf")
+
+
+def check_outputs(force: bool, *files: Path | None, plot: Path | None = None) -> None:
+    """Before the work, so that none of it is lost to a bad file name."""
+    if plot is not None and plot.suffix.casefold() not in PICTURE_FORMATS:
+        raise InputError(f"{plot}: a picture's name must end in {', '.join(PICTURE_FORMATS)}.")
+    paths = [path for path in (*files, plot) if path is not None]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"Each output needs a file of its own, but these were given: {', '.join(map(str, paths))}.")
+    for path in paths:
+        check_writable(path, force)
+
+
+def listed(texts: list[str] | None) -> list[str]:
+    """The items of an option that can be repeated, or hold several with commas between them."""
+    return [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"{option} takes a name, =, and a value, not {text!r}.")
+        found[key] = value
+    return found
+
+
+def training_settings(steps: float | None, texts: list[str] | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {} if steps is None else {"steps": int(steps) if steps % 1 == 0 else steps}
+    for key, text in assignments("--set", texts).items():
+        if key in ("model", "algo", "seed", "out", "overwrite", "progress", "callback"):
+            raise InputError(f"--set cannot change {key!r}, which is no training setting.")
+        try:
+            settings[key] = json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
+        except ValueError:
+            settings[key] = text
+    return settings

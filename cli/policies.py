@@ -1,0 +1,87 @@
+"""From a word on the command line to a policy."""
+
+import importlib
+import runpy
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from ..agents import load_agent
+from ..agents.sb3_files import load_sb3
+from ..baselines import RunToFailure, Solution, tune_rules
+from ..baselines.policies import Policy
+from ..models import SCENARIOS, InputError, Model, load_model
+from ..models.errors import suggestion
+from ..models.extras import MissingExtraError
+from . import output
+
+_RULES = {
+    "age": "age",
+    "periodic": "periodic inspection",
+    "periodic-inspection": "periodic inspection",
+    "risk": "risk threshold",
+    "risk-threshold": "risk threshold",
+}
+
+
+def scenario_of(model: Model) -> str | None:
+    return next((name for name in SCENARIOS if model == load_model(name)), None)
+
+
+def find_policy(word: str, model: Model, solution: Callable[[], Solution]) -> Policy:
+    plain = word.casefold().replace("_", "-").replace(" ", "-")
+    if plain == "optimal":
+        return solution().policy
+    if plain == "run-to-failure":
+        return RunToFailure(model)
+    if plain in _RULES:
+        return tune_rules(model)[_RULES[plain]]
+    if plain == "agent" and not Path(word).exists():
+        scenario = scenario_of(model)
+        if scenario is None:
+            raise InputError(f"No agent ships for {model.name!r}. Train one, and give its folder.")
+        return load_agent(scenario)
+    archive, plus, statistics = word.partition(".zip+")
+    if plus or (word.endswith(".zip") and not Path(word).is_dir()):
+        with blamed_on(word):
+            return load_sb3(Path(archive + ".zip"), Path(statistics)) if plus else load_sb3(Path(word))  # type: ignore[no-any-return]
+    if Path(word).exists() or word in SCENARIOS:
+        agent = load_agent(Path(word) if Path(word).exists() else word, model)
+        if agent.model != model:
+            output.remark(f"Note: {word} was trained on another model of this shape ({agent.model.name!r}).")
+        return agent
+    if ":" in word:
+        return _imported(word)  # type: ignore[no-any-return]
+    hint = suggestion(word, ["optimal", "run-to-failure", "age", "periodic", "risk", "agent"])
+    raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
+
+
+def _imported(word: str) -> Any:
+    module, _, attribute = word.rpartition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
+    with blamed_on(word):
+        names = runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+        first, *rest = attribute.split(".")
+        if first not in names:
+            public = (name for name in names if not name.startswith("_"))
+            raise InputError(f"{module} has no {first!r}. {suggestion(first, public)}")
+        found = reduce(getattr, rest, names[first])
+        return found() if isinstance(found, type) else found
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """Around a user's code: what it prints stays off stdout, and what it raises is bad input."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except MissingExtraError:
+        raise
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(name) else f"{name}: {error}") from None
+    except Exception as error:
+        raise InputError(f"The policy {name} raised {type(error).__name__}: {error}") from None
