@@ -65,7 +65,7 @@ def _model(path: Path, content: dict[str, Any]) -> Model:
     arguments |= {key: content[key] for key in _PLAIN_KEYS if key in content}
     arguments |= {key: matrix.values for key, matrix in matrices.items()}
     model = Model(transitions, costs=costs, **arguments)
-    for key, own in {"deterioration": labels, **{key: each.labels for key, each in matrices.items()}}.items():
+    for key, own in [("deterioration", labels), *((key, each.labels) for key, each in matrices.items())]:
         if own and model.level_names:
             check_same_order(f"the rows of {key}", own[: len(model.level_names)], "the levels", model.level_names)
     return model

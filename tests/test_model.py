@@ -1,0 +1,99 @@
+import copy
+import dataclasses
+import json
+import pickle
+
+import numpy as np
+import pytest
+from cases import EXACT_SCENARIOS, shared
+
+import limited_repair as lr
+from limited_repair.models.beliefs import after_periods, after_waiting
+
+WEAR = [[0.7, 0.2, 0.1], [0, 0.6, 0.4], [0, 0, 1]]
+COSTS = lr.Costs(1, 5, 20, 100)
+
+
+def make(wear=WEAR, repair=((1, 0), (1, 0)), **options):
+    return lr.Model([WEAR, wear], repair, COSTS, **options)
+
+
+@pytest.mark.parametrize("name", EXACT_SCENARIOS)
+def test_scenarios_have_the_reference_matrices(name):
+    expected, model = json.loads(shared("scenarios.json").read_text())[name], lr.load_model(name)
+    np.testing.assert_allclose(model.transitions, expected["transitions"], atol=1e-14)
+    np.testing.assert_allclose(model.repair_effect, expected["repair_effect"], atol=1e-14)
+    assert (model.costs, model.early_replacement) == (lr.Costs(**expected["costs"]), expected["early_replacement"])
+
+
+def test_noisy_scenarios_misread_to_a_neighbour():
+    expected = [[0.8, 0.2, 0, 0], [0.1, 0.8, 0.1, 0], [0, 0.1, 0.8, 0.1], [0, 0, 0.2, 0.8]]
+    np.testing.assert_allclose(lr.load_model("paper-noisy").inspection_matrix, expected)
+    assert lr.load_model("wearout-noisy").replace(inspection_matrix=None) == lr.load_model("wearout")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"wear": [WEAR[0], [0.8, 0.6, 0.4], WEAR[2]]}, r"transitions\[1\].*row 2: sums to 1.8"),
+        ({"wear": [[np.nan, 0.2, 0.1], *WEAR[1:]]}, r"transitions\[1\].*row 1, column 1: nan"),
+        ({"wear": [[1.1, -0.2, 0.1], *WEAR[1:]]}, "row 1, column 2: -0.2 is negative"),
+        ({"wear": [WEAR[0], [0, 1, 0], WEAR[2]]}, "row 2: failure can never be reached"),
+        ({"wear": np.transpose(WEAR).tolist()}, "transposed"),
+        ({"wear": [[1, 0], [0, 1]]}, "rows of equal length"),
+        ({"repair": np.eye(4)}, r"repair_effect has shape \(4, 4\)"),
+        ({"repair": WEAR}, "repair_effect, row 1: a repair cannot end in the failed level"),
+        ({"inspection_matrix": [[1, 0]]}, "one row for each of the 2 working levels"),
+        ({"inspection_matrix": [[1, 0], [0.5, 0.6]]}, "inspection_matrix, row 2: sums to 1.1"),
+        ({"level_names": ["a", "a"]}, "must differ"),
+        ({"early_replacement": "yes"}, "true or false"),
+    ],
+)
+def test_a_bad_model_is_refused_by_place_and_cause(changes, message):
+    with pytest.raises(lr.InputError, match=message):
+        make(**changes)
+
+
+@pytest.mark.parametrize("price", [-1, np.nan, np.inf, "1", None, True])
+def test_a_bad_cost_is_refused(price):
+    with pytest.raises(lr.InputError, match=r"costs\.repair"):
+        lr.Costs(1, price, 20, 100)
+
+
+def test_dust_and_the_papers_repair_matrix_are_accepted():
+    assert 0.7 + 0.2 + 0.1 != 1
+    assert make(repair=[[1, 0, 0], [1, 0, 0], [1, 0, 0]]) == make()
+
+
+def test_a_model_past_the_size_limit_is_refused_before_it_is_copied():
+    with pytest.raises(lr.InputError, match="too large"):
+        lr.Model(np.broadcast_to(0.0, (1000, 2000, 2000)), np.eye(2), COSTS)
+
+
+def test_models_are_immutable_even_as_copies():
+    source = np.array([WEAR])
+    model = lr.Model(source, np.eye(2), COSTS)
+    source[0, 0, 0] = 0
+    for each in (model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
+        assert each.transitions[0, 0, 0] == pytest.approx(0.7)
+        with pytest.raises(ValueError, match="read-only"):
+            each.transitions[0, 0, 0] = 0
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            each.costs = COSTS
+
+
+def test_an_unknown_scenario_gets_a_suggestion():
+    with pytest.raises(lr.InputError, match="Did you mean 'wearout'"):
+        lr.load_model("wearot")
+
+
+def test_many_periods_at_once_equal_one_at_a_time():
+    model, repairs = lr.load_model("wearout"), np.array([0, 1, 2, 3, 3])
+    stepped, alive = np.eye(5), np.ones(5)
+    for _ in range(37):
+        alive *= 1 - np.einsum("nl,nl->n", stepped, model.transitions[repairs, :-1, -1])
+        stepped = after_waiting(model, stepped, repairs)
+    beliefs, logs = after_periods(model, np.eye(5), repairs, np.full(5, 37))
+    np.testing.assert_allclose(beliefs, stepped, atol=1e-13)
+    np.testing.assert_allclose(np.exp(logs), alive)
+    assert after_periods(model, np.eye(5), repairs, np.full(5, 10**9))[0].sum(axis=1) == pytest.approx(1)
