@@ -50,10 +50,10 @@ def linear_program(states):
         "c": -np.eye(1, len(states) + 1, len(states))[0],
         "A_ub": sparse.csr_array((values, (rows, columns))),
         "b_ub": limits,
-        "bounds": [(0, 0)] + [(None, None)] * len(states),
+        # Far wider than any bias. With free variables, HiGHS's presolve takes some of these for infeasible.
+        "bounds": [(0, 0)] + [(-1e3 * max(limits), 1e3 * max(limits))] * len(states),
     }
 
 
 def least_average_cost(model, length):
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    return -linprog(**linear_program(belief_mdp(model, length)), options=options).fun
+    return -linprog(**linear_program(belief_mdp(model, length))).fun

@@ -35,7 +35,9 @@ def test_both_checkers_pass_without_a_warning(env_id, model):
         check_env_for_sb3(gym.make(env_id, model=model))
 
 
-@pytest.mark.parametrize("model", [*map(random_model, range(12)), noisy_model(0), noisy_model(1, repair_reveals_level=False)])
+@pytest.mark.parametrize(
+    "model", [*map(random_model, range(12)), noisy_model(0), noisy_model(1, repair_reveals_level=False)]
+)
 def test_every_step_follows_the_rules_as_written_out_here(model):
     env, generator, costs = started(model, horizon=None), np.random.default_rng(0), model.costs
     new, operating = np.eye(model.levels)[0], costs.operating or [0] * model.levels

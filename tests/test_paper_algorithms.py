@@ -14,7 +14,10 @@ MODELS = [*EXACT_SCENARIOS, *map(random_model, range(30)), *map(ordered_model, r
 @pytest.mark.parametrize("model", MODELS)
 def test_algorithms_1_and_2_take_an_action_of_least_value(model):
     solution = solve(model)
-    policy, beliefs = StructuralPolicy(solution), random_beliefs(np.random.default_rng(0), 10_000, solution.model.levels)
+    policy, beliefs = (
+        StructuralPolicy(solution),
+        random_beliefs(np.random.default_rng(0), 10_000, solution.model.levels),
+    )
     for repairs in range(solution.model.max_repairs + 1):
         values, actions = solution.action_values(beliefs, repairs), policy.explain(beliefs, repairs).actions
         assert (values[np.arange(len(beliefs)), actions] - values.min(axis=1)).max() <= 1e-8
@@ -25,7 +28,9 @@ def test_every_rule_decides_somewhere_and_the_recursion_alone_agrees():
     for model in map(ordered_model, range(6)):
         solution, beliefs = solve(model), random_beliefs(np.random.default_rng(0), 1000, model.levels)
         for repairs in range(model.max_repairs + 1):
-            quick, slow = (StructuralPolicy(solution, shortcuts=flag).explain(beliefs, repairs) for flag in (True, False))
+            quick, slow = (
+                StructuralPolicy(solution, shortcuts=flag).explain(beliefs, repairs) for flag in (True, False)
+            )
             np.testing.assert_array_equal(quick.actions, slow.actions)
             assert set(slow.rules) == {"recursion"}
             used |= set(quick.rules)

@@ -23,7 +23,7 @@ def test_scenarios_match_the_reference(name, method):
 @pytest.mark.parametrize("seed", range(25))
 def test_a_linear_program_agrees(seed):
     model = random_model(seed)
-    assert solve(model).average_cost == pytest.approx(least_average_cost(model, 250), rel=1e-7)
+    assert solve(model).average_cost == pytest.approx(least_average_cost(model, 250), rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(100))

@@ -27,7 +27,7 @@ class RepairEffect(NamedTuple):
 
 
 def fit_repair_effect(pairs: Pairs, generator: Floats, speed_up: float) -> RepairEffect:
-    levels = len(generator) - 1
+    levels = len(generator)  # With failure, since a unit may fail unseen before its repair.
     # Gaps within 5% of one another share their matrices.
     steps = np.rint(20 * np.log(np.maximum(pairs.gaps / (pairs.gaps.max() or 1.0), 1e-9)))
     groups, inverse = np.unique(
@@ -40,8 +40,8 @@ def fit_repair_effect(pairs: Pairs, generator: Floats, speed_up: float) -> Repai
         expm(generator * (halves * np.maximum(1 + speed_up * (spans[:, 1] + done), 0))[:, None, None])
         for done in (0, 1)
     )
-    arriving = np.maximum(early[span_of.ravel(), groups[:, 2].astype(int), :levels], 0)
-    leaving = np.maximum(late[span_of.ravel(), :levels, groups[:, 3].astype(int)], 0)
+    arriving = np.maximum(early[span_of.ravel(), groups[:, 2].astype(int)], 0)
+    leaving = np.maximum(late[span_of.ravel(), :, groups[:, 3].astype(int)], 0)
 
     def improve(matrix: Floats, counts: Floats, rounds: int) -> tuple[Floats, Floats]:
         for _ in range(rounds):
@@ -62,4 +62,6 @@ def fit_repair_effect(pairs: Pairs, generator: Floats, speed_up: float) -> Repai
     matrix /= matrix.sum(axis=1, keepdims=True)
     unknown = (repairs < LEAST_REPAIRS) & (np.arange(levels) > 0)
     matrix[unknown] = low[unknown] = high[unknown] = np.nan
-    return RepairEffect(matrix, repairs, np.minimum(low, matrix), np.maximum(high, matrix))
+    return RepairEffect(
+        matrix[:-1, :-1], repairs[:-1], np.minimum(low, matrix)[:-1, :-1], np.maximum(high, matrix)[:-1, :-1]
+    )

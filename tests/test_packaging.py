@@ -1,0 +1,83 @@
+import ast
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from cases import ROOT
+
+LAYERS = ["models", "envs", "baselines", "agents", "cli"]
+SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_python(code, folder):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_importing_the_package_or_its_commands_loads_nothing_heavy(tmp_path):
+    code = "import sys, limited_repair.cli; print({'torch', 'numba', 'matplotlib', 'scipy'} & set(sys.modules))"
+    assert run_python(code, tmp_path).strip() == "set()"
+
+
+def test_all_but_training_works_without_the_agents_extra(tmp_path):
+    code = "import sys; sys.modules.update(torch=None, stable_baselines3=None, sb3_contrib=None, distributed=None)\n"
+    code += "from limited_repair.cli import main; main(['compare', 'paper', '--plot', 'p.png'])"
+    assert "shipped agent" in run_python(code, tmp_path)
+
+
+def test_imports_run_downwards_only():
+    for path in SOURCES:
+        for node in ast.walk(ast.parse((ROOT / path).read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(path.parts):
+                names = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
+                assert not set(names) & set(LAYERS[LAYERS.index(path.parts[0]) + 1 :]), path
+
+
+def test_every_folder_of_source_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {"limited_repair", *(".".join(["limited_repair", *path.parts[:-1]]) for path in SOURCES)}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_in_the_docs_runs_as_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs", "docs")
+    code = "\n".join(blocks(page, "python"))
+    exec(compile(code, page.name, "exec"), {})
+    printed = capsys.readouterr().out
+    for shown in re.findall(r"^print\(.*\)  # (.+?)(?:\.\.\.)?$", code, re.MULTILINE):
+        assert shown in printed
+
+
+def test_the_walk_through_runs_as_shown(cli):
+    shutil.copytree(ROOT / "docs", "docs")
+    commands = "".join(blocks(ROOT / "docs" / "your-asset.md", "sh")).replace("\\\n", "").splitlines()
+    printed = ""
+    for command in commands:
+        ran = cli(*shlex.split(command)[1:])
+        assert ran.code == 0, ran.err
+        printed += ran.out
+    for line in "".join(blocks(ROOT / "docs" / "your-asset.md", "text")).splitlines():
+        assert " ".join(line.split()) in " ".join(printed.split())
+    assert Path("report.html").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_docs_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
