@@ -55,7 +55,7 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         self._reset_options()
         if self._recording:
             self._recording.restart(np.arange(self.num_envs))
-        self.reset_infos = self._infos(outcome)
+        self.reset_infos = self._infos(fleet.outcome_at_rest())
         return outcome.observations
 
     def step_async(self, actions: Any) -> None:
@@ -69,7 +69,7 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         ended = np.flatnonzero(dones)
         if ended.size:
             self._mark_ends(infos, ended, outcome)
-            self._fleet.restart(ended, self._fleet.blank_outcome()._replace(observations=outcome.observations))
+            self._fleet.restart(ended, outcome._replace(masks=outcome.masks.copy()))
             if self._recording:
                 self._recording.restart(ended)
         return outcome.observations, outcome.rewards.astype(np.float32), dones, infos

@@ -18,10 +18,9 @@ class Walk:
 
     def __init__(self, model: Model, size: int, generator: np.random.Generator, explore: int = 0) -> None:
         """The first ``explore`` units start each life at a random known level and repair count."""
-        self.model, self.fleet = model, Fleet(model, size, cycle=True)
+        self.model, self.fleet, self._explore = model, Fleet(model, size, cycle=True), explore
         self.fleet.units["stream"] = generator.integers(2**64, size=size, dtype=np.uint64)
         self.fleet.units["explores"][:explore] = True
-        self.fleet.rules["restart_ended"] = explore > 0
         self.outcome = self.fleet.blank_outcome()
         self.fleet.restart(np.arange(size), self.outcome)
         self._clocks = np.zeros(size, dtype=np.int64)
@@ -30,7 +29,9 @@ class Walk:
         return Situations(*self.fleet.state(), self._clocks)
 
     def step(self, actions: Ints) -> None:
-        self.fleet.step_into(actions, self.outcome)
+        self.fleet.step_into(np.ascontiguousarray(actions, dtype=np.int64), self.outcome)
+        if self._explore:
+            self.fleet.restart(np.flatnonzero(self.outcome.terminated[: self._explore]), self.outcome)
         worn = self.outcome.masks[:, -1]
         self._clocks = (self._clocks + 1) * self.outcome.counts[kernel.ELAPSED] * worn
 

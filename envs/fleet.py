@@ -1,6 +1,7 @@
 """Any number of independent units of one model: the state behind every environment."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -9,13 +10,12 @@ from numpy.typing import NDArray
 
 from ..models import Action, InputError, Model, dynamics
 from ..models.arrays import Bools, Floats, Ints, Observations
+from ..models.compiled import bound
 from ..models.errors import finite_number, suggestion, whole_number
 from ..models.wording import level_index
-from . import kernel
-from .draws import interval_edges
+from . import graph, kernel
 
-_NODE_BYTES = 1 << 22  # What the store of beliefs may take before it is cleared.
-_NO_STARTS = np.zeros((0, 3), dtype=np.int64)
+_NODE_BYTES = 1 << 23  # What the graph of beliefs may take before it is cleared.
 
 
 class Outcome(NamedTuple):
@@ -69,7 +69,7 @@ class Fleet:
         self.started = False
         self.seeded = np.zeros(self.size, dtype=bool)
         self.units = np.zeros(self.size, dtype=kernel.UNIT)
-        self.rules = np.zeros(1, dtype=kernel.RULES)
+        self.rules = np.zeros(1, dtype=graph.RULES)
         for name in ("inspection", "repair", "replacement", "failure"):
             self.rules[name] = getattr(model.costs, name)
         self.rules["horizon"] = 2**62 if horizon is None else whole_number("horizon", horizon, 1, 2**62)
@@ -95,8 +95,8 @@ class Fleet:
 
     def blank_outcome(self) -> Outcome:
         return Outcome(
-            np.empty((self.size, self.model.observation_size), dtype=np.float32),
-            np.empty((self.size, self.model.action_count), dtype=np.int8),
+            np.empty(self._shapes[0], dtype=np.float32),
+            np.empty(self._shapes[1], dtype=np.int8),
             np.empty((3, self.size)),
             np.empty((3, self.size), dtype=np.int64),
             np.empty((3, self.size), dtype=bool),
@@ -108,7 +108,7 @@ class Fleet:
         for array in outcome:
             array.fill(0)
         if self.started:
-            outcome.observations[:], outcome.masks[:] = self._views[self.units["node"]], self.masks()
+            outcome.observations[:], outcome.masks[:] = self._graph.views[self.units["node"]], self.masks()
             outcome.counts[kernel.LEVEL] = self.units["level"] + 1
         return outcome
 
@@ -117,18 +117,16 @@ class Fleet:
         self.seeded[unit] = True
 
     def restart(self, chosen: Ints, outcome: Outcome, options: Mapping[str, Any] | None = None) -> None:
-        """Start a new episode for the chosen units, and write their entries of ``outcome``."""
-        starts = np.empty((len(chosen), 3), dtype=np.int64)
-        starts[:, 0], starts[:, 1:] = chosen, self._start(options)
-        if len(chosen):
-            self._advance(_NO_STARTS[:, 0].copy(), starts, outcome)
+        """Start a new episode for the chosen units, and write their observations and masks in ``outcome``."""
+        start = self._start(options)
+        self._make_room()
+        kernel.restart(self._graph, self.units, chosen, *start, outcome.observations, outcome.masks)
         self.started = True
 
     def restart_within(self, chosen: Ints, outcome: Outcome) -> None:
         """Restart units within the step that ended them: the state is new, the step's figures stay."""
-        rest = self.blank_outcome()._replace(observations=outcome.observations, masks=outcome.masks)
-        self.restart(chosen, rest)
-        outcome.counts[kernel.LEVEL, chosen] = rest.counts[kernel.LEVEL, chosen]
+        self.restart(chosen, outcome)
+        outcome.counts[kernel.LEVEL, chosen] = self.units["level"][chosen] + 1
 
     def step(self, actions: object) -> Outcome:
         self.require_started()
@@ -139,22 +137,29 @@ class Fleet:
                 f"but got {given.dtype} values in shape {given.shape}."
             )
         outcome = self.blank_outcome()
-        self.step_into(np.ascontiguousarray(given.ravel(), dtype=np.int64), outcome)
+        self.step_into(given.astype(np.int64, copy=False).ravel(), outcome)
         return outcome
 
     def step_into(self, actions: Ints, outcome: Outcome) -> None:
-        self._advance(actions, _NO_STARTS, outcome)
+        """``actions`` must be a contiguous int64 array with an entry for each unit; `step` checks that."""
+        resuming = False
+        while status := self._advance(actions, resuming, *outcome):
+            if status == kernel.BAD_ACTION:
+                raise self.bad_action(int(actions[(actions < 0) | (actions >= self.model.action_count)][0]))
+            resuming = not self._make_room()
+            if resuming:
+                graph.connect(self._graph, self.units)
 
     def masks(self) -> Bools:
         self.require_started()
-        active = self._nodes["active"][self.units["node"]]
-        masks: Bools = (active[:, None] >> np.arange(self.model.action_count)) & 1 == 1
-        return masks
+        nodes = self._graph.nodes[self.units["node"]]
+        columns = [np.ones(self.size, dtype=bool), nodes["may_inspect"], nodes["may_maintain"], nodes["may_maintain"]]
+        return np.column_stack(columns[: self.model.action_count])
 
     def state(self) -> tuple[Floats, Ints, Bools]:
         """Each unit's belief, repair count, and whether this period's inspection is spent."""
-        at = self.units["node"]
-        return self._beliefs[at], self._nodes["repairs"][at].astype(np.int64), self._nodes["spent"][at]
+        at, nodes = self.units["node"], self._graph.nodes
+        return self._graph.beliefs[at], nodes["repairs"][at].astype(np.int64), nodes["spent"][at]
 
     def require_started(self) -> None:
         if not self.started:
@@ -164,17 +169,9 @@ class Fleet:
         known = ", ".join(f"{int(each)} ({each.name})" for each in list(Action)[: self.model.action_count])
         return InputError(f"{action!r} is not an action. The actions are the integers {known}.")
 
-    def _advance(self, actions: Ints, starts: Ints, outcome: Outcome) -> None:
-        status = kernel.advance(*self._arrays, actions, starts, *outcome)  # type: ignore[call-arg]
-        if status == kernel.FULL:
-            self._keep_only(*self.state())
-            self._advance(actions, starts, outcome)
-        elif status == kernel.BAD_ACTION:
-            raise self.bad_action(int(actions[(actions < 0) | (actions >= self.model.action_count)][0]))
-
     def _start(self, options: Mapping[str, Any] | None) -> tuple[int, int]:
         if not options:
-            return kernel.NONE, kernel.NONE
+            return graph.NONE, 0
         for key in options:
             if key not in ("level", "repairs"):
                 raise InputError(f"Unknown reset option {key!r}. {suggestion(str(key), ('level', 'repairs'))}")
@@ -184,36 +181,27 @@ class Fleet:
         )
 
     def _allocate(self) -> None:
-        model = self.model
-        sensor = np.array(dynamics.sensor(model)) if model.noisy else np.zeros((model.levels, 0))
-        capacity = 3 * self.size + _NODE_BYTES // (12 * model.levels + 4 * sensor.shape[1] + 40)
-        self._nodes = np.zeros(capacity, dtype=kernel.NODE)
-        self._beliefs = np.zeros((capacity, model.levels))
-        self._views = np.zeros((capacity, model.observation_size), dtype=np.float32)
-        self._posteriors = np.zeros((capacity, sensor.shape[1]), dtype=np.int32)
-        self._certain = np.full((2, model.max_repairs + 1, model.levels), kernel.NONE, dtype=np.int32)
-        self._operating = dynamics.operating_costs(model)
-        repair = model.repair_effect[None].copy()
-        self._arrays: tuple[Any, ...] = (
-            *(
-                self.rules,
-                self.units,
-                self._nodes,
-                self._beliefs,
-                self._views,
-                self._posteriors,
-                self._certain,
-            ),
-            *(model.transitions, interval_edges(model.transitions[:, :-1])),
-            *(repair, interval_edges(repair), sensor, interval_edges(sensor[None]), self._operating),
-        )
+        self._shapes = (self.size, self.model.observation_size), (self.size, self.model.action_count)
+        self._graph = own = graph.empty_graph(self.model, self.rules, 3 * self.size, _NODE_BYTES)
+        self._last_free = len(own.nodes) - self.size
+        edges = graph.draw_edges(self.model)
+        fixed = (self.rules, self.units, own.nodes, own.views, own.moves, own.links, edges)
+        arrays = (*fixed, kernel.guide_table(edges), own.operating)
+        step = bound(kernel.advance, *arrays, np.zeros(self.size, dtype=np.int64), False, *self.blank_outcome())
+        self._advance = partial(step, *arrays)
+
+    def _make_room(self) -> bool:
+        """Clear the graph if it may lack a node for each unit. Returns whether it did."""
+        full = bool(self.rules["used"][0] > self._last_free)
+        if full:
+            self._keep_only(*self.state())
+        return full
 
     def _keep_only(self, beliefs: Floats, repairs: Ints, spent: Bools) -> None:
-        """Clear the store, but for one node for each unit's present state."""
-        self._certain.fill(kernel.NONE)
-        self._beliefs[: self.size] = beliefs
-        store = (self.rules, self._nodes, self._beliefs, self._views, self._posteriors)
-        kernel.refill(*store, self.model.transitions, self._operating, repairs, spent)
+        """Clear the graph, but for one node for each unit's present state."""
+        self._graph.certain.fill(graph.NONE)
+        self._graph.beliefs[: self.size] = beliefs
+        graph.refill(self._graph, repairs, spent)
         self.units["node"] = np.arange(self.size)
 
     def __getstate__(self) -> tuple[dict[str, Any], tuple[Floats, Ints, Bools]]:
@@ -221,6 +209,6 @@ class Fleet:
 
     def __setstate__(self, state: tuple[dict[str, Any], tuple[Floats, Ints, Bools]]) -> None:
         vars(self).update(state[0])
-        self.rules, self.units = self.rules.astype(kernel.RULES), self.units.astype(kernel.UNIT)
+        self.rules, self.units = self.rules.astype(graph.RULES), self.units.astype(kernel.UNIT)
         self._allocate()
         self._keep_only(*state[1])

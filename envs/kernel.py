@@ -1,134 +1,91 @@
-"""The rules of the process, compiled, for any number of units.
+"""One step of any number of units along the `graph`, compiled.
 
-Units pass through the same beliefs again and again, so each belief is worked out once and kept as a
-*node*, with its observation and links to the nodes that follow. `Fleet` owns the arrays:
-
-    rules      one record: prices, switches and the count of nodes in use
-    units      a record for each unit: node, hidden level, clock, random stream
-    nodes      a record for each node; `beliefs`, `views` and `posteriors` have a row for each
-    certain    (2, K+1, m): the node of each known level, before and after the period's inspection
-    wear, repair, sensor    the model's matrices, and in `*_edges` their intervals for drawing
+The loops are short, free of unpredictable branches and indexed by unsigned integers, for speed.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..models.actions import INSPECT, MAINTAIN, WAIT
 from ..models.arrays import Floats
-from ..models.beliefs import NEGLIGIBLE
 from ..models.compiled import compiled_in_place, inlined
-from .draws import STRIDE, pick, uniform
+from .draws import STRIDE, pick, scramble, uniform
+from .graph import MOVES, NONE, RESTART, Array, Graph, known_node
 
-Array = NDArray[Any]
-
-NONE = -1
-BAD_ACTION, FULL = 1, 2
+BAD_ACTION, UNLINKED = 1, 2
 REWARD, COST, EXPECTED_COST = 0, 1, 2  # Rows of `amounts`.
 ELAPSED, LEVEL, READING = 0, 1, 2  # Rows of `counts`.
 TERMINATED, TRUNCATED, FAILED = 0, 1, 2  # Rows of `events`.
+_GUIDE_BITS = 8
 
-RULES = np.dtype(
-    [(name, "f8") for name in ("inspection", "repair", "replacement", "failure", "cost_rate")]
-    + [(name, "i8") for name in ("horizon", "used")]
-    + [(name, "?") for name in ("noisy", "repair_reveals", "cycle", "expected_reward", "restart_ended")],
-    align=True,
-)
 UNIT = np.dtype(
-    [("stream", "u8"), ("periods", "i8"), ("node", "i4"), ("level", "i4"), ("ended", "?"), ("explores", "?")],
+    {
+        "names": ["stream", "periods", "node", "move", "level", "result", "ended", "explores"],
+        "formats": ["u8", "i8", "u4", "u4", "u2", "u2", "?", "?"],
+    },
     align=True,
 )
-NODE = np.dtype(
-    [("period_cost", "f8")]
-    + [(name, "i4") for name in ("repairs", "active", "after_wait", "after_repair")]
-    + [("spent", "?")],
-    align=True,
-)
+"""``move`` and ``result`` are the step under way. A unit that ``explores`` starts at a random known state."""
+
+_unsigned = np.uint64
+
+
+def guide_table(edges: Floats) -> Array:
+    """For each row and each value of a draw's top bits: its result, or NONE where the lower bits decide."""
+    buckets = 1 << _GUIDE_BITS
+    guide = np.full((edges.shape[1], buckets), NONE, dtype=np.int16)
+    firsts, pasts = np.ceil(edges[0, :, :-1] * buckets).astype(int), np.floor(edges[0, :, 1:] * buckets).astype(int)
+    for row, result in np.argwhere(firsts < pasts).tolist():
+        guide[row, firsts[row, result] : pasts[row, result]] = result
+    return guide.ravel()
 
 
 @compiled_in_place
-def _normalise(beliefs: Floats, row: int) -> None:
-    levels = beliefs.shape[1]
-    total = 0.0
-    for level in range(levels):
-        total += beliefs[row, level]
-    for level in range(levels):
-        # A total of 0 means that an event of negligible probability happened.
-        chance = beliefs[row, level] / total if total > 0 else 1 / levels
-        beliefs[row, level] = chance if chance >= NEGLIGIBLE else 0.0
-
-
-@compiled_in_place
-def _add_node(
-    rules: Array,
-    nodes: Array,
-    beliefs: Floats,
-    views: Array,
-    posteriors: Array,
-    wear: Floats,
-    operating: Floats,
-    repairs: int,
-    spent: bool,
-) -> int:
-    """Make a node of the belief that lies in the first free row of ``beliefs``."""
-    rule = rules[0]
-    index: int = rule["used"]
-    rule["used"] += 1
-    levels = beliefs.shape[1]
-    possible, cost = 0, 0.0
-    for level in range(levels):
-        chance = views[index, level] = beliefs[index, level]
-        possible += chance > 0
-        cost += chance * (rule["failure"] * wear[repairs, level, levels] + operating[level])
-    views[index, levels] = repairs / max(len(wear) - 1, 1)
-    if rule["noisy"]:
-        views[index, levels + 1] = spent
-    as_new = possible == 1 and repairs == 0 and beliefs[index, 0] > 0
-    node = nodes[index]
-    node["period_cost"], node["repairs"], node["spent"] = cost, repairs, spent
-    # One bit for each action that is not idle.
-    node["active"] = 0b0001 | (0 if possible == 1 or spent else 0b0010) | (0 if as_new else 0b1100)
-    node["after_wait"] = node["after_repair"] = NONE
-    for reading in range(posteriors.shape[1]):
-        posteriors[index, reading] = NONE
-    return index
-
-
-@compiled_in_place
-def refill(
-    rules: Array,
-    nodes: Array,
-    beliefs: Floats,
-    views: Array,
-    posteriors: Array,
-    wear: Floats,
-    operating: Floats,
-    repairs: Array,
-    spent: Array,
-) -> None:
-    """Forget all nodes, and make new ones of the first rows of ``beliefs``."""
-    rules[0]["used"] = 0
-    for row in range(len(repairs)):
-        _add_node(rules, nodes, beliefs, views, posteriors, wear, operating, repairs[row], spent[row])
-
-
-@compiled_in_place
-def _move(beliefs: Floats, source: int, target: int, matrices: Floats, layer: int) -> None:
-    levels = beliefs.shape[1]
-    for after in range(levels):
-        beliefs[target, after] = 0.0
-    for before in range(levels):
-        weight = beliefs[source, before]
-        if weight > 0:
-            for after in range(levels):
-                beliefs[target, after] += weight * matrices[layer, before, after]
+def _show(units: Array, nodes: Array, views: Array, observations: Array, masks: Array) -> None:
+    size, width = _unsigned(len(units)), views.shape[1]
+    # Four entries are one machine instruction. The last four overlap those before.
+    for start in range(0, width if width >= 4 else 0, 8):
+        first, second = _unsigned(min(start, width - 4)), _unsigned(min(start + 4, width - 4))
+        for index in range(size):
+            at = _unsigned(units[index]["node"])
+            _copy_four(views, at, observations, index, first)
+            _copy_four(views, at, observations, index, second)
+    for entry in range(width if width < 4 else 0):
+        for index in range(size):
+            observations[index, entry] = views[units[index]["node"], entry]
+    last = _unsigned(masks.shape[1] - 1)
+    for index in range(size):
+        node = nodes[_unsigned(units[index]["node"])]
+        inspect, maintain = node["may_inspect"], node["may_maintain"]
+        masks[index, 0], masks[index, 1], masks[index, 2], masks[index, last] = 1, inspect, maintain, maintain
 
 
 @inlined
-def _draw(unit: Any) -> float:
-    unit["stream"] += STRIDE
-    return uniform(unit["stream"])
+def _copy_four(source: Array, row: Any, target: Array, into: Any, first: Any) -> None:
+    second, third, fourth = first + _unsigned(1), first + _unsigned(2), first + _unsigned(3)
+    values = source[row, first], source[row, second], source[row, third], source[row, fourth]
+    target[into, first], target[into, second], target[into, third], target[into, fourth] = values
+
+
+@compiled_in_place
+def _pay(
+    rule: Any, units: Array, moves: Array, operating: Floats, amounts: Floats, failures: Array, times: Array
+) -> None:
+    levels, failure, rate, smooth = (
+        _unsigned(len(operating)),
+        rule["failure"],
+        rule["cost_rate"],
+        rule["expected_reward"],
+    )
+    for index in range(_unsigned(len(units))):
+        unit = units[index]
+        move = moves[_unsigned(unit["move"])]
+        elapsed, expected = np.int64(move["elapsed"]), move["expected_cost"]
+        failed = (unit["result"] == levels) & (elapsed > 0)
+        cost = move["price"] + elapsed * operating[_unsigned(unit["level"])] + failed * failure
+        amounts[REWARD, index] = rate * elapsed - (expected if smooth else cost)
+        amounts[COST, index], amounts[EXPECTED_COST, index] = cost, expected
+        failures[index], times[index] = failed, elapsed
 
 
 @compiled_in_place
@@ -136,126 +93,78 @@ def advance(
     rules: Array,
     units: Array,
     nodes: Array,
-    beliefs: Floats,
     views: Array,
-    posteriors: Array,
-    certain: Array,
-    wear: Floats,
-    wear_edges: Floats,
-    repair: Floats,
-    repair_edges: Floats,
-    sensor: Floats,
-    sensor_edges: Floats,
+    moves: Array,
+    links: Array,
+    edges: Floats,
+    guide: Array,
     operating: Floats,
     actions: Array,
-    starts: Array,
+    resuming: bool,
     observations: Array,
     masks: Array,
     amounts: Floats,
     counts: Array,
     events: Array,
 ) -> int:
-    """Take one action for each unit. Returns 0, or else BAD_ACTION or FULL with nothing changed.
+    """Take one action for each unit. Returns 0, or else BAD_ACTION or UNLINKED with no unit moved.
 
-    With rows of (unit, level, repairs) in ``starts``, restart those units instead; NONE is the default.
+    After UNLINKED and `graph.connect`, ``resuming`` goes on with the draws already made.
     """
-    rule = rules[0]
-    restarting = len(starts) > 0
-    if rule["used"] + len(units) > len(nodes):
-        return FULL
-    action_count, levels, max_repairs = masks.shape[1], beliefs.shape[1], len(wear) - 1
-    if not restarting:
-        faulty = False
-        for index in range(len(units)):
-            faulty |= (actions[index] < 0) | (actions[index] >= action_count)
-        if faulty:
-            return BAD_ACTION
-    noisy, cycle, horizon = rule["noisy"], rule["cycle"], rule["horizon"]
-    restart_ended, expected_reward, rate = rule["restart_ended"], rule["expected_reward"], rule["cost_rate"]
-    for turn in range(len(starts) if restarting else len(units)):
-        index = starts[turn, 0] if restarting else turn
-        unit = units[index]
-        at, level = np.int64(unit["node"]), np.int64(unit["level"])
-        cost = expected = 0.0
-        elapsed = reading = repairs = 0
-        spent = failed = renewed = revealed = False
-        free = rule["used"]
-        to = NONE
-        if restarting or (restart_ended and unit["ended"]):
-            level = np.int64(0)
-            if unit["explores"]:
-                level = np.int64(_draw(unit) * levels)
-                repairs = int(_draw(unit) * (max_repairs + 1))
-            if restarting and starts[turn, 1] != NONE:
-                level, repairs = starts[turn, 1], starts[turn, 2]
-            unit["periods"] = 0
-            revealed = True
-        else:
-            node = nodes[at]
-            action, repairs = actions[index], node["repairs"]
-            repairing = action == MAINTAIN and repairs < max_repairs
-            cost = rule["repair"] if repairing else rule["replacement"]
-            cost = rule["inspection"] if action == INSPECT else cost
-            cost = expected = 0.0 if action == WAIT else cost
-            if (node["active"] & 0b1110) >> action & 1 == 0:  # Waiting, or idle: the period runs.
-                elapsed = 1
-                cost += operating[level]
-                expected += node["period_cost"]
-                level = np.int64(pick(wear_edges, repairs, int(level), int(level), _draw(unit)))
-                if level == levels:
-                    cost += rule["failure"]
-                    failed = renewed = True
-                else:
-                    to = node["after_wait"]
-                    if to == NONE:
-                        _move(beliefs, int(at), free, wear, repairs)
-                        node["after_wait"] = free
-            elif action == INSPECT:
-                spent, revealed = noisy, not noisy
-                if noisy:
-                    column = pick(sensor_edges, 0, int(level), 0, _draw(unit))
-                    reading = column + 1
-                    to = posteriors[at, column]
-                    if to == NONE:
-                        for possible in range(levels):
-                            beliefs[free, possible] = beliefs[at, possible] * sensor[possible, column]
-                        posteriors[at, column] = free
-            elif repairing:
-                repairs += 1
-                level = np.int64(pick(repair_edges, 0, int(level), 0, _draw(unit)))
-                spent, revealed = node["spent"], rule["repair_reveals"]
-                if not revealed:
-                    to = node["after_repair"]
-                    if to == NONE:
-                        _move(beliefs, int(at), free, repair, 0)
-                        node["after_repair"] = free
-            else:
-                spent, renewed = node["spent"], True
-        if renewed:
-            level, repairs, revealed = np.int64(0), 0, True
-        if revealed:
-            to = certain[int(spent), repairs, level]
-            if to == NONE:
-                for possible in range(levels):
-                    beliefs[free, possible] = possible == level
-                certain[int(spent), repairs, level] = free
-        if to == NONE:
-            _normalise(beliefs, free)
-            to = _add_node(rules, nodes, beliefs, views, posteriors, wear, operating, repairs, spent)
+    rule, size = rules[0], _unsigned(len(units))
+    highest = _unsigned(0)
+    for index in range(size):
+        highest = max(highest, _unsigned(actions[index]))
+    if highest >= masks.shape[1]:
+        return BAD_ACTION
 
-        periods = unit["periods"] + elapsed
-        terminated, truncated = cycle & renewed, periods >= horizon
-        unit["node"], unit["level"], unit["periods"] = to, level, periods
-        unit["ended"] = terminated | truncated
-        for entry in range(views.shape[1]):
-            observations[index, entry] = views[to, entry]
-        active = nodes[to]["active"]
-        masks[index, 0], masks[index, 1], masks[index, 2] = 1, active >> 1 & 1, active >> 2 & 1
-        masks[index, action_count - 1] = active >> 2 & 1
-        counts[LEVEL, index] = level + 1
-        amounts[REWARD, index] = rate * elapsed - (expected if expected_reward else cost)
-        amounts[COST, index], amounts[EXPECTED_COST, index] = cost, expected
-        counts[ELAPSED, index], counts[READING, index] = elapsed, reading
+    restart_ended, lowest = rule["restart_ended"], 0
+    for index in range(_unsigned(0) if resuming else size):
+        unit = units[index]
+        action = RESTART if restart_ended & unit["ended"] else actions[index]
+        chosen = _unsigned(unit["node"] * MOVES + action)
+        row, stream = _unsigned(moves[chosen]["first_row"] + unit["level"]), unit["stream"] + STRIDE
+        result = np.int64(guide[row << _unsigned(_GUIDE_BITS) | scramble(stream) >> _unsigned(64 - _GUIDE_BITS)])
+        if result == NONE:
+            result = np.int64(pick(edges, 0, np.int64(row), np.int64(unit["level"]), uniform(stream)))  # type: ignore[arg-type]
+        unit["move"], unit["result"] = chosen, result
+        lowest |= links[chosen, _unsigned(result)]
+    if lowest < 0:
+        return UNLINKED
+
+    _pay(rule, units, moves, operating, amounts, events[FAILED], counts[ELAPSED])
+    for index in range(size if rule["noisy"] else _unsigned(0)):
+        unit = units[index]
+        reads = moves[unit["move"]]["reads"]
+        counts[READING, index] = reads * (np.int64(unit["result"]) + 1)
+    cycle, horizon = rule["cycle"], rule["horizon"]
+    for index in range(size):
+        unit = units[index]
+        chosen, drawn, failed = _unsigned(unit["move"]), _unsigned(unit["result"]), events[FAILED, index]
+        move = moves[chosen]
+        level = (_unsigned(unit["level"]) if move["reads"] else drawn) * _unsigned(not failed)
+        periods = (0 if restart_ended & unit["ended"] else unit["periods"]) + move["elapsed"]
+        terminated, truncated = cycle & (failed | (move["replaces"] > 0)), periods >= horizon
+        unit["stream"] += STRIDE * _unsigned(move["draws"])
+        unit["node"], unit["level"], unit["periods"] = links[chosen, drawn], level, periods
+        unit["ended"], counts[LEVEL, index] = terminated | truncated, np.int64(level) + 1
         events[TERMINATED, index], events[TRUNCATED, index] = terminated, truncated
-        events[FAILED, index] = failed
+    _show(units, nodes, views, observations, masks)
     return 0
+
+
+@compiled_in_place
+def restart(
+    graph: Graph, units: Array, chosen: Array, level: int, repairs: int, observations: Array, masks: Array
+) -> None:
+    """Start the chosen units at a known state. With a ``level`` of NONE, that is new, or random for explorers."""
+    for index in chosen:
+        unit, own_level, own_repairs = units[index], max(level, 0), repairs
+        if level == NONE and unit["explores"]:
+            own_level = int(uniform(unit["stream"] + STRIDE) * graph.beliefs.shape[1])
+            own_repairs = int(uniform(unit["stream"] + STRIDE + STRIDE) * len(graph.wear))
+            unit["stream"] += STRIDE + STRIDE
+        unit["node"] = known_node(graph, own_level, own_repairs, False)
+        unit["level"], unit["periods"], unit["ended"] = own_level, 0, False
+        row = slice(index, index + 1)
+        _show(units[row], graph.nodes, graph.views, observations[row], masks[row])

@@ -97,6 +97,7 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
             self._stream_source = self.np_random
             self._fleet.seed(0, self.np_random)
         self._fleet.restart(_ONLY_UNIT, self._outcome, options)
+        self._outcome = self._fleet.outcome_at_rest()
         if self._recording:
             self._recording.restart(_ONLY_UNIT)
         observation, _, _, _, info = self._result()
@@ -143,8 +144,8 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
             "elapsed": elapsed,
             "failed": failed,
             "hidden_level": level,
-            "action_mask": masks.flatten(),
+            "action_mask": masks[0].copy(),
         }
         if self._noisy:
             info["reading"] = reading
-        return observations.flatten(), reward, terminated, truncated, info
+        return observations[0].copy(), reward, terminated, truncated, info

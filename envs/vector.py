@@ -64,8 +64,8 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
             self._fleet.require_started()
         chosen = np.flatnonzero(mask)
         self._seed(seed, chosen)
+        self._fleet.restart(chosen, self._fleet.blank_outcome(), options)
         outcome = self._fleet.outcome_at_rest()
-        self._fleet.restart(chosen, outcome, options)
         if self._recording:
             self._recording.restart(chosen)
         return outcome.observations, _with_presence(outcome.columns(self.model.noisy), mask)
@@ -126,5 +126,4 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
 
 def _with_presence(columns: dict[str, Any], present: Bools) -> dict[str, Any]:
     """Gymnasium marks under "_name" the environments for which "name" is given."""
-    marks = np.tile(present, (len(columns), 1))
-    return columns | {f"_{name}": mark for name, mark in zip(columns, marks, strict=True)}
+    return columns | {f"_{name}": present.copy() for name in columns}

@@ -28,3 +28,13 @@ def inlined(function: _Function) -> _Function:
 def compiled_in_place(function: _Function) -> _Function:
     """For loops that allocate nothing: without reference counts, inlined helpers are free."""
     return _compile(function, _nrt=False)
+
+
+def bound(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """A compiled function for the types of these arguments, without the check of types at every call.
+
+    Calling it with arrays of any other type or layout corrupts memory.
+    """
+    if not hasattr(function, "compile"):  # Compilation is switched off.
+        return function
+    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, arguments))))

@@ -1,0 +1,99 @@
+"""Large problems and start-up. Each runs in a new process, so that its peak memory is its own."""
+
+import json
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from timing import Row, best_seconds, duration, in_new_process
+
+
+def wearing(levels, max_repairs, life):
+    """Like fine-grained, slowed down until an untouched unit lasts ``life`` periods on average."""
+    import limited_repair as lr
+    from limited_repair.models.deterioration import combine
+    from limited_repair.models.dynamics import unmaintained_life
+    from limited_repair.models.scenarios import geometric_repair, synthetic_wear
+
+    wear = synthetic_wear(levels, 0.5, 0.1, 4, 1.5 / max_repairs, max_repairs)
+    effect, costs = geometric_repair(levels, 0.5), lr.Costs(5, 40, 200, 2000)
+    own = unmaintained_life(lr.Model(combine(wear.drift, wear.hazard[None]), effect, costs))
+    pace = min(own / life, 1.0) if life else 1.0
+    return lr.Model(pace * wear.transitions() + (1 - pace) * np.eye(levels + 1), effect, costs)
+
+
+def solving(*size):
+    from limited_repair.baselines import solve
+
+    solve("paper")
+    model = size[0] if len(size) == 1 else wearing(*size)
+    started = time.perf_counter()
+    low, high = solve(model).bounds
+    return time.perf_counter() - started, f"bounds {(high - low) / high:.1e} g apart"
+
+
+def fitting(rows):
+    """Every gap differs, which is the slowest case."""
+    from limited_repair.models.fitting import Layout, fit_records
+
+    generator, shape = np.random.default_rng(0), (rows // 10, 10)
+    times = generator.uniform(0.2, 2, shape).cumsum(axis=1)
+    levels = 1 + (times[:, :, None] > generator.exponential(5, (shape[0], 1, 4)).cumsum(axis=2)).sum(axis=2)
+    with Path("records.csv").open("w") as file:
+        file.write("asset,time,level\n")
+        for asset in range(shape[0]):
+            file.writelines(
+                f"a{asset},{at:.7f},{level}\n" for at, level in zip(times[asset], levels[asset], strict=True)
+            )
+    started = time.perf_counter()
+    fit = fit_records("records.csv", Layout("asset", "time", "level"), 1)
+    return time.perf_counter() - started, f"a rate of 0.2 comes out as {fit.rates[0, 1].value:.4f}"
+
+
+CASES = (
+    ("solve, m = 100, K = 50", "solving", (100, 50, None), 5),
+    ("solve, m = 1,000, K = 50", "solving", (1000, 50, None), None),
+    ("solve, m = 100, K = 500", "solving", (100, 500, None), None),
+    ("solve, a life of 10,000 (m = 12, K = 5)", "solving", (12, 5, 10_000), 2),
+    ("solve, a life of 100,000", "solving", (12, 5, 100_000), None),
+    ("solve paper-noisy", "solving", ("paper-noisy",), 60),
+    ("solve wearout-noisy", "solving", ("wearout-noisy",), 60),
+    ("fit, a million rows of CSV", "fitting", (10**6,), 20),
+)
+
+
+def rows():
+    for what, function, arguments, limit in CASES:
+        seconds, remark, gigabytes = json.loads(in_new_process(__file__, function, json.dumps(arguments)))
+        met = None if limit is None else seconds < limit and gigabytes < 1
+        yield Row(
+            what, f"{duration(seconds)}, {gigabytes:.2f} GB", "", remark, f"{limit} s, 1 GB" if limit else "", met
+        )
+    commands = (["-c", "import gymnasium"], ["-c", "import limited_repair"], ["-m", "limited_repair", "--help"])
+    commands += (["-m", "limited_repair", "solve", "paper"],)
+    base, imported, helped, solved = best_seconds(*(lambda each=each: in_new_process(*each) for each in commands))
+    added = imported - base
+    yield Row(
+        "import limited_repair",
+        duration(imported),
+        f"gymnasium: {duration(base)}",
+        f"adds {duration(added)}",
+        "0.15 s",
+        added < 0.15,
+    )
+    yield Row("limited-repair --help", duration(helped), "", "", "0.5 s", helped < 0.5)
+    yield Row("limited-repair solve paper", duration(solved), "", "", "2 s", solved < 2)
+
+
+def peak_gigabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, the figure of getrusage is inherited from the parent process.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+if __name__ == "__main__":
+    result = {"solving": solving, "fitting": fitting}[sys.argv[1]](*json.loads(sys.argv[2]))
+    print(json.dumps([*result, peak_gigabytes()]))
