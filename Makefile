@@ -7,7 +7,7 @@ INSTALLED := .venv/installed
 demo: $(INSTALLED)
 	$(BIN)/limited-repair solve paper
 	$(BIN)/limited-repair simulate paper --periods 2e8
-	$(BIN)/limited-repair train paper --steps 5e6 --out out/ppo --force
+	$(BIN)/limited-repair train paper --steps 4e6 --out out/ppo --force
 	$(BIN)/limited-repair compare paper out/ppo --csv out/comparison.csv --plot out/comparison.png --force
 
 test: $(INSTALLED)

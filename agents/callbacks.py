@@ -61,7 +61,7 @@ class ExactCostCallback(BaseCallback):
 
 
 class RolloutCallback(BaseCallback):
-    """Lowers the entropy bonus to 0 over the run, and reports the steps done."""
+    """Lowers the entropy bonus to 0 by mid-run, so that the policy has time to sharpen, and reports the steps done."""
 
     def __init__(self, steps: int, anneal: bool, report: Callable[[int], None]) -> None:
         super().__init__()
@@ -75,5 +75,5 @@ class RolloutCallback(BaseCallback):
 
     def _on_rollout_end(self) -> None:
         if self._anneal and self._first_bonus:
-            vars(self.model)["ent_coef"] = self._first_bonus * max(1 - self.num_timesteps / self._steps, 0.0)
+            vars(self.model)["ent_coef"] = self._first_bonus * max(1 - 2 * self.num_timesteps / self._steps, 0.0)
         self._report(min(self.num_timesteps, self._steps))

@@ -9,6 +9,7 @@ from ..models import Model
 from ..models.arrays import Ints, Observations
 from .features import Features
 from .settings import Settings
+from .shaping import Shaping
 from .vec_env import Infos, LimitedRepairVecEnv
 
 
@@ -19,7 +20,8 @@ class TrainingEnv(LimitedRepairVecEnv):
         cycle = settings.posing != "discounted"
         super().__init__(settings.envs, model, None if cycle else 1000, cycle=cycle)
         self._settings = settings
-        self._fleet.rules["expected_reward"] = settings.posing == "expected-cost"
+        self._fleet.rules["expected_reward"] = self._smooth = settings.posing in ("expected-cost", "shaped")
+        self._shaping = Shaping(model) if settings.posing == "shaped" else None
         # Some units start their lives at a random known level and repair count, so that rare states are
         # learned. Only the others live as in service, so only they tell the agent's cost.
         self._in_service = max(1, round(self.num_envs * (1 - settings.exploring_share)))
@@ -31,16 +33,21 @@ class TrainingEnv(LimitedRepairVecEnv):
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (self._features.size,), dtype=np.float32)
 
     def reset(self) -> Observations:
-        return self._shown(super().reset())
+        self._latest = super().reset()
+        return self._shown(self._latest)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = super().step_wait()
-        return self._shown(np.asarray(observations)), rewards / self._settings.reward_scale, dones, infos
+        if self._shaping:
+            rewards += self._shaping(self._latest, np.ravel(self._actions), self._elapsed)
+        self._latest = np.asarray(observations)
+        return self._shown(self._latest), rewards / self._settings.reward_scale, dones, infos
 
     def _shown(self, observations: Observations) -> Observations:
         return (self._features(observations) - self.centre) / self.spread
 
     def _infos(self, outcome: Outcome) -> Infos:
+        self._elapsed = outcome.columns(noisy=False)["elapsed"]
         if self._fleet.cycle:
             self._follow_own_cost(outcome)
         return [{}] * self.num_envs
@@ -54,7 +61,7 @@ class TrainingEnv(LimitedRepairVecEnv):
     def _follow_own_cost(self, outcome: Outcome) -> None:
         """Dinkelbach's method: the best policy at a rate is optimal only if the rate is its own cost."""
         columns, kept = outcome.columns(noisy=False), 1 - 1 / self._settings.rate_memory
-        paid = columns["expected_cost" if self._settings.posing == "expected-cost" else "cost"]
+        paid = columns["expected_cost" if self._smooth else "cost"]
         self._cost = kept * self._cost + float(paid[: self._in_service].sum())
         self._periods = kept * self._periods + float(columns["elapsed"][: self._in_service].sum())
         if self._periods:

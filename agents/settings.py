@@ -8,32 +8,32 @@ from typing import Any
 from ..models import InputError, Model, dynamics
 from ..models.errors import finite_number, suggestion, whole_number
 
-POSINGS = ("discounted", "cycle", "expected-cost")
+POSINGS = ("discounted", "cycle", "expected-cost", "shaped")
 
 _PPO = {
-    "steps": 6_000_000,
+    "steps": 8_000_000,
     "envs": 1024,
     "n_steps": 32,
     "batch_size": 2048,
     "n_epochs": 2,
     "gae_lambda": 0.6,
-    "ent_coef": 0.01,
+    "ent_coef": 0.1,
     "learning_rate": 0.003,
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
     "ppo": _PPO,
     "maskable-ppo": _PPO,
     "a2c": {
-        "steps": 6_000_000,
-        "envs": 512,
+        "steps": 8_000_000,
+        "envs": 1024,
         "n_steps": 8,
         "gae_lambda": 0.6,
-        "ent_coef": 0.01,
+        "ent_coef": 0.04,
         "learning_rate": 0.003,
         "normalize_advantage": True,
     },
     "dqn": {
-        "steps": 3_000_000,
+        "steps": 5_000_000,
         "envs": 256,
         "buffer_size": 500_000,
         "learning_starts": 10_000,
@@ -79,7 +79,7 @@ def algorithm_name(algo: str) -> str:
 
 
 def settings_for(model: Model, algo: str, changes: Mapping[str, Any]) -> Settings:
-    posing = changes.get("posing", "expected-cost")
+    posing = changes.get("posing", "shaped")
     if posing not in POSINGS:
         raise InputError(f"Unknown posing {posing!r}. {suggestion(str(posing), POSINGS)}")
     renewal = min(model.costs.replacement, model.costs.failure)
@@ -88,9 +88,9 @@ def settings_for(model: Model, algo: str, changes: Mapping[str, Any]) -> Setting
     values = {
         "posing": posing,
         "gamma": 0.99 if posing == "discounted" else 1.0,
-        "exploring_share": 0.0 if posing == "discounted" else 0.25,
+        "exploring_share": 0.0 if posing == "discounted" else 0.5,
         "reward_scale": scale * (10 if algo == "dqn" or posing == "discounted" else 1),
-        "rate_memory": 100,
+        "rate_memory": 500,
         "anneal": True,
         "wait_bias": math.log(1 + dynamics.unmaintained_life(model) / 2),
     }

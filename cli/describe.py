@@ -9,11 +9,13 @@ from ..models.wording import counted, level_name, level_phrase
 from . import output
 
 
-def headline(model: Model) -> str:
+def shape(model: Model) -> str:
     sight = ", noisy observation" if model.noisy else ""
-    return (
-        f"{model.name}: {counted(model.levels, 'working level')}, at most {counted(model.max_repairs, 'repair')}{sight}"
-    )
+    return f"{counted(model.levels, 'working level')}, at most {counted(model.max_repairs, 'repair')}{sight}"
+
+
+def headline(model: Model) -> str:
+    return f"{model.name}: {shape(model)}"
 
 
 def labels(model: Model) -> dict[str, Any]:

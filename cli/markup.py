@@ -68,7 +68,8 @@ tbody th{font-weight:400}
 .figure{text-align:right;font-variant-numeric:tabular-nums}
 @media(max-width:40rem){
   body{font-size:15px}
-  th,td{padding:.3rem .25rem;font-size:13px}
+  th,td{padding:.3rem .2rem;font-size:13px}
+  .plan span{white-space:normal;line-height:1.2;padding:.2rem .25rem}
   .bar{grid-template-columns:minmax(0,1fr) 10rem}
   .label{grid-column:1/-1}
 }

@@ -61,7 +61,7 @@ def _summary(solution: Solution, evaluation: Evaluation, rules: list[Standing]) 
         [
             tag(
                 "p",
-                f"{describe.headline(model)}. Costs: {prices}.",
+                f"{describe.shape(model)}. Costs: {prices}.",
                 kind="quiet",
             ),
             tag("div", *(tag("div", tag("b", figure), text) for figure, text in cards), kind="cards"),
@@ -91,7 +91,7 @@ def _savings(solution: Solution, rules: list[Standing]) -> Html:
     rows = []
     for rule in sorted(rules, key=lambda rule: -rule.average_cost):
         saved = max(rule.average_cost - solution.average_cost, 0.0) if (rule.excess or 0) > 1e-10 else 0.0
-        cost = f"about {span(rule.interval)}" if rule.interval else amount(rule.average_cost)
+        cost = span(rule.interval, 7) if rule.interval else amount(rule.average_cost)
         label = joined([rule.name.capitalize(), tag("small", f"{rule.description}; costs {cost}")])
         rows.append((label, saved, f"{amount(saved, 4)} ({_saving(solution, rule)})"))
     text = (

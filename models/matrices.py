@@ -76,7 +76,7 @@ def _from_file(path: Path) -> Matrix:
     for line, cells in next(iter(read_sheets(path, MAX_MEGABYTES).values()), ()):
         if len(rows) > MAX_LEVELS + 100 or len(cells) > MAX_LEVELS + 100:
             raise InputError(f"{path} has more than the limit of {MAX_LEVELS:,} levels.")
-        if not cells[0].startswith("#"):
+        if not cells[0].startswith("# "):
             rows.append((line, cells))
     header: list[str] = []
     while rows and _is_heading(rows):

@@ -2,10 +2,11 @@
 
 import codecs
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, InputNotice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,6 +41,9 @@ def decode(path: Path, content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                advice = "If names look wrong, save it as UTF-8."
+                warnings.warn(f"{path} is not UTF-8, so it is read as Windows-1252. {advice}", InputNotice, 2)
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252.")
 
@@ -51,7 +55,9 @@ def read_text(path: Path, max_megabytes: int) -> str:
 def check_format(path: Path, found: object, newest: int) -> None:
     if found is None:
         raise InputError(f"{path} does not give its format version: it needs format = {newest}.")
-    if type(found) is not int or not 1 <= found <= newest:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: the format must be a plain whole number, as in format = {newest}, not {found!r}.")
+    if found > newest:
         raise InputError(
             f"{path} has format {found!r}, but this release reads formats up to {newest}. "
             "A newer file needs a newer limited-repair."

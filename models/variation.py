@@ -45,7 +45,7 @@ def present_value(model: Model, name: str) -> float | None:
 
 
 def varied(model: Model, values: Mapping[str, float]) -> Model:
-    """`docs/planning.md` says what each of `PARAMETERS` does."""
+    """`docs/commands.md` says what each of `PARAMETERS` does."""
     costs = replace(model.costs, **{name: value for name, value in values.items() if name in COST_NAMES})  # type: ignore[arg-type]
     if "operating" in values:
         if costs.operating is None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import DATA, REFERENCE, assert_near, noisy_model
+from cases import DATA, REFERENCE, assert_near, noisy_model, random_model, scribble
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -14,9 +14,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, LimitedRepairVecEnv, learner, load_agent, train
 from limited_repair.agents.settings import ALGORITHMS, settings_for
+from limited_repair.agents.shaping import Shaping
 from limited_repair.agents.storage import SHIPPED
 from limited_repair.baselines import evaluate, policy_iteration, simulate
+from limited_repair.baselines.policies import sample_actions
 from limited_repair.baselines.scores import Yardstick
+from limited_repair.baselines.stepping import Walk
 from limited_repair.models import SCENARIOS
 
 TINY = {"steps": 2048, "envs": 64, "progress": False}
@@ -35,6 +38,19 @@ def test_training_learns_at_any_cost_scale_without_the_solver(monkeypatch, scale
     model = lr.load_model("wearout").replace(costs=lr.Costs(*(scale * np.array([3, 30, 120, 1000]))))
     assert score("wearout", train(model, seed=0, **TINY)) < 0.1
     assert score("wearout", train(model, seed=0, **QUICK)) > 0.9
+
+
+@pytest.mark.parametrize("model", [*map(random_model, range(6)), noisy_model(1, repair_reveals_level=False)])
+def test_shaping_adds_nothing_to_a_lifes_mean_reward(model):
+    shaping, chances, generator = Shaping(model), scribble(model, 0), np.random.default_rng(0)
+    walk, totals, alive = Walk(model, 20_000, generator), np.zeros(20_000), np.ones(20_000, dtype=bool)
+    while alive.any():
+        seen = walk.outcome.observations.copy()
+        actions = sample_actions(chances(seen), generator)
+        walk.step(actions)
+        totals += alive * shaping(seen, actions, walk.outcome.columns(noisy=False)["elapsed"])
+        alive &= ~walk.outcome.terminated
+    assert totals.mean() == pytest.approx(0, abs=4 * totals.std() / np.sqrt(20_000) + 1e-5)
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)

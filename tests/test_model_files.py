@@ -66,6 +66,7 @@ def test_init_writes_each_scenario_exactly(cli, name):
         ("speed_up = 0.5", "speed_up = 0.5\nname = 'x'", "belongs above the first"),
         ("failure = 400", "", "'failure' is missing from .costs."),
         ("format = 1", "format = 2", "needs a newer limited-repair"),
+        ("format = 1", 'format = "1"', "a plain whole number"),
         ("format = 1", "", "does not give its format version"),
         ('"7/8"', "7/8", "line 8.*need quotes"),
         ('"7/8"', '"7/0"', "repair_effect, row 2, column 1: '7/0' is not a finite number"),
@@ -90,6 +91,7 @@ def test_a_bad_file_is_refused_by_place_and_cause(edited, old, new, message):
         ("0.72,0.18,0.1\n0,0.8\n0,0,1", "line 2: there are 2 cells"),
         ("0.72,0.18,0.1\n0,0.8,O.2\n0,0,1", "line 2, column 3.*'O.2'"),
         ("0.72,0.18,O.1\n0,0.8,0.2\n0,0,1", "line 1, column 3.*'O.1'"),
+        ("#DIV/0!,0.18,0.1\n0,0.8,0.2\n0,0,1", "line 1, column 1.*'#DIV/0!'"),
         ("0.72,0.18,0.1\n0,0.8,0.2", "2 rows and 3 columns"),
         (",b,a,c\na,0.72,0.18,0.1\nb,0,0.8,0.2\nc,0,0,1", "labelled a, b, c, but the columns are b, a, c"),
         ("", "no rows of numbers"),
@@ -98,6 +100,12 @@ def test_a_bad_file_is_refused_by_place_and_cause(edited, old, new, message):
 def test_a_bad_matrix_file_is_refused_by_name(edited, wear, message):
     with pytest.raises(lr.InputError, match=f"format-1-wear.csv.*{message}"):
         edited(wear=wear)
+
+
+def test_a_legacy_encoding_is_read_with_a_notice(tmp_path):
+    (tmp_path / "wear.csv").write_bytes("usé;0,9;0,1\ncassé;0;1".encode("cp1252"))
+    with pytest.warns(InputNotice, match="Windows-1252"):
+        assert read_matrix("wear", "wear.csv", tmp_path).labels == ("usé", "cassé")
 
 
 def test_a_rounded_row_is_rescaled_with_a_notice(edited):

@@ -141,6 +141,14 @@ def test_counter_example_to_step_4c_of_algorithm_1():
     assert StructuralPolicy(solution).explain(belief, 1).actions.tolist() == [WAIT]
 
 
+def test_neither_slip_shows_in_the_papers_own_example():
+    beliefs = np.random.default_rng(0).dirichlet(np.ones(4), 10_000)
+    for repairs in range(9):
+        lines, values = Boundaries(solved("paper"), repairs), solved("paper").action_values(beliefs, repairs)
+        unproven = (lines.wait_over_inspect(beliefs) > 0) & (lines.wait_over_maintain(beliefs) > 0)
+        assert not ((values.argmin(axis=1) == WAIT) & (unproven | (lines.wait_is_ruled_out(beliefs) > 0))).any()
+
+
 def test_counter_example_to_proposition_4b():
     """More repairs can make a survivor look better, since they remove more of the worn units."""
     wear = [[[0.9, 0.1, 0], second, [0, 0, 1]] for second in ([0, 0.9, 0.1], [0, 0.5, 0.5])]

@@ -92,16 +92,18 @@ def fit(
     )
     stays = {name: read_number(f"--stay {name}", text) for name, text in assignments("--stay", stay).items()}
     result = fit_records(records, layout, period, sudden=sudden, speed_up=speed_up, stays=stays)
-    if not as_json:
-        print_fit(result)
-    if out:
-        operating = [read_number("--operating-costs", text) for text in listed(operating_costs)] or None
-        costs = Costs(**{name: price or 0.0 for name, price in prices.items()}, operating=operating)
-        effect = None if repair_effect is None else _repair_effect(repair_effect, result)
-        model = result.model(costs, max_repairs or 0, effect, early_replacement=early_replacement, name=out.stem)
-        remark = f"Its wear is fitted to {result.rows:,} rows of {records.name}. " + " ".join(result.notes)
-        write_atomically(out, model_text(model, remark), overwrite=force)
-        output.remark(f"Wrote {out}")
+    try:
+        if out:
+            operating = [read_number("--operating-costs", text) for text in listed(operating_costs)] or None
+            costs = Costs(**{name: price or 0.0 for name, price in prices.items()}, operating=operating)
+            effect = None if repair_effect is None else _repair_effect(repair_effect, result)
+            model = result.model(costs, max_repairs or 0, effect, early_replacement=early_replacement, name=out.stem)
+            remark = f"Its wear is fitted to {result.rows:,} rows of {records.name}. " + " ".join(result.notes)
+            write_atomically(out, model_text(model, remark), overwrite=force)
+            output.remark(f"Wrote {out}")
+    finally:
+        if not as_json:  # The fit also explains why a model could not be written.
+            print_fit(result)
     if as_json:
         output.print_json(fit_json(result) | {"out": out})
 

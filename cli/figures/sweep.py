@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ...baselines.sensitivity import Sweep
@@ -36,7 +36,6 @@ def _lines(figure: Figure, sweep: Sweep) -> None:
     today = present_value(model, name)
     if today is not None and min(values) <= today <= max(values):
         costs.axvline(today, color=GREY, linestyle=":", label="today")
-        plans.axvline(today, color=GREY, linestyle=":")
     costs.legend()
     changed = [len(point.changes_from(list(sweep.today.schedule))) for point in sweep.points]
     plans.plot(values, changed, "o-", color=GREY, markersize=4)
@@ -64,11 +63,11 @@ def _maps(figure: Figure, sweep: Sweep) -> None:
         figure.colorbar(picture, ax=axes)
         axes.set_title(title)
     firsts = [point.plan[0] for point in sweep.points]
-    kinds = list(ACTION_COLOURS)
-    grid = np.reshape([kinds.index(entry.action) for entry in firsts], (len(rows), -1))
-    palette = ListedColormap(list(ACTION_COLOURS.values()))
-    panels[2].imshow(grid, cmap=palette, vmin=-0.5, vmax=len(kinds) - 0.5, origin="lower", aspect="auto")
-    panels[2].set_title("the plan for a new unit")
+    waits = np.array([entry.wait or 0 for entry in firsts])
+    strengths = 1 - 0.7 * (waits - waits.min()) / (np.ptp(waits) or 1)  # Paler for a longer wait.
+    shades = [to_rgba(ACTION_COLOURS[entry.action], alpha) for entry, alpha in zip(firsts, strengths, strict=True)]
+    panels[2].imshow(np.reshape(shades, (len(rows), -1, 4)), origin="lower", aspect="auto")
+    panels[2].set_title("the plan for a new unit (paler: later)")
     for index, entry in enumerate(firsts if max(len(rows), len(columns)) <= 9 else ()):
         text = short_plan(entry).replace(" ", "\n", 1)
         panels[2].text(index % len(columns), index // len(columns), text, ha="center", va="center", fontsize=8)

@@ -137,6 +137,8 @@ def fit_records(
     notes += _weak_spots(names, fitted.moves, effect)
     if layout.repairs and fitted.speed_up is None:
         notes.append("All wear was seen at one repair count, so the speed-up is not estimated.")
+    if fitted.speed_up and fitted.speed_up.interval and growth < 0:
+        notes.append("By these records, repairs slow wear down. If that is not credible, give --speed-up.")
     return Fit(
         names,
         period_unit,

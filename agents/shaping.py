@@ -1,0 +1,31 @@
+"""Reward shaping by what a unit would cost if it were left alone. Nothing here knows the optimum.
+
+Adding the expected fall in any potential changes no policy's rank (Ng, Harada and Russell, 1999). The agent
+then learns only how its plan differs from running to failure, which is far less noisy than the whole cost.
+"""
+
+import numpy as np
+
+from ..models import Model, dynamics
+from ..models.actions import INSPECT, MAINTAIN, WAIT
+from ..models.arrays import Floats, Ints, Observations
+
+
+class Shaping:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        net_costs = dynamics.period_costs(model) - dynamics.run_to_failure_cost(model)
+        alone = [dynamics.total_until_failure(model, repairs, costs) for repairs, costs in enumerate(net_costs)]
+        potential = np.minimum(alone, model.costs.replacement)  # No unit is worth much less than a new one's price.
+        later = np.zeros((len(potential), model.action_count, model.levels))
+        later[:, WAIT] = np.einsum("kij,kj->ki", dynamics.survival(model), potential)
+        later[:, INSPECT] = potential
+        later[:-1, MAINTAIN] = potential[1:] @ model.repair_effect.T
+        self._falls = potential[:, None] - later
+
+    def __call__(self, observations: Observations, actions: Ints, elapsed: Ints) -> Floats:
+        """The reward to add. An action under which a period ran was waiting, or idle like it."""
+        levels = self._model.levels
+        repairs = np.rint(observations[:, levels] * self._model.max_repairs).astype(np.intp)
+        falls = self._falls[repairs, np.where(elapsed, WAIT, actions)]
+        return np.asarray(np.einsum("nl,nl->n", observations[:, :levels], falls))
