@@ -48,6 +48,7 @@ def sweep(
     model: ModelLike,
     axes: Mapping[str, Sequence[float]],
     *,
+    tolerance: float | None = None,
     time_limit: float = 50.0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +56,8 @@ def sweep(
 ) -> Sweep:
     """Solve the model at every combination of the values in ``axes``, such as {"failure": [250, 1000]}.
 
+    ``tolerance`` and ``time_limit`` are as in `solve`, for each noisy point. Since there are many, the default
+    tolerance is wider: the smaller of 0.5% of g and 5% of what perfect observation would save.
     ``jobs`` is the number of local processes, and ``scheduler`` the address of a Dask cluster to use instead.
     """
     model = load_model(model)
@@ -68,11 +71,15 @@ def sweep(
         jobs = 1
     today, points = solve(model, time_limit=time_limit), {}
     with progress_bar("Sweeping", count, progress) as report:
-        for index, point in run_jobs(_point, [(today, values, time_limit) for values in grid], jobs, scheduler):
+        for index, point in run_jobs(
+            _point, [(today, values, tolerance, time_limit) for values in grid], jobs, scheduler
+        ):
             points[index] = point
             report(len(points))
     if wide := sum(not point.converged for point in points.values()):
-        warnings.warn(f"At {wide} of {count} points the bounds are wider than usual.", WideBoundsWarning, 2)
+        warnings.warn(
+            f"At {wide} of {count} points the bounds are wider than asked. Allow more time.", WideBoundsWarning, 2
+        )
     return Sweep(today, named, tuple(points[index] for index in range(count)))
 
 
@@ -83,10 +90,14 @@ def _checked(model: Model, values: dict[str, float]) -> Model:
         raise InputError(f"At {', '.join(f'{name} = {value:g}' for name, value in values.items())}: {error}") from None
 
 
-def _point(today: Solution, values: dict[str, float], time_limit: float) -> SweepPoint:
+def _point(today: Solution, values: dict[str, float], tolerance: float | None, time_limit: float) -> SweepPoint:
     truth = varied(today.model, values)
+    doing_nothing = dynamics.run_to_failure_cost(truth)
+    if truth.noisy and tolerance is None:
+        informed = solve(dynamics.with_perfect_observation(truth)).average_cost
+        tolerance = min(5e-3, max(0.05 * (1 - informed / doing_nothing), 1e-6)) if doing_nothing else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WideBoundsWarning)
-        solution = solve(truth, time_limit=time_limit)
-    figures = solution.average_cost, solution.bounds, solution.converged, dynamics.run_to_failure_cost(truth)
+        solution = solve(truth, tolerance=tolerance if truth.noisy else None, time_limit=time_limit)
+    figures = solution.average_cost, solution.bounds, solution.converged, doing_nothing
     return SweepPoint(values, *figures, kept_plan_cost(today, truth), tuple(solution.schedule))

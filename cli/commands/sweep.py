@@ -24,6 +24,7 @@ def sweep(
     plot: Plot = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    tolerance: Annotated[float | None, Option(help="At noisy points, the widest gap as a share of g.")] = None,
     time_limit: TimeLimit = 50.0,
     force: Force = False,
     as_json: Json = False,
@@ -39,7 +40,11 @@ def sweep(
     if not axes and (csv or plot):
         raise InputError("--csv and --plot need something to --vary.")
     check_outputs(force, csv, plot=plot)
-    result = baselines.sweep(model, axes, time_limit=time_limit, jobs=jobs, scheduler=scheduler) if axes else None
+    result = (
+        baselines.sweep(model, axes, tolerance=tolerance, time_limit=time_limit, jobs=jobs, scheduler=scheduler)
+        if axes
+        else None
+    )
     today = result.today if result else describe.solved(model, time_limit)
     slopes, rows = baselines.derivatives(today), sweep_output.point_rows(result) if result else []
     if csv:
@@ -80,7 +85,10 @@ def _around_today(model: Model, name: str) -> list[float]:
     if name == "max_repairs":
         return sorted({*np.linspace(0, model.max_repairs + 2, 12).round().tolist(), model.max_repairs})
     if name == "accuracy":
-        return np.linspace(1 / model.levels, 1, 7).round(12).tolist()  # type: ignore[no-any-return]
+        grid = np.linspace(1 / model.levels, 1, 7)
+        if today and grid[0] < today < 1:
+            grid[1 + np.abs(grid[1:-1] - today).argmin()] = today
+        return [round(float(value), 12) for value in grid]
     if not today:
         raise InputError(f"There is no range around this model's {name}. Give one, as in --vary {name}=0:1:5.")
     return sorted(float(f"{today * factor:.12g}") for factor in (0.5, 0.75, 1, 1.25, 1.5, 2))
