@@ -5,7 +5,7 @@ from cases import assert_near, noisy_model, random_model, random_rows, scribble,
 import limited_repair as lr
 from limited_repair.baselines import WideBoundsWarning, evaluate, explain, simulate, solve
 from limited_repair.baselines.noisy.simplex_grid import SimplexGrid
-from limited_repair.baselines.paper import StructuralPolicy
+from limited_repair.baselines.paper import Boundaries, StructuralPolicy
 from limited_repair.models.dynamics import run_to_failure_cost
 
 # A time limit that a slow machine does not meet either, so that these tests do not depend on speed.
@@ -43,6 +43,14 @@ def test_the_general_method_encloses_the_exact_optimum(seed):
     assert low - 1e-9 <= solve(model).average_cost <= high + 1e-9
 
 
+@pytest.mark.parametrize("seed", [10, 14, 19, 24, 38])
+def test_the_bounds_close_even_where_repairing_a_new_unit_would_pay(seed):
+    model = random_model(seed)
+    assert not Boundaries(solve(model), 0).regular
+    low, high = rough(model.replace(inspection_matrix=np.eye(model.levels))).bounds
+    assert low - 1e-9 <= solve(model).average_cost <= high + 1e-9
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_garbled_sensor_is_never_certified_to_be_better(seed):
     model, generator = noisy_model(seed), np.random.default_rng(seed)
@@ -77,6 +85,11 @@ def test_a_time_limit_gives_wide_bounds_that_still_hold():
         solution = solve("wearout-noisy", tolerance=1e-9, time_limit=0.5, progress=lambda *bounds: shown.append(bounds))
     assert not solution.converged and solution.bounds[0] < 8.8428 and solution.bounds[1] > 8.8402
     assert all(low <= high for low, high in shown)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_in_which_all_is_free_is_solved_without_a_warning():
+    assert solve(noisy_model(0, costs=lr.Costs(0, 0, 0, 0))).bounds == (0, 0)
 
 
 def test_a_grid_mixture_is_the_belief_itself():

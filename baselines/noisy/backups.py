@@ -27,7 +27,7 @@ class Vectors:
         for spent in (False, True):
             for maybe_new in (False, True):
                 allowed = np.flatnonzero(~(spent & needs_inspection) & ~(maybe_new & (actions >= MAINTAIN)))
-                rounded = values[allowed].round(10 - int(np.log10(np.abs(values).max() + 1e-300)))
+                rounded = (values[allowed] / (np.abs(values).max() or 1.0)).round(10)
                 kept = allowed[np.sort(np.unique(rounded, axis=0, return_index=True)[1])]
                 self._choices[spent, maybe_new] = kept, np.ascontiguousarray(values[kept].T)
 

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from ...models import Model, dynamics
 from ...models.actions import MAINTAIN
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 from ...models.compiled import compiled_in_place
 from ..lookahead import action_vectors
 from ..policy_iteration import policy_iteration
 from ..pricing import TIME, prepare
 from .simplex_grid import Mixtures, SimplexGrid, grid_size
 
-_FIRST_POINTS, _GROWTH = 1000, 4
+_FIRST_POINTS, GROWTH = 1000, 4
 _MAX_BYTES = 800e6
 # Columns of a repair count's table: the value of waiting, of inspecting, and of maintaining before and
 # after the period's inspection.
@@ -32,7 +32,8 @@ class LowerBound:
         optimum = policy_iteration(informed)
         # Seeing more cannot hurt, unless it would pay to repair a new unit: that is idle once it is seen.
         sight_helps = action_vectors(informed, optimum.bias)[0, MAINTAIN - 1, 0] >= 0 or not model.noisy
-        self.value = optimum.bounds[0] if sight_helps else 0.0
+        always_new = not dynamics.survival(model)[0, 0, 1:].any()  # Then there is nothing to see.
+        self.value = optimum.bounds[0] if sight_helps or always_new else 0.0
         self._rate, self._life = optimum.average_cost, float(prepare(model).untouched[0, 0, TIME])
         self._grid, self._waiting = SimplexGrid(model.levels, 1), optimum.bias
 
@@ -42,7 +43,7 @@ class LowerBound:
         limit = _MAX_BYTES / (12 * model.levels * (layers + readings + 5) + 48 * layers)
         if model.levels == 1 or grid_size(model.levels, cuts) > limit:
             return None
-        wanted = min(max(_FIRST_POINTS, _GROWTH * len(self._grid.beliefs)), limit)
+        wanted = min(max(_FIRST_POINTS, GROWTH * len(self._grid.beliefs)), limit)
         while grid_size(model.levels, cuts + 1) <= wanted:
             cuts += 1
         return cuts
@@ -96,7 +97,9 @@ class _GridProblem:
             table = self.tables[repairs]
             self._set_maintenance(repairs)
             costs = self.beliefs @ dynamics.period_costs(self.model)[repairs] - rate
-            moves = (*self._after_wait[repairs], *self._after_reading, self.model.costs.inspection)
+            # After a reading that only a new unit gives, maintenance is idle.
+            may_maintain = dynamics.sensor(self.model)[1:].any(axis=0) | (repairs > 0)
+            moves = (*self._after_wait[repairs], *self._after_reading, may_maintain, self.model.costs.inspection)
             while _sweep(table, costs, *moves, True) > tolerance and time.monotonic() < deadline:
                 pass
             residual = max(residual, _sweep(table, costs, *moves, False))
@@ -127,12 +130,13 @@ def _sweep(
     wait_weights: Floats,
     reading_points: NDArray[np.int32],
     reading_weights: Floats,
+    may_maintain: Bools,
     inspection: float,
     update: bool,
 ) -> float:
     """One Gauss-Seidel sweep, which returns the largest change; or, without ``update``, the largest fall."""
     count, levels = wait_points.shape
-    readings = len(reading_points) // count
+    readings = len(may_maintain)
     for point in range(count):
         total = inspection
         for row in range(point * readings, (point + 1) * readings):
@@ -141,7 +145,7 @@ def _sweep(
                 weight, other = reading_weights[row, corner], reading_points[row, corner]
                 wait += weight * table[other, _WAIT]
                 maintain += weight * table[other, _MAINTAIN_SPENT]
-            total += min(wait, maintain)
+            total += min(wait, maintain) if may_maintain[row - point * readings] else wait
         table[point, _INSPECT] = total
     largest = 0.0
     for point in range(count - 1, -1, -1):  # Worn beliefs first, since waiting leads to them.

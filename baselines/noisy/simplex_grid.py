@@ -60,8 +60,10 @@ def _locate(knots: Floats, ranks: Ints, masses: Floats, points: NDArray[np.int32
         point = cell = 0
         for axis in range(axes - 1, -1, -1):
             tail += masses[row, axis + 1]
-            while cell < len(knots) - 2 and knots[cell + 1] <= tail / total:
-                cell += 1
+            past = len(knots) - 1
+            while past - cell > 1:
+                middle = (cell + past) // 2
+                cell, past = (middle, past) if knots[middle] <= tail / total else (cell, middle)
             cells[axis], shares[axis] = cell, (tail / total - knots[cell]) / (knots[cell + 1] - knots[cell])
             point += ranks[axis, cell]
         for axis in range(axes):  # By falling share; equal shares keep their order, so knots keep falling.

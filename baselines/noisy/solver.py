@@ -9,7 +9,7 @@ from ...models import InputError, Model, dynamics
 from ..policies import situations_at
 from ..policy_iteration import Optimum
 from .backups import LookaheadPolicy
-from .lower_bound import LowerBound
+from .lower_bound import GROWTH, LowerBound
 from .upper_bound import UpperBound
 
 MAX_LEVELS, MAX_STATES = 50, 1_000
@@ -33,15 +33,20 @@ def solve_noisy(
         return max(min(1e-3 * lower.value, 0.02 * (doing_nothing - upper.value)), 1e-6 * lower.value)
 
     # The side that gained more from its last refinement is likely the further from the optimum.
-    gains = {"lower": np.inf, "upper": np.inf}
+    gains, last_grid_seconds = {"lower": np.inf, "upper": np.inf}, 0.0
     while upper.value - lower.value > allowed() and time.monotonic() < deadline:
         open_sides = [name for name, side in (("lower", lower), ("upper", upper)) if not side.exhausted]
+        started = time.monotonic()
+        if "lower" in open_sides and started + GROWTH * last_grid_seconds > deadline:
+            open_sides.remove("lower")  # Setting up a grid cannot be cut short.
         if not open_sides:
             break
         side, gap = max(open_sides, key=gains.__getitem__), upper.value - lower.value
-        precision = min(max(allowed(), gap / 20), max(1e-4 * lower.value, allowed())) / 10
+        precision = min(max(allowed(), gap / 20), max(1e-4 * lower.estimate, allowed())) / 10
         if side == "lower":
             lower.refine(precision, deadline)
+            # The first grid's time is mostly that of compiling.
+            last_grid_seconds = time.monotonic() - started if gains["lower"] < np.inf else 0.0
         else:
             upper.refine(lower.estimate, precision / 4, deadline)
         left = upper.value - lower.value
