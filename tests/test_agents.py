@@ -95,7 +95,7 @@ def test_an_agent_ships_for_each_scenario(name):
 def test_an_agent_of_format_1_opens_whole():
     agent = load_agent(DATA / "agent-format-1")
     assert (agent.training["seed"], agent.model) == (0, lr.load_model("wearout"))
-    assert evaluate("wearout", agent).average_cost == pytest.approx(AGENT_COST, rel=1e-9)
+    assert evaluate("wearout", agent).average_cost == pytest.approx(10.042857463051021, rel=1e-9)
 
 
 def test_an_agent_is_refused_on_a_model_of_another_shape():

@@ -98,7 +98,7 @@ class _GridProblem:
             self._set_maintenance(repairs)
             costs = self.beliefs @ dynamics.period_costs(self.model)[repairs] - rate
             # After a reading that only a new unit gives, maintenance is idle.
-            may_maintain = dynamics.sensor(self.model)[1:].any(axis=0) | (repairs > 0)
+            may_maintain: Bools = np.logical_or(dynamics.sensor(self.model)[1:].any(axis=0), repairs > 0)
             moves = (*self._after_wait[repairs], *self._after_reading, may_maintain, self.model.costs.inspection)
             while _sweep(table, costs, *moves, True) > tolerance and time.monotonic() < deadline:
                 pass
