@@ -14,7 +14,8 @@ def level_name(model: Model, index: int) -> str:
 
 def level_phrase(model: Model, index: int) -> str:
     name = level_name(model, index)
-    return f"level {index + 1}" + ("" if name == str(index + 1) else f" ({name})")
+    # A name that is a number, as a rating is, would be confused with the position beside it.
+    return f"level {name}" if name.isdecimal() else f"level {index + 1} ({name})"
 
 
 def counted(count: float, noun: str) -> str:

@@ -24,6 +24,12 @@ def test_advice_follows_the_schedule_and_adds_up_the_risk(cli):
     assert "wait 10 periods, then inspect" in cli("advise", "paper", "--history", "wait 3").out
 
 
+def test_ratings_are_typed_and_shown_as_ratings(cli):
+    lr.save_model(lr.load_model("bridge").replace(level_names=["9", "8", "7", "6", "5"]), "rated.toml")
+    assert "the unit is at: level 8 100.0%" in cli("advise", "rated.toml", "--level", 8).out
+    cli("advise", "rated.toml", "--level", 2).refused("Choose from: 9, 8, 7, 6")
+
+
 def test_advice_to_act_says_what_follows(cli):
     advice = cli("advise", "wearout", "--belief", "0,0,0,50%,1/2", "--repairs", 1, "--json").json
     assert (advice["action"], advice["wait"]) == ("repair", 0)

@@ -130,6 +130,8 @@ def _print(entries: list[dict[str, Any]]) -> None:
     ]
     output.table(["model", "algorithm", "cost", "excess", "score", "each seed's score"], rows, [2])
     output.say("Final agents: the interquartile mean over the seeds, with its 95% bootstrap interval.")
+    if len(entries[0]["runs"]) < 5:
+        output.say("With so few seeds, that interval understates the uncertainty.")
     if any(run["interval"] for entry in entries for run in entry["runs"]):
         output.say(
             "On noisy models each cost is an estimate, graded from the upper bound; the summary has its interval."

@@ -32,7 +32,7 @@ def curves_figure(results: Sequence[Result], rules: Mapping[Model, Mapping[str, 
         _panel(axes, [result for result in results if result.solution is solution], rules[solution.model])
         lines, names = axes.get_legend_handles_labels()
         handles |= dict(zip(names, lines, strict=True))
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3 if columns == 1 else 5)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=(3, 4, 6)[columns - 1])
     return figure
 
 

@@ -135,7 +135,7 @@ def action_values_figure(solutions: Mapping[str, Solution], repairs: int = 0) ->
             name = action_name(action, repairs, model.max_repairs)
             axes.plot(shares, values[:, action], color=colours[name], linewidth=2, label=ACTION_LABELS[name])
         axes.set(title=label(title), ylabel="action value", xlim=(0, 1))
-        axes.set_xlabel(f"chance of {label(level_phrase(model, better), 20)}; the rest is on level {model.levels}")
+        axes.set_xlabel(f"chance of {label(level_phrase(model, better), 20)}; the rest is on the worst")
     figure.suptitle(f"Action values at k = {repairs}")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
