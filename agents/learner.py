@@ -1,6 +1,7 @@
 """Setting up a stable-baselines3 algorithm, and reading its network out as an `Agent`."""
 
 import inspect
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +21,8 @@ from .posing import TrainingEnv
 from .settings import OWN_SETTINGS, Settings
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "maskable-ppo": MaskablePPO, "a2c": A2C, "dqn": DQN}
+# stable-baselines3 draws from the process's global random numbers, which threads would mix up.
+_ONE_RUN_AT_A_TIME = threading.RLock()
 
 
 def build(model: Model, algo: str, seed: int, settings: Settings) -> BaseAlgorithm:
@@ -73,9 +76,10 @@ def snapshot(learner: BaseAlgorithm, training: Mapping[str, Any]) -> Agent:
 @contextmanager
 def one_core() -> Iterator[None]:
     """Networks this small are no faster on more threads, and a seed gives one result on any core count."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+    with _ONE_RUN_AT_A_TIME:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)

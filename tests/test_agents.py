@@ -1,5 +1,6 @@
 import json
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
@@ -62,6 +63,12 @@ def test_a_seed_decides_the_agent_and_saving_keeps_it(tmp_path, model, algo):
         assert other.model == lr.load_model(model)
     with pytest.raises(lr.InputError, match="exists"):
         train(model, algo, out=tmp_path, **TINY)
+
+
+def test_runs_in_threads_keep_their_seeds():
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda seed: train("bridge", seed=seed, **TINY | {"steps": 10_000}), [3, 3])
+    np.testing.assert_array_equal(first.layers[-1][0], second.layers[-1][0])
 
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
