@@ -38,9 +38,7 @@ def solved(model: Model, time_limit: float = 50.0, **options: Any) -> Solution:
     """`solve`, with the bounds on a noisy model shown as they close in."""
 
     def show(low: float, high: float) -> None:
-        output.remark(
-            f"Solving: the least average cost is between {output.amount(low, 7)} and {output.amount(high, 7)}"
-        )
+        output.remark(f"Solving: the least average cost lies from {output.proven((low, high), 7)}")
 
     return solve(model, time_limit=time_limit, progress=show, **options)
 
@@ -48,11 +46,11 @@ def solved(model: Model, time_limit: float = 50.0, **options: Any) -> Solution:
 def optimum_sentence(solution: Solution) -> str:
     unit, (low, high) = solution.model.period_unit, solution.bounds
     if solution.method != "point-based":
-        bounds = f"proven to lie from {output.span(solution.bounds, 13)}"
+        bounds = f"proven to lie from {output.proven(solution.bounds, 13)}"
         return f"The least average cost is {output.amount(solution.average_cost, 11)} per {unit}, {bounds}."
     gap = output.percent((high - low) / high if high else 0.0)
     return (
-        f"The least average cost is only bracketed: it is proven to lie from {output.span(solution.bounds, 7)} per "
+        f"The least average cost is only bracketed: it is proven to lie from {output.proven(solution.bounds, 7)} per "
         f"{unit} ({gap} apart{'' if solution.converged else ', which is wider than asked'}). "
         "The plan costs no more than the upper bound."
     )

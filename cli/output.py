@@ -8,6 +8,7 @@ import math
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -70,12 +71,19 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: Iterab
 def amount(value: float, digits: int = 6) -> str:
     """About ``digits`` significant digits, without an exponent for sums of money."""
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
-        return f"{value + 0:.{min(digits, 3)}g}"
+        return f"{value + 0:.{digits}g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def span(interval: tuple[float, float], digits: int = 6) -> str:
     return f"{amount(interval[0], digits)} to {amount(interval[1], digits)}"
+
+
+def proven(bounds: tuple[float, float], digits: int = 6) -> str:
+    """Rounded outwards, so that what is shown is proven too."""
+    ends = zip((ROUND_FLOOR, ROUND_CEILING), bounds, strict=True)
+    low, high = (float(Context(digits, rounding).create_decimal(end)) for rounding, end in ends)
+    return span((low, high), digits)
 
 
 def percent(share: float | None, decimals: int = 3) -> str:

@@ -14,7 +14,7 @@ from ..models.variation import present_value, varied
 from ..models.wording import level_phrase, periods_phrase
 from . import describe
 from .markup import Html, bars, joined, page, table, tag
-from .output import amount, percent, span
+from .output import amount, percent, proven, span
 
 _FACTORS = (0.5, 2.0)
 
@@ -128,7 +128,7 @@ def _simulation(solution: Solution, seed: int) -> Html:
         (
             "Computed",
             amount(solution.average_cost),
-            f"proven: {span(solution.bounds)}" if model.noisy else "exact",
+            f"proven: {proven(solution.bounds)}" if model.noisy else "exact",
         ),
         ("Simulated, charging the risk of failure", amount(run.average_cost), span(run.interval)),
         ("Simulated, as paid", amount(run.paid_cost), span(run.paid_interval)),

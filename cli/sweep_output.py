@@ -47,7 +47,7 @@ def print_points(sweep: Sweep, rows: list[dict[str, Any]]) -> None:
         cells.append(
             [
                 *(f"{value:,.6g}" for value in row["values"].values()),
-                output.span((low, high)) if high - low > 1e-6 * high else output.amount(row["average_cost"]),
+                output.proven((low, high)) if high - low > 1e-6 * high else output.amount(row["average_cost"]),
                 "-" if kept is None else output.amount(kept),
                 output.percent(kept / row["average_cost"] - 1 if kept is not None and row["average_cost"] else None, 2),
                 describe.short_plan(row["plan"][0]),

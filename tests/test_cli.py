@@ -9,6 +9,7 @@ from matplotlib.image import imread
 
 import limited_repair as lr
 from limited_repair.cli.figures import paper_figures
+from limited_repair.cli.output import proven
 
 G = REFERENCE["paper"]["average_cost"]
 HOSTILE = ["<script>alert(1)</script>", "$x^{$", "[red]a[/blue]", "=SUM(A1)\x1b[2J"]
@@ -20,6 +21,10 @@ def test_solve(cli):
     assert (len(result["bias"]), result["bias"][0][0]) == (9, 0)
     text = cli("solve", "paper").out
     assert "28.302628134" in text and "wait 13 periods, then inspect" in text and "minor of -0.071" in text
+
+
+def test_proven_bounds_are_rounded_outwards():
+    assert proven((28.31796, 28.31881)) == "28.3179 to 28.3189"
 
 
 def test_simulate(cli):

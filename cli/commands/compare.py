@@ -80,7 +80,12 @@ def _print(model: Model, rows: "list[Standing]") -> None:
     inexact = any(row.interval for row in rows)
     cells = [
         [row.name, output.amount(row.average_cost, 7), output.percent(row.excess), output.score(row.score)]
-        + [f"{row.method}: {output.span(row.interval)}" if row.interval else row.method] * inexact
+        + [
+            f"{row.method}: {(output.proven if row.method == 'bounded' else output.span)(row.interval)}"
+            if row.interval
+            else row.method
+        ]
+        * inexact
         + [row.description]
         for row in rows
     ]
