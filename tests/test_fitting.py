@@ -126,6 +126,19 @@ def test_any_spelling_gives_the_clean_files_model(fitted, spell, period, options
     np.testing.assert_allclose(fitted(rows, period=period, **options).transition, expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("separator", ["-", "/", ".", " "])
+def test_dates_without_leading_zeros_follow_the_files_day_order(fitted, separator):
+    def spell(day):
+        date = datetime.date(2001, 3, 4) + datetime.timedelta(day)
+        return separator.join(map(str, (date.day, date.month, date.year)))
+
+    rows = [(asset, spell(day), *rest) for asset, day, *rest in ROWS]
+    expected = fitted(ROWS, period=365.25).transition
+    np.testing.assert_allclose(fitted(rows, period="1 year").transition, expected, atol=1e-7)
+    with pytest.raises(lr.InputError, match="day or the month first"):
+        fitted([("a", separator.join(["1", "12", year]), level) for year, level in (("2020", 1), ("2021", 2))])
+
+
 def test_a_workbook_gives_the_csv_files_model(fitted, tmp_path):
     book = Workbook()
     book.active.append(["notes"])

@@ -12,7 +12,8 @@ from ..errors import InputError, suggestion
 from ..number_text import decimal_mark, parse_number
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-_TRIPLE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})(?:[ T,]+(.+))?")
+_TRIPLE = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})(?:[ T,]+(.+))?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _COMPACT = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _EPOCH = datetime.datetime(1970, 1, 1)
 
@@ -45,7 +46,7 @@ def read_times(texts: Sequence[str], place: Callable[[int], str], order: str | N
 
 
 def _read_dates(texts: Sequence[str], place: Callable[[int], str], order: str | None) -> Times:
-    triples = [_TRIPLE.fullmatch(text) if text[4:5] != "-" else None for text in texts]
+    triples = [None if _ISO.match(text) else _TRIPLE.fullmatch(text) for text in texts]
     year_last = [(index, match) for index, match in enumerate(triples) if match and len(match[1]) <= 2]
     notes = []
     if year_last:
