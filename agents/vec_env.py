@@ -9,9 +9,8 @@ import numpy as np
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ..envs.base import RENDER_MODES, FleetBacked, checked_render_mode
+from ..envs.base import METADATA, FleetBacked
 from ..envs.fleet import Outcome
-from ..envs.rendering import Recording
 from ..models import InputError
 from ..models.arrays import Bools, Ints, Observations
 from ..models.loading import ModelLike
@@ -37,25 +36,23 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         cost_rate: float | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode = checked_render_mode(render_mode)
-        self._make_fleet(model, num_envs, horizon, cycle, cost_rate)
+        self._set_up(model, num_envs, horizon, cycle, cost_rate, render_mode)
         super().__init__(self._fleet.size, *self._fleet.spaces())
-        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
-        self._recording = Recording(self._fleet) if render_mode else None
+        self.metadata = dict(METADATA)
         self._actions: Any = None
 
     def reset(self) -> Observations:
         fleet, unseeded = self._fleet, np.random.default_rng()
-        outcome = fleet.blank_outcome()
         for unit, (seed, options) in enumerate(zip(self._seeds, self._options, strict=True)):
             if seed is not None or not fleet.seeded[unit]:
                 fleet.seed(unit, unseeded if seed is None else seeding.np_random(int(seed))[0])
-            fleet.restart(np.array([unit]), outcome, options)
+            fleet.restart(np.array([unit]), options)
         self._reset_seeds()
         self._reset_options()
         if self._recording:
             self._recording.restart(np.arange(self.num_envs))
-        self.reset_infos = self._infos(fleet.outcome_at_rest())
+        outcome = fleet.outcome_at_rest()
+        self.reset_infos = self._infos(outcome)
         return outcome.observations
 
     def step_async(self, actions: Any) -> None:
@@ -69,7 +66,8 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         ended = np.flatnonzero(dones)
         if ended.size:
             self._mark_ends(infos, ended, outcome)
-            self._fleet.restart(ended, outcome._replace(masks=outcome.masks.copy()))
+            self._fleet.restart(ended)
+            self._fleet.show(outcome._replace(masks=outcome.masks.copy()))  # The infos keep the ending step's masks.
             if self._recording:
                 self._recording.restart(ended)
         return outcome.observations, outcome.rewards.astype(np.float32), dones, infos
@@ -128,7 +126,7 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         units = list(self._get_indices(indices))
         shared: dict[str, Callable[..., Any]] = {
             "action_masks": lambda: list(self.action_masks()[units]),
-            "render": lambda: [self.get_images()[unit] for unit in units],
+            "render": lambda: self._images(units),
             "get_wrapper_attr": lambda name: self.get_attr(name, units),
             "set_wrapper_attr": lambda name, value: self._set_for(units, name, value),
         }
@@ -142,8 +140,10 @@ class LimitedRepairVecEnv(FleetBacked, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        recording = self._recording
-        return [recording and recording.render(unit, self.render_mode) for unit in range(self.num_envs)]
+        return self._images(range(self.num_envs))
+
+    def _images(self, units: Sequence[int]) -> list[Any]:
+        return [self._recording and self._recording.render(unit, self.render_mode) for unit in units]
 
     def close(self) -> None:
         """There is nothing to release."""

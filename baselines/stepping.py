@@ -21,8 +21,8 @@ class Walk:
         self.model, self.fleet, self._explore = model, Fleet(model, size, cycle=True), explore
         self.fleet.units["stream"] = generator.integers(2**64, size=size, dtype=np.uint64)
         self.fleet.units["explores"][:explore] = True
-        self.outcome = self.fleet.blank_outcome()
-        self.fleet.restart(np.arange(size), self.outcome)
+        self.fleet.restart(np.arange(size))
+        self.outcome = self.fleet.outcome_at_rest()
         self._clocks = np.zeros(size, dtype=np.int64)
 
     def situations(self) -> Situations:
@@ -31,7 +31,8 @@ class Walk:
     def step(self, actions: Ints) -> None:
         self.fleet.step_into(np.ascontiguousarray(actions, dtype=np.int64), self.outcome)
         if self._explore:
-            self.fleet.restart(np.flatnonzero(self.outcome.terminated[: self._explore]), self.outcome)
+            self.fleet.restart(np.flatnonzero(self.outcome.terminated[: self._explore]))
+            self.fleet.show(self.outcome)
         worn = self.outcome.masks[:, -1]
         self._clocks = (self._clocks + 1) * self.outcome.counts[kernel.ELAPSED] * worn
 

@@ -8,24 +8,30 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..models import InputError, Model
 from ..models.loading import ModelLike, load_model
+from .rendering import Recording
 
 if TYPE_CHECKING:
     from .fleet import Fleet
 
 RENDER_MODES = ["ansi", "rgb_array"]
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
 
 
 class FleetBacked:
     """An environment whose state is a `Fleet`."""
 
     _fleet: "Fleet"
+    render_mode: str | None
 
-    def _make_fleet(
-        self, model: ModelLike, size: int, horizon: int | None, cycle: bool, cost_rate: float | None
+    def _set_up(
+        self, model: ModelLike, size: int, horizon: int | None, cycle: bool, cost_rate: float | None, mode: str | None
     ) -> None:
         from .fleet import Fleet  # Here, so that importing the package does not load numba.
 
-        self._fleet = Fleet(load_model(model), size, horizon, cycle, cost_rate)
+        if mode is not None and mode not in RENDER_MODES:
+            raise InputError(f"render_mode must be one of {RENDER_MODES} or None, not {mode!r}.")
+        self.render_mode, self._fleet = mode, Fleet(load_model(model), size, horizon, cycle, cost_rate)
+        self._recording = Recording(self._fleet) if mode else None
 
     @property
     def model(self) -> Model:
@@ -52,9 +58,3 @@ class FleetBacked:
             plain = model.to_dict() if isinstance(model, Model) else os.fspath(model)
             spec = dataclasses.replace(spec, kwargs=spec.kwargs | {"model": plain})
         self._spec = spec
-
-
-def checked_render_mode(render_mode: str | None) -> str | None:
-    if render_mode is not None and render_mode not in RENDER_MODES:
-        raise InputError(f"render_mode must be one of {RENDER_MODES} or None, not {render_mode!r}.")
-    return render_mode

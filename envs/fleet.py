@@ -12,6 +12,7 @@ from ..models import Action, InputError, Model, dynamics
 from ..models.arrays import Bools, Floats, Ints, Observations
 from ..models.compiled import bound
 from ..models.errors import finite_number, suggestion, whole_number
+from ..models.model import COST_NAMES
 from ..models.wording import level_index
 from . import graph, kernel
 
@@ -70,7 +71,7 @@ class Fleet:
         self.seeded = np.zeros(self.size, dtype=bool)
         self.units = np.zeros(self.size, dtype=kernel.UNIT)
         self.rules = np.zeros(1, dtype=graph.RULES)
-        for name in ("inspection", "repair", "replacement", "failure"):
+        for name in COST_NAMES:
             self.rules[name] = getattr(model.costs, name)
         self.rules["horizon"] = 2**62 if horizon is None else whole_number("horizon", horizon, 1, 2**62)
         self.rules["noisy"], self.rules["repair_reveals"] = model.noisy, model.repair_reveals_level
@@ -107,26 +108,24 @@ class Fleet:
         outcome = self.blank_outcome()
         for array in outcome:
             array.fill(0)
-        if self.started:
-            outcome.observations[:], outcome.masks[:] = self._graph.views[self.units["node"]], self.masks()
-            outcome.counts[kernel.LEVEL] = self.units["level"] + 1
+        self.show(outcome)
         return outcome
+
+    def show(self, outcome: Outcome) -> None:
+        """Write the present state into ``outcome``. The figures of its step stay."""
+        kernel.show(self.units, self._graph.nodes, self._graph.views, outcome.observations, outcome.masks)
+        outcome.counts[kernel.LEVEL] = self.units["level"] + 1
 
     def seed(self, unit: int, generator: np.random.Generator) -> None:
         self.units["stream"][unit] = generator.integers(2**64, dtype=np.uint64)
         self.seeded[unit] = True
 
-    def restart(self, chosen: Ints, outcome: Outcome, options: Mapping[str, Any] | None = None) -> None:
-        """Start a new episode for the chosen units, and write their observations and masks in ``outcome``."""
+    def restart(self, chosen: Ints, options: Mapping[str, Any] | None = None) -> None:
+        """Start a new episode for the chosen units."""
         start = self._start(options)
         self._make_room()
-        kernel.restart(self._graph, self.units, chosen, *start, outcome.observations, outcome.masks)
+        kernel.restart(self._graph, self.units, chosen, *start)
         self.started = True
-
-    def restart_within(self, chosen: Ints, outcome: Outcome) -> None:
-        """Restart units within the step that ended them: the state is new, the step's figures stay."""
-        self.restart(chosen, outcome)
-        outcome.counts[kernel.LEVEL, chosen] = self.units["level"][chosen] + 1
 
     def step(self, actions: object) -> Outcome:
         self.require_started()
@@ -152,9 +151,7 @@ class Fleet:
 
     def masks(self) -> Bools:
         self.require_started()
-        nodes = self._graph.nodes[self.units["node"]]
-        columns = [np.ones(self.size, dtype=bool), nodes["may_inspect"], nodes["may_maintain"], nodes["may_maintain"]]
-        return np.column_stack(columns[: self.model.action_count])
+        return self.outcome_at_rest().masks.astype(bool)
 
     def state(self) -> tuple[Floats, Ints, Bools]:
         """Each unit's belief, repair count, and whether this period's inspection is spent."""

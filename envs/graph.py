@@ -15,6 +15,7 @@ from ..models.actions import INSPECT, MAINTAIN, WAIT
 from ..models.arrays import Floats
 from ..models.beliefs import NEGLIGIBLE
 from ..models.compiled import compiled_in_place
+from ..models.model import COST_NAMES
 from .draws import interval_edges
 
 Array = NDArray[Any]
@@ -24,7 +25,7 @@ RESTART, MOVES = 4, 5  # Besides the actions, each node has a move that starts a
 _REPAIRING, _INSPECTING, _RENEWING, _WEARING = range(4)  # The order of the blocks in `draw_edges`.
 
 RULES = np.dtype(
-    [(name, "f8") for name in ("inspection", "repair", "replacement", "failure", "cost_rate")]
+    [(name, "f8") for name in (*COST_NAMES, "cost_rate")]
     + [(name, "i8") for name in ("horizon", "used")]
     + [(name, "?") for name in ("noisy", "repair_reveals", "cycle", "expected_reward", "restart_ended")],
     align=True,

@@ -41,7 +41,8 @@ def guide_table(edges: Floats) -> Array:
 
 
 @compiled_in_place
-def _show(units: Array, nodes: Array, views: Array, observations: Array, masks: Array) -> None:
+def show(units: Array, nodes: Array, views: Array, observations: Array, masks: Array) -> None:
+    """Write each unit's observation and action mask."""
     size, width = _unsigned(len(units)), views.shape[1]
     # Four entries are one machine instruction. The last four overlap those before.
     for start in range(0, width if width >= 4 else 0, 8):
@@ -149,14 +150,12 @@ def advance(
         unit["node"], unit["level"], unit["periods"] = links[chosen, drawn], level, periods
         unit["ended"], counts[LEVEL, index] = terminated | truncated, np.int64(level) + 1
         events[TERMINATED, index], events[TRUNCATED, index] = terminated, truncated
-    _show(units, nodes, views, observations, masks)
+    show(units, nodes, views, observations, masks)
     return 0
 
 
 @compiled_in_place
-def restart(
-    graph: Graph, units: Array, chosen: Array, level: int, repairs: int, observations: Array, masks: Array
-) -> None:
+def restart(graph: Graph, units: Array, chosen: Array, level: int, repairs: int) -> None:
     """Start the chosen units at a known state. With a ``level`` of NONE, that is new, or random for explorers."""
     for index in chosen:
         unit, own_level, own_repairs = units[index], max(level, 0), repairs
@@ -166,5 +165,3 @@ def restart(
             unit["stream"] += STRIDE + STRIDE
         unit["node"] = known_node(graph, own_level, own_repairs, False)
         unit["level"], unit["periods"], unit["ended"] = own_level, 0, False
-        row = slice(index, index + 1)
-        _show(units[row], graph.nodes, graph.views, observations[row], masks[row])

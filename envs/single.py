@@ -7,8 +7,8 @@ import numpy as np
 
 from ..models.arrays import Bools, Observations
 from ..models.loading import ModelLike
-from .base import RENDER_MODES, FleetBacked, checked_render_mode
-from .rendering import Frame, Recording
+from .base import METADATA, FleetBacked
+from .rendering import Frame
 
 _ONLY_UNIT = np.zeros(1, dtype=np.int64)
 
@@ -63,7 +63,7 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
     - v0: first version.
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    metadata = METADATA
 
     def __init__(
         self,
@@ -74,14 +74,12 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
         cost_rate: float | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode = checked_render_mode(render_mode)
-        self._make_fleet(model, 1, horizon, cycle, cost_rate)
+        self._set_up(model, 1, horizon, cycle, cost_rate, render_mode)
         self.observation_space, self.action_space = self._fleet.spaces()
         self._action = np.zeros(1, dtype=np.int64)
         self._outcome = self._fleet.blank_outcome()
         self._noisy = self.model.noisy
         self._stream_source: np.random.Generator | None = None
-        self._recording = Recording(self._fleet) if render_mode else None
 
     @property
     def hidden_level(self) -> int:
@@ -96,7 +94,7 @@ class LimitedRepairMaintenanceEnv(FleetBacked, gym.Env[Observations, Any]):
         if self._stream_source is not self.np_random:
             self._stream_source = self.np_random
             self._fleet.seed(0, self.np_random)
-        self._fleet.restart(_ONLY_UNIT, self._outcome, options)
+        self._fleet.restart(_ONLY_UNIT, options)
         self._outcome = self._fleet.outcome_at_rest()
         if self._recording:
             self._recording.restart(_ONLY_UNIT)

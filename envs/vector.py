@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ..models import InputError
 from ..models.arrays import Bools, Floats, Observations
 from ..models.loading import ModelLike
-from .base import RENDER_MODES, FleetBacked, checked_render_mode
-from .rendering import Frame, Recording
+from .base import METADATA, FleetBacked
+from .rendering import Frame
 
 
 class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[Any]]):
@@ -37,21 +37,19 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode = checked_render_mode(render_mode)
-        self._make_fleet(model, num_envs, horizon, cycle, cost_rate)
+        self._set_up(model, num_envs, horizon, cycle, cost_rate, render_mode)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise InputError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.") from None
-        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": self.autoreset_mode}
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self._fleet.rules["restart_ended"] = self.autoreset_mode == AutoresetMode.NEXT_STEP
         self.num_envs = self._fleet.size
         self.single_observation_space, self.single_action_space = self._fleet.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, dtype=bool)
-        self._recording = Recording(self._fleet) if render_mode else None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -64,7 +62,7 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
             self._fleet.require_started()
         chosen = np.flatnonzero(mask)
         self._seed(seed, chosen)
-        self._fleet.restart(chosen, self._fleet.blank_outcome(), options)
+        self._fleet.restart(chosen, options)
         outcome = self._fleet.outcome_at_rest()
         if self._recording:
             self._recording.restart(chosen)
@@ -93,7 +91,8 @@ class LimitedRepairVectorEnv(FleetBacked, VectorEnv[Observations, Any, NDArray[A
                     column[chosen] = info[name][chosen]
                 finals = {"final_obs": final_observations, "final_info": _with_presence(final, ended)}
                 info |= _with_presence(finals, ended)
-                fleet.restart_within(chosen, outcome)
+                fleet.restart(chosen)
+                fleet.show(outcome)
                 if self._recording:
                     self._recording.restart(chosen)
         return outcome.observations, outcome.rewards, outcome.terminated, outcome.truncated, info
