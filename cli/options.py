@@ -30,14 +30,16 @@ POLICY_HELP = (
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
 
-def check_outputs(force: bool, *files: Path | None, plot: Path | None = None) -> None:
-    """Before the work, so that none of it is lost to a bad file name."""
+def check_outputs(force: bool, *files: Path | None, plot: Path | None = None, source: Path | str | None = None) -> None:
+    """Before the work, so that none of it is lost to a bad file name. Even ``force`` does not cover ``source``."""
     if plot is not None and plot.suffix.casefold() not in PICTURE_FORMATS:
         raise InputError(f"{plot}: a picture's name must end in {', '.join(PICTURE_FORMATS)}.")
     paths = [path for path in (*files, plot) if path is not None]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(f"Each output needs a file of its own, but these were given: {', '.join(map(str, paths))}.")
     for path in paths:
+        if source is not None and Path(source).is_file() and path.resolve() == Path(source).resolve():
+            raise InputError(f"{path} is this command's input, so it cannot be its output too.")
         check_writable(path, force)
 
 

@@ -3,6 +3,7 @@
 import importlib
 import runpy
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import reduce
@@ -14,9 +15,8 @@ from ..agents.sb3_files import load_sb3
 from ..baselines import RunToFailure, Solution, tune_rules
 from ..baselines.policies import Policy
 from ..models import SCENARIOS, InputError, Model, load_model
-from ..models.errors import suggestion
+from ..models.errors import InputNotice, suggestion
 from ..models.extras import MissingExtraError
-from . import output
 
 _RULES = {
     "age": "age",
@@ -51,7 +51,7 @@ def find_policy(word: str, model: Model, solution: Callable[[], Solution]) -> Po
     if Path(word).exists() or word in SCENARIOS:
         agent = load_agent(Path(word) if Path(word).exists() else word, model)
         if agent.model != model:
-            output.remark(f"Note: {word} was trained on another model of this shape ({agent.model.name!r}).")
+            warnings.warn(f"{word} was trained on another model of this shape ({agent.model.name!r}).", InputNotice, 1)
         return agent
     if ":" in word:
         return _imported(word)  # type: ignore[no-any-return]

@@ -150,6 +150,19 @@ def test_no_file_is_overwritten_unasked(cli, arguments):
     assert Path("mine.png").read_bytes() != b"mine" and len(list(Path().iterdir())) == 1
 
 
+@pytest.mark.parametrize("arguments", ["report --out", "export --out", "compare --csv", "sweep --vary repair --csv"])
+def test_even_force_does_not_overwrite_the_input(cli, arguments):
+    lr.save_model(lr.load_model("bridge"), "mine.toml")
+    cli(*arguments.split(), "mine.toml", "mine.toml", "--force").refused("this command's input")
+    assert lr.load_model("mine.toml") == lr.load_model("bridge")
+
+
+@pytest.mark.filterwarnings("default")
+def test_notes_reach_the_json_too(cli):
+    assert "rescaled" in cli("advise", "paper", "--belief", "0.333,0.333,0.333,0", "--json").json["warnings"][0]
+    assert "another model" in cli("compare", "paper", "paper-perfect-repair", "--json").json["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -1,5 +1,6 @@
 """The ``advise`` command."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,6 +8,7 @@ from typer import Option
 
 from ...models import InputError, Model, load_model
 from ...models.beliefs import checked_states
+from ...models.errors import InputNotice
 from ...models.history import Knowledge, after_history, known, waited
 from ...models.matrices import read_number
 from ...models.wording import counted, level_phrase
@@ -40,9 +42,7 @@ def advise(
     if units is not None:
         if level or belief or periods or repairs or history:
             raise InputError("--units gives each unit's state, so leave out the options for a single unit.")
-        check_outputs(force, csv)
-        if csv and csv.resolve() == units.resolve():
-            raise InputError(f"--csv names the list of units itself, {units}.")
+        check_outputs(force, csv, source=units)
         fleet = read_units(units, model)
         _work_list(solved(model, time_limit), fleet, csv, force, as_json)
         return
@@ -52,7 +52,7 @@ def advise(
     if belief:
         chances = [read_number("--belief", text) for text in listed([belief])]
         if abs(sum(chances) - 1) <= 0.02 and abs(sum(chances) - 1) > 1e-9:
-            output.remark(f"Note: --belief sums to {sum(chances):.6g}; rescaled to 1.")
+            warnings.warn(f"--belief sums to {sum(chances):.6g}; rescaled to 1.", InputNotice, 1)
             chances = [chance / sum(chances) for chance in chances]
         unit = Knowledge(checked_states(model, chances, repairs)[0][0], repairs)
     unit = after_history(model, waited(model, unit, periods), history or "")
@@ -60,7 +60,7 @@ def advise(
 
 
 def _caveat(model: Model) -> list[str]:
-    return ["With noisy observation, this is the plan whose cost is the proven upper bound."] if model.noisy else []
+    return ["With noisy observation, this plan costs at most the proven upper bound."] if model.noisy else []
 
 
 def _one_unit(solution: "Solution", unit: Knowledge, as_json: bool) -> None:

@@ -37,7 +37,7 @@ def compare(
     from ..policies import blamed_on, find_policy, scenario_of
 
     model, count = load_model(source), whole_number("--periods", periods, 1)
-    check_outputs(force, csv, plot=plot)
+    check_outputs(force, csv, plot=plot, source=source)
     solution = cache(lambda: describe.solved(model, time_limit))
     given = {word: find_policy(word, model, solution) for word in others or ()}
     policies: dict[str, Policy] = {"optimal": solution().policy, **tune_rules(model)}

@@ -27,7 +27,7 @@ def explain(
 
     model = load_model(source)
     require_perfect_observation(model, "Splitting the excess cost")
-    check_outputs(force, csv, plot=plot)
+    check_outputs(force, csv, plot=plot, source=source)
     chosen = find_policy(policy, model, lambda: baselines.solve(model))
     with blamed_on(policy):
         found = baselines.explain(model, chosen)

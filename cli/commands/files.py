@@ -43,7 +43,7 @@ def export(
     from ..describe import solved
 
     model = load_model(source)
-    check_outputs(force, out)
+    check_outputs(force, out, source=source)
     check_exportable(model, discount)
     rate = solved(model).average_cost if cost_rate is None else cost_rate
     write_atomically(out, pomdp_text(model, rate, discount), overwrite=force)

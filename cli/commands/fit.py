@@ -72,9 +72,7 @@ def fit(
         raise InputError(f"A model file needs {', '.join(missing)}, which records cannot tell.")
     if not out and (any(value is not None for value in needed.values()) or repair_effect or operating_costs):
         raise InputError("Costs, --max-repairs and --repair-effect are for the model file. Name one with --out.")
-    check_outputs(force, out)
-    if out and out.resolve() == records.resolve():
-        raise InputError(f"--out names the records themselves, {records}.")
+    check_outputs(force, out, source=records)
     layout = Layout(
         asset,
         time,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ...models import InputError, load_model
+from ...models import load_model
 from ...models.atomic import write_atomically
 from .. import output
 from ..options import Force, Json, ModelArgument, Seed, TimeLimit, check_outputs
@@ -24,9 +24,7 @@ def report(
     from ..report_page import report_page
 
     model = load_model(source)
-    check_outputs(force, out)
-    if out.resolve() == Path(source).resolve():
-        raise InputError(f"--out names the model file itself, {source}.")
+    check_outputs(force, out, source=source)
     solution = describe.solved(model, time_limit)
     write_atomically(out, report_page(solution, seed, output.seen_warnings), overwrite=force)
     if as_json:

@@ -39,7 +39,7 @@ def sweep(
         raise InputError("--vary names the same parameter twice.")
     if not axes and (csv or plot):
         raise InputError("--csv and --plot need something to --vary.")
-    check_outputs(force, csv, plot=plot)
+    check_outputs(force, csv, plot=plot, source=source)
     result = (
         baselines.sweep(model, axes, tolerance=tolerance, time_limit=time_limit, jobs=jobs, scheduler=scheduler)
         if axes
