@@ -49,6 +49,12 @@ def situations_at(beliefs: Floats, repairs: Ints, spent: Bools | bool = False) -
     return Situations(beliefs, repairs, np.zeros(size, dtype=bool) | spent, np.zeros(size, dtype=np.int64))
 
 
+def known_situations(model: Model, spent: bool = False) -> Situations:
+    """Every known level at every repair count, in the order of a (K+1, m) array."""
+    layers = model.max_repairs + 1
+    return situations_at(np.tile(np.eye(model.levels), (layers, 1)), np.repeat(np.arange(layers), model.levels), spent)
+
+
 class BeliefPolicy(ABC):
     """A policy of ours: `decide` in terms of beliefs, and stable-baselines3's `predict` on top of it."""
 

@@ -12,7 +12,7 @@ from ..models.beliefs import after_waiting, read_observations
 from ..models.errors import finite_number, whole_number
 from ..models.loading import ModelLike, load_model
 from ..models.wording import level_index, level_phrase, periods_phrase
-from .policies import BeliefPolicy, Situations, shaped_like, situations_at
+from .policies import BeliefPolicy, Situations, known_situations, shaped_like, situations_at
 
 
 class RunToFailure(BeliefPolicy):
@@ -67,9 +67,10 @@ class ClockRule(BeliefPolicy):
     def _paths(self) -> Floats:
         """(K+1, ages from the oldest down, m, m): the beliefs that follow each known level."""
         levels, layers = self.model.levels, self.model.max_repairs + 1
-        steps = [np.tile(np.eye(levels), (layers, 1))]
+        known = known_situations(self.model)
+        steps = [known.beliefs]
         for _ in range(self.periods):
-            steps.append(after_waiting(self.model, steps[-1], np.repeat(np.arange(layers), levels)))
+            steps.append(after_waiting(self.model, steps[-1], known.repairs))
         return np.array(steps[::-1]).reshape(-1, layers, levels, levels).swapaxes(0, 1)
 
     def _read_clocks(self, situations: Situations) -> Ints:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..models import Model
 from ..models.actions import action_name
 from ..models.arrays import Ints
-from ..models.wording import counted, level_phrase, periods_phrase
+from ..models.wording import periods_phrase, state_phrase
 from .pricing import NEVER
 
 
@@ -45,7 +45,7 @@ class Schedule:
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{level_phrase(self.model, entry.level - 1)} after {counted(entry.repairs, 'repair')}: "
+            f"{state_phrase(self.model, entry.level, entry.repairs)}: "
             + plan_phrase(self.model, entry.wait, entry.action)
             for entry in self
         )

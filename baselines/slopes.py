@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models.actions import INSPECT, MAINTAIN, WAIT
 from ..models.arrays import Floats, frozen
+from ..models.model import COST_NAMES
 from .kept_plan import controller_of
 from .noisy.controller import after_repair, factorised, layer_moves, price_controller
 from .pricing import TIME
@@ -34,7 +35,7 @@ def derivatives(solution: Solution) -> Derivatives:
     model, controller = solution.model, controller_of(solution)
     rate, totals = price_controller(model, controller)
     values, levels = [each @ np.array([1.0, -rate]) for each in totals], model.levels
-    costs = dict.fromkeys(("inspection", "repair", "replacement", "failure"), 0.0)
+    costs = dict.fromkeys(COST_NAMES, 0.0)
     operating, effect = np.zeros(levels), np.zeros((levels, levels))
     transitions = np.zeros((model.max_repairs + 1, levels, levels + 1))
     arrivals = np.zeros_like(values[0])

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 from numpy.typing import ArrayLike
 
@@ -18,8 +18,8 @@ from .policy_iteration import policy_iteration
 from .schedule import Schedule
 
 Method = Literal["policy-iteration", "value-iteration", "point-based"]
-METHODS = ("policy-iteration", "value-iteration", "point-based")
-EXACT_TOLERANCE, NOISY_TOLERANCE = 1e-9, 1e-3
+METHODS = get_args(Method)
+EXACT_TOLERANCE = 1e-9
 
 
 class WideBoundsWarning(RuntimeWarning):

@@ -5,8 +5,9 @@ from typing import Any
 from ..baselines import Solution, solve
 from ..baselines.schedule import Entry
 from ..models import Model
-from ..models.wording import counted, level_name, level_phrase
+from ..models.wording import counted, level_name
 from . import output
+from .options import TIME_LIMIT
 
 
 def shape(model: Model) -> str:
@@ -24,17 +25,13 @@ def labels(model: Model) -> dict[str, Any]:
     return {"model": model.name, "level_names": names, "period_unit": model.period_unit}
 
 
-def state_phrase(model: Model, level: int, repairs: int) -> str:
-    return f"{level_phrase(model, level - 1)} after {counted(repairs, 'repair')}"
-
-
 def short_plan(entry: Entry) -> str:
     if entry.wait is None:
         return "never"
     return f"{entry.action} in {entry.wait:,}" if entry.wait else f"{entry.action} now"
 
 
-def solved(model: Model, time_limit: float = 50.0, **options: Any) -> Solution:
+def solved(model: Model, time_limit: float = TIME_LIMIT, **options: Any) -> Solution:
     """`solve`, with the bounds on a noisy model shown as they close in."""
 
     def show(low: float, high: float) -> None:

@@ -27,6 +27,7 @@ POLICY_HELP = (
     "optimal, run-to-failure, age, periodic, risk, agent (the one that ships for the scenario), "
     "an agent's folder, a stable-baselines3 .zip, or your own as module:attribute."
 )
+TIME_LIMIT = 50.0
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
 

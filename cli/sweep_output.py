@@ -8,7 +8,7 @@ from ..baselines.sensitivity import Sweep
 from ..baselines.slopes import Derivatives
 from ..models import Model
 from ..models.variation import PARAMETERS
-from ..models.wording import counted, level_phrase
+from ..models.wording import counted, level_phrase, state_phrase
 from . import describe, output
 
 _STEEPEST = 8
@@ -43,7 +43,7 @@ def print_points(sweep: Sweep, rows: list[dict[str, Any]]) -> None:
     model, cells = sweep.today.model, []
     for row in rows:
         (low, high), kept, changes = row["bounds"], row["kept_plan_cost"], row["changes"]
-        first = changes and f"{describe.state_phrase(model, *changes[0][:2])}: {describe.short_plan(changes[0])}"
+        first = changes and f"{state_phrase(model, *changes[0][:2])}: {describe.short_plan(changes[0])}"
         cells.append(
             [
                 *(f"{value:,.6g}" for value in row["values"].values()),
@@ -70,7 +70,7 @@ def print_derivatives(model: Model, slopes: Derivatives) -> None:
     for place in np.argsort(-weights, axis=None)[: min(_STEEPEST, np.count_nonzero(weights))]:
         repairs, before, after = (int(index) for index in np.unravel_index(place, weights.shape))
         end = level_phrase(model, after) if after < model.levels else "failure"
-        move = f"{describe.state_phrase(model, before + 1, repairs)} to {end}"
+        move = f"{state_phrase(model, before + 1, repairs)} to {end}"
         rows.append((f"the chance of going from {move}", slopes.transitions[repairs, before, after]))
     subject = "the upper bound" if model.noisy else "g"
     output.table(

@@ -23,6 +23,11 @@ def counted(count: float, noun: str) -> str:
     return f"{number} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
 
 
+def state_phrase(model: Model, level: int, repairs: int) -> str:
+    """``level`` counts from 1."""
+    return f"{level_phrase(model, level - 1)} after {counted(repairs, 'repair')}"
+
+
 def periods_phrase(model: Model, periods: float) -> str:
     unit = model.period_unit
     # A unit such as "6 months" has no plural.

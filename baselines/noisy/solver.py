@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...models import InputError, Model, dynamics
-from ..policies import situations_at
+from ..policies import known_situations
 from ..policy_iteration import Optimum
 from .backups import LookaheadPolicy
 from .lower_bound import GROWTH, LowerBound
@@ -53,7 +53,7 @@ def solve_noisy(
         gains[side] = min(max(gap - left, left / 10), left / 2)
         if progress is not None:
             progress(lower.value, upper.value)
-    known = situations_at(np.tile(np.eye(model.levels), (layers, 1)), np.repeat(np.arange(layers), model.levels))
+    known = known_situations(model)
     bias = upper.policy.action_values(known).min(axis=1).reshape(layers, -1)
     bias[0, 0] = 0.0
     waits, actions = (part.reshape(layers, -1) for part in upper.policy.plan(known))

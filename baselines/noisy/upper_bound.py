@@ -12,7 +12,7 @@ import numpy as np
 from ...models import Model, dynamics
 from ...models.actions import INSPECT, MAINTAIN, WAIT
 from ...models.arrays import Bools, Floats, Ints
-from ..policies import Situations, situations_at
+from ..policies import Situations, known_situations
 from ..pricing import COST, TIME, prepare
 from ..stepping import Walk
 from .backups import LookaheadPolicy, Vectors, back_up
@@ -132,10 +132,9 @@ class UpperBound:
         """Every known level, and the beliefs that the best policy meets when it strays now and then."""
         model, generator = self.model, self._generator
         layers, units = model.max_repairs + 1, max(self._points // 10, 2 * model.max_repairs)
-        known = np.tile(np.eye(model.levels), (layers, 1))
-        seen = [situations_at(known, np.repeat(np.arange(layers), model.levels), True)]
+        seen = [known_situations(model, spent=True)]
         keys = {key.tobytes() for key in _keys(seen[0])}
-        walk, wanted = Walk(model, units, generator, explore=units // 3), len(known) + self._points * layers
+        walk, wanted = Walk(model, units, generator, explore=units // 3), (model.levels + self._points) * layers
         # Some units put off acting for long, or the sample would end wherever this policy acts too early.
         reluctance = np.where(np.arange(units) % 4 == 0, 0.95, 0.15)
         for _ in range(20 * wanted // units):

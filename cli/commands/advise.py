@@ -14,7 +14,7 @@ from ...models.matrices import read_number
 from ...models.wording import counted, level_phrase
 from ...models.work_list import Unit, read_units
 from .. import output
-from ..options import Csv, Force, Json, ModelArgument, TimeLimit, check_outputs, listed
+from ..options import TIME_LIMIT, Csv, Force, Json, ModelArgument, TimeLimit, check_outputs, listed
 
 if TYPE_CHECKING:
     from ...baselines import Solution
@@ -31,7 +31,7 @@ def advise(
     history: Annotated[str | None, Option(help='What followed, as in "wait 5, read 2, repair, wait 3".')] = None,
     units: Annotated[Path | None, Option(help="Or a file with the columns asset, level, periods, repairs.")] = None,
     csv: Csv = None,
-    time_limit: TimeLimit = 50.0,
+    time_limit: TimeLimit = TIME_LIMIT,
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ...models import Model, load_model
 from .. import output
-from ..options import Csv, Force, Json, ModelArgument, Plot, Seed, TimeLimit, check_outputs
+from ..options import TIME_LIMIT, Csv, Force, Json, ModelArgument, Plot, Seed, TimeLimit, check_outputs
 
 if TYPE_CHECKING:
     from ...baselines.comparison import Standing
@@ -23,7 +23,7 @@ def compare(
     plot: Plot = None,
     seed: Seed = 0,
     periods: Annotated[float, Option(metavar="N", help="For a policy with memory, which is simulated.")] = 1e6,
-    time_limit: TimeLimit = 50.0,
+    time_limit: TimeLimit = TIME_LIMIT,
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...models import load_model
+from ...models.wording import state_phrase
 from .. import output
 from ..options import POLICY_HELP, Csv, Force, Json, ModelArgument, Plot, check_outputs
 
@@ -51,7 +52,7 @@ def explain(
         return
     cells = [
         [
-            describe.state_phrase(model, each.level, each.repairs),
+            state_phrase(model, each.level, each.repairs),
             str(each.since),
             each.action,
             each.best_action,

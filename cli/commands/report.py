@@ -8,14 +8,14 @@ from typer import Option
 from ...models import load_model
 from ...models.atomic import write_atomically
 from .. import output
-from ..options import Force, Json, ModelArgument, Seed, TimeLimit, check_outputs
+from ..options import TIME_LIMIT, Force, Json, ModelArgument, Seed, TimeLimit, check_outputs
 
 
 def report(
     source: ModelArgument,
     out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
     seed: Seed = 0,
-    time_limit: TimeLimit = 50.0,
+    time_limit: TimeLimit = TIME_LIMIT,
     force: Force = False,
     as_json: Json = False,
 ) -> None:

@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from ...models import load_model
+from ...models.wording import state_phrase
 from .. import output
-from ..options import Json, ModelArgument, TimeLimit
+from ..options import TIME_LIMIT, Json, ModelArgument, TimeLimit
 
 _LONGEST_PLAN = 150
 
@@ -15,7 +16,7 @@ def solve(
     source: ModelArgument,
     method: Annotated[str | None, Option(help="policy-iteration, value-iteration or point-based.")] = None,
     tolerance: Annotated[float | None, Option(help="The widest gap between the bounds, as a share of g.")] = None,
-    time_limit: TimeLimit = 50.0,
+    time_limit: TimeLimit = TIME_LIMIT,
     as_json: Json = False,
 ) -> None:
     """Find the least average cost and its plan, with proof."""
@@ -45,7 +46,7 @@ def solve(
     )
     entries = list(solution.schedule)
     for entry in entries[:_LONGEST_PLAN]:
-        state = describe.state_phrase(model, entry.level, entry.repairs)
+        state = state_phrase(model, entry.level, entry.repairs)
         output.say(f"  {state}: {plan_phrase(model, entry.wait, entry.action)}")
     if len(entries) > _LONGEST_PLAN:
         output.say(f"  and {len(entries) - _LONGEST_PLAN:,} more states, which --json and `report` list")

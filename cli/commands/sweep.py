@@ -9,7 +9,7 @@ from ...models import InputError, Model, load_model
 from ...models.matrices import read_number
 from ...models.variation import PARAMETERS, parameter_name, present_value
 from .. import output
-from ..options import Csv, Force, Jobs, Json, ModelArgument, Plot, Scheduler, TimeLimit, check_outputs
+from ..options import TIME_LIMIT, Csv, Force, Jobs, Json, ModelArgument, Plot, Scheduler, TimeLimit, check_outputs
 
 _VARY = (
     f"One of {', '.join(PARAMETERS)}: alone for a range around today's value, as NAME=A,B,C, or as "
@@ -25,7 +25,7 @@ def sweep(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     tolerance: Annotated[float | None, Option(help="At noisy points, the widest gap as a share of g.")] = None,
-    time_limit: TimeLimit = 50.0,
+    time_limit: TimeLimit = TIME_LIMIT,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
