@@ -26,7 +26,7 @@ def advise(
     source: ModelArgument,
     level: Annotated[str | None, Option(help="The last known level, by number from 1 or by name.")] = None,
     belief: Annotated[str | None, Option(metavar="A,B,C", help="Or the chance of each working level.")] = None,
-    periods: Annotated[int, Option("--periods", "--since", help="Periods since then.")] = 0,
+    periods: Annotated[int, Option(help="Periods since then.")] = 0,
     repairs: Annotated[int, Option(help="Repairs until then.")] = 0,
     history: Annotated[str | None, Option(help='What followed, as in "wait 5, read 2, repair, wait 3".')] = None,
     units: Annotated[Path | None, Option(help="Or a file with the columns asset, level, periods, repairs.")] = None,

@@ -32,7 +32,8 @@ def benchmark(
     """Train over models, algorithms and seeds, and aggregate."""
     from ...agents.benchmark import benchmark as run_all
     from ...baselines import evaluate, tune_rules
-    from ..figures import curves_figure, save_figure
+    from ..figures import save_figure
+    from ..figures.curves import curves_figure
 
     summary, table, picture = out / "summary.json", out / "runs.csv", out / "curves.png"
     # A folder's own summary is made anew from its runs. Anybody else's file of that name is kept.

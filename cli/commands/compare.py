@@ -51,7 +51,8 @@ def compare(
     if csv:
         output.write_csv(csv, [_csv_row(model, row) for row in rows], force)
     if plot:
-        from ..figures import comparison_figure, save_figure
+        from ..figures import save_figure
+        from ..figures.comparison import comparison_figure
 
         save_figure(comparison_figure(model, rows), plot, overwrite=force)
         output.remark(f"Wrote {plot}")

@@ -1,7 +1,5 @@
 """Pictures. Each function returns a matplotlib figure, for any model."""
 
-from .comparison import comparison_figure
-from .curves import curves_figure
 from .explanation import explanation_figure
 from .paper import (
     action_values_figure,
@@ -18,8 +16,6 @@ __all__ = [
     "action_values_figure",
     "bias_figure",
     "boundaries_figure",
-    "comparison_figure",
-    "curves_figure",
     "explanation_figure",
     "paper_figures",
     "save_figure",
