@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-slow lint docs bench
 
 demo: $(INSTALLED)
 	$(BIN)/limited-repair solve paper
@@ -11,7 +11,10 @@ demo: $(INSTALLED)
 	$(BIN)/limited-repair compare paper out/ppo --csv out/comparison.csv --plot out/comparison.png --force
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n 2 -m slow
 
 # mypy finds the package by its folder's name, so it looks at the checkout through a link.
 lint: $(INSTALLED)

@@ -122,6 +122,11 @@ def _in_objective(model: Model, bounds: tuple[float, ...]) -> tuple[float, float
 
 def _check_gap(model: Model, bounds: tuple[float, float], allowed: float, remedy: str) -> bool:
     low, high = bounds
+    if not low <= high:
+        raise RuntimeError(
+            f"The bounds on {model.name!r}, {low:.12g} and {high:.12g}, contradict each other, so neither is given. "
+            "This is a fault in the solver: please report it with the model."
+        )
     if high - low <= allowed:
         return True
     warnings.warn(

@@ -24,9 +24,15 @@ from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 
 from .envelopes import ALWAYS_COMPILE, Envelope, correction
 from .faces import NO_FACE, SPENT, Beliefs, Faces
+from .idle_rule import AFTER_A_WAIT, AT_ONCE
 
-_UNLIKELY = 1e-7  # A reading with a smaller share of the chance gets no correction.
-_FINE_WAITS = 30  # Past this wait, the upper bound tries only waits that lie a thirtieth apart.
+_UNLIKELY = 1e-7
+"""A reading with a smaller share of the chance is valued by the envelope's base alone, which saves time.
+
+For the lower bound, the base is the mixture of the face's corners, and any mixture is allowed. For the upper bound, a
+backup only proposes a plan, and the controller made of it is then evaluated with every reading."""
+_FINE_WAITS = 30
+"""Past this wait, the upper bound tries only waits that lie a thirtieth apart. The lower bound must try them all."""
 
 
 class Backup(NamedTuple):
@@ -63,16 +69,16 @@ def value_alone(process: Process, rate: float) -> Floats:
     return np.asarray(process.alone[..., COST] - rate * process.alone[..., TIME])
 
 
-def action_vectors(
+def action_values(
     process: Process, repairs: Ints, actions: Ints, rate: float, later: Floats, committed_new: float
 ) -> Floats:
-    """(n, m): each action's advantage by level, where ``later`` is the value of each level that it may leave."""
+    """(n, m): each action's value by level, where ``later`` is the value of each level that it may leave."""
     amounts, jumps = process.amounts[repairs, actions], process.jumps[repairs, actions]
     vectors = amounts[..., COST] - rate * amounts[..., TIME] + amounts[..., NEW_COMMITTED] * committed_new
     for matrix in np.unique(jumps["matrix"]):
         rows = jumps["matrix"] == matrix
         vectors[rows] += jumps["carry"][rows, None] * later[rows] @ process.matrices[matrix].T
-    return np.asarray(vectors - value_alone(process, rate)[repairs])
+    return np.asarray(vectors)
 
 
 class Backups:
@@ -86,8 +92,8 @@ class Backups:
         repairs, spent, actions = np.indices(faces.targets.shape[:3]).reshape(3, -1)
         targets, sensors = faces.targets[repairs, spent, actions], process.jumps["sensor"][repairs, actions]
         later = np.einsum("nr,nrl,nrl->nl", targets != NO_FACE, faces.likelihoods[sensors], base[targets])
-        linear = action_vectors(process, repairs, actions, rate, later, base[faces.committed_new, 0])
-        linear = linear.reshape(*faces.targets.shape[:3], -1)
+        values = action_values(process, repairs, actions, rate, later, base[faces.committed_new, 0])
+        linear = (values - self._alone[repairs]).reshape(*faces.targets.shape[:3], -1)
         curved = ((faces.sizes[faces.targets] > 1) & (faces.targets != NO_FACE)).any(axis=(1, 3))
         floor = np.array([_floor(process, count, own[0], tie) for count, own in enumerate(linear)])
         self._setting = _Setting(linear, curved, floor, may_be_new, tie)
@@ -113,7 +119,11 @@ def _floor(process: Process, repairs: int, linear: Floats, tie: float) -> Floats
 def _back_up(
     process: Process, faces: Faces, envelope: Envelope, setting: _Setting, beliefs: _Rows, result: Backup
 ) -> None:
-    """At each belief, try the actions after each wait in turn, until a floor shows that no longer wait can win."""
+    """At each belief, try the actions after each wait in turn, until a floor shows that no longer wait can win.
+
+    The floor enters the shortfall, so stopping a ``tie`` early needs no allowance. Nor does stopping once the wear has
+    settled: a longer wait is then worth the same but for the discount, which only brings it nearer to never acting.
+    """
     spare, work = np.empty(beliefs.masses.shape[1]), np.empty((2, beliefs.masses.shape[1]))
     monitored = process.jumps[0, WAIT]["usable"]
     for row in range(len(beliefs.faces)):
@@ -159,7 +169,7 @@ def _best_action(
 
 @inline_kernel
 def _is_allowed(process: Process, faces: Faces, setting: _Setting, plan: tuple[int, int, int], mass: Floats) -> bool:
-    """The idle rule is applied in full only on the path from a known level. Elsewhere it would spoil concavity."""
+    """The idle rule is applied in full only on the path from a known level. `idle_rule.py` says why that is safe."""
     face, wait, action = plan
     jump = process.jumps[faces.repairs[face], action]
     if not jump["usable"] or (wait == 0 and faces.phases[face] == COMMITTED and action != WAIT):
@@ -167,7 +177,7 @@ def _is_allowed(process: Process, faces: Faces, setting: _Setting, plan: tuple[i
     standing = standing_of(mass, faces.repairs[face]) if faces.sizes[face] == 1 else UNCERTAIN
     if wait == 0 and faces.phases[face] == SPENT:
         standing = max(standing, INFORMED)
-    if setting.may_be_new[face, min(wait, 1)] and not jump["inspects"]:
+    if setting.may_be_new[face, AFTER_A_WAIT if wait > 0 else AT_ONCE] and not jump["inspects"]:
         standing = AS_NEW
     return not jump["idle"][standing]
 

@@ -18,11 +18,10 @@ from limited_repair.baselines.smdp.state_reduction import COST, NEW_COMMITTED, T
 from limited_repair.models import Model
 from limited_repair.models.model import per_model
 
-from .faces import follow
+from .allowances import RESTART, rounding_of_sums
+from .faces import LOST_IN_ROUNDING, follow
 
 NO_NODE = -1
-RESTART = 1e-8
-"""The chance per period of a free restart, where nothing else ensures that a controller's cycle ends."""
 
 
 class Controller(NamedTuple):
@@ -48,7 +47,7 @@ class Chain(NamedTuple):
     totals: Floats
     """(nodes, m, 2): COST and TIME until the cycle ends."""
     error: float
-    """The most by which a pair's relative value misses its equation."""
+    """The most by which a pair's relative value misses its equation, with the rounding of that equation's terms."""
 
     @property
     def rate(self) -> float:
@@ -76,19 +75,6 @@ def average_cost_process(model: Model) -> Process:
     return process_with_discount(model, 1.0 if always_renews(model.table) else 1 - RESTART)
 
 
-def restart_allowance(process: Process, rate: float, span: float) -> float:
-    """The most by which RESTART can move a bound on the average cost, if a restart gains or loses at most ``span``.
-
-    Take the Bellman inequality that proves the bound with a chance ε of a restart, and write it without one. For each
-    period, the restarts' own effect on h was at most ε span. A step of d periods was cut short by at most ε d / 2 of
-    its time, which is priced at the rate. A failure's cost, which is under 2 in these units, was discounted by ε. Each
-    of these three terms is at least doubled here, which covers the terms in ε².
-    """
-    if process.discount != 1 - RESTART:
-        return 0.0
-    return RESTART * (2 * max(span, 0.0) + abs(rate) * process.longest_step + 4)
-
-
 def factorised(moves: Any) -> Any:
     """The sparse LU factors of I - P. The matrix is diagonally dominant, so it needs no pivoting."""
     system = (sparse.eye_array(moves.shape[0]) - moves).tocsc()
@@ -107,7 +93,7 @@ def evaluate_controller(process: Process, likelihoods: Floats, controller: Contr
     for sensor in np.unique(sensors):
         pairs, (readings, after) = np.flatnonzero(sensors[nodes] == sensor), np.nonzero(likelihoods[sensor])
         chances = left[pairs][:, after] * likelihoods[sensor, readings, after]
-        rows, entries = np.nonzero(chances > 1e-25)
+        rows, entries = np.nonzero(chances > LOST_IN_ROUNDING)
         chances, rows, after = chances[rows, entries], pairs[rows], after[entries]
         successors = controller.successors[nodes[rows], readings[entries]]
         lost = successors == NO_NODE
@@ -121,8 +107,10 @@ def evaluate_controller(process: Process, likelihoods: Floats, controller: Contr
     solver, amounts = factorised(moves), amounts[:, [COST, TIME]]
     flat, totals = solver.solve(amounts), np.zeros((*needed.shape, 2))
     totals[nodes, levels] = flat
-    errors = np.abs(amounts + moves @ flat - flat).max(axis=0) + 1e-15 * np.abs(flat).max(axis=0)
-    return Chain(nodes, levels, solver, totals, float(errors @ [1.0, abs(flat[0, COST] / flat[0, TIME])]))
+    prices = [1.0, abs(flat[0, COST] / flat[0, TIME])]
+    residual = float(np.abs(amounts + moves @ flat - flat).max(axis=0) @ prices)
+    largest = float((np.abs(flat).max(axis=0) + np.abs(amounts).max(axis=0)) @ prices)
+    return Chain(nodes, levels, solver, totals, residual + rounding_of_sums(process, largest))
 
 
 def controller_cost(model: Model, process: Process, controller: Controller) -> float:

@@ -5,8 +5,8 @@
 - From above, by *alpha vectors*: the cost of a fixed way of going on is linear in the belief, and the least of several
   such costs is too much (Sondik, 1971).
 
-Either is kept as a linear *base* for each face, plus a *correction* that is never negative. The base alone is cheap,
-and shows when the correction cannot matter.
+Either is kept as a linear *base* for each face, plus a *correction*. The base alone is cheap, and shows when the
+correction cannot matter. For interpolation it is itself a mixture, that of the face's corners.
 """
 
 from typing import NamedTuple
@@ -19,9 +19,11 @@ from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from .faces import Beliefs, Faces
 
 ALWAYS_COMPILE = 1e9
-MIXTURE_ERROR = 1e-11
-"""The most by which a mixture may differ from its belief, summed over the levels. Each mixture is checked."""
-_LEAST_PIVOT = 1e-7
+LEAST_PIVOT = 1e-7
+"""The simplex method stops at a smaller pivot, which would magnify rounding.
+
+Like its other tolerances, this decides only how good a mixture is. `_trim` makes whatever it finds a true one."""
+_MOST_TRIMMED = 1e-11  # A mixture that leaves more of its belief over is spoilt by rounding, and is sought again.
 
 
 class Envelope(NamedTuple):
@@ -87,7 +89,7 @@ def _choose_all(envelope: Envelope, faces: Ints, masses: Floats, chosen: Ints, w
         for place in range(envelope.sizes[faces[row]] if envelope.interpolates else 1):
             chosen[row, place] = envelope.basis[faces[row], place]
             if envelope.interpolates:
-                weights[row, place] = max(envelope.scratch[0, place], 0.0)
+                weights[row, place] = envelope.scratch[0, place]
 
 
 @inline_kernel
@@ -95,9 +97,9 @@ def correction(envelope: Envelope, face: int, mass: Floats) -> float:
     """The value of an unnormalised belief, less the base. The points or the vector used are left in ``basis``."""
     if not envelope.interpolates:
         return _least_product(envelope, face, mass)
-    if envelope.basis[face, 0] < 0 or not (_weigh(envelope, face, mass) and _is_mixture(envelope, face, mass)):
+    if envelope.basis[face, 0] < 0 or not (_weigh(envelope, face, mass) and _trim(envelope, face, mass)):
         _simplex(envelope, face, mass)
-        if not _is_mixture(envelope, face, mass):
+        if not _trim(envelope, face, mass):
             _mix_corners(envelope, face, mass)
     total = 0.0
     for place in range(envelope.sizes[face]):
@@ -134,15 +136,31 @@ def _weigh(envelope: Envelope, face: int, mass: Floats) -> bool:
 
 
 @in_place_kernel
-def _is_mixture(envelope: Envelope, face: int, mass: Floats) -> bool:
-    """Whether the weights give back the belief, in spite of the rounding that small pivots magnify."""
-    size, error, total = np.uint64(envelope.sizes[face]), 0.0, 0.0
+def _trim(envelope: Envelope, face: int, mass: Floats) -> bool:
+    """Lower the weights until the mixture has no more of any level than the belief has. Says if little is left over.
+
+    What is left over is valued by the base, so the whole is an exact mixture. A near miss would not do: a trace of a
+    bad level can be worth much, if it stays for good and nothing shows it.
+    """
+    size = np.uint64(envelope.sizes[face])
+    left_over = 0.0
+    total = 0.0
+    for place in range(size):
+        if envelope.scratch[0, place] < 0:
+            envelope.scratch[0, place] = 0.0
     for level in range(size):
         mixed = 0.0
         for place in range(size):
             mixed += envelope.scratch[0, place] * envelope.columns[level, np.uint64(envelope.basis[face, place])]
-        error, total = error + abs(mixed - mass[level]), total + mass[level]
-    return error <= MIXTURE_ERROR * total
+        if mixed > mass[level]:
+            share = mass[level] / mixed
+            for place in range(size):
+                if envelope.columns[level, np.uint64(envelope.basis[face, place])] > 0:
+                    envelope.scratch[0, place] *= share
+    for place in range(size):
+        total += mass[place]
+        left_over += mass[place] - envelope.scratch[0, place]
+    return left_over <= _MOST_TRIMMED * total
 
 
 @in_place_kernel
@@ -170,7 +188,7 @@ def _simplex(envelope: Envelope, face: int, mass: Floats) -> None:
                 direction[place] += inverse[place, level] * envelope.columns[level, entering]
             if direction[place] > 1e-14 and weights[place] < step * direction[place]:
                 leaving, step = place, weights[place] / direction[place]
-        if leaving < 0 or direction[leaving] < _LEAST_PIVOT:
+        if leaving < 0 or direction[leaving] < LEAST_PIVOT:
             return
         for level in range(size):
             inverse[leaving, level] /= direction[leaving]

@@ -21,6 +21,9 @@ from limited_repair.models.general import reachable_states
 SPENT = 2
 """A third phase, beside FREE and COMMITTED: free to act, but with this period's inspection used up."""
 NO_FACE = -1
+LOST_IN_ROUNDING = 1e-25
+"""An outcome with a smaller chance is left out of a linear system. Even a million of them move an equation by far less
+than the rounding that both bounds allow for."""
 
 
 class Faces(NamedTuple):
@@ -128,7 +131,7 @@ def outcomes(process: Process, faces: Faces, beliefs: Beliefs, plan: Plan, unlik
     levels = faces.levels[found]
     chances = faces.likelihoods[sensors[:, None], readings[:, None], levels] * faces.used[found]
     masses = (left[parents[:, None], levels] + unlikely) * chances
-    kept = masses.sum(axis=1) > (0 if unlikely else 1e-25)
+    kept = masses.sum(axis=1) > (0 if unlikely else LOST_IN_ROUNDING)
     return Outcomes(amounts, parents[kept], readings[kept], Beliefs(found[kept], masses[kept]))
 
 

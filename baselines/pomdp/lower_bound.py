@@ -3,7 +3,7 @@
 Replacing each belief by a mixture of grid points amounts to telling the owner which point was drawn. Free information
 cannot hurt, since the idle rule is relaxed here so that it forbids no action. So the finite semi-Markov problem on the
 points costs no more than the POMDP. It is solved by policy iteration. Each round's largest Bellman residual is taken
-off the bound, so the bound holds at any moment.
+off the bound, so the bound holds at any moment. `allowances.py` has that argument, and all else that is taken off.
 """
 
 import time
@@ -12,19 +12,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from limited_repair._utils.arrays import Bools, Floats, Ints
+from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.smdp.policy_evaluation import Plan
-from limited_repair.baselines.smdp.policy_iteration import EPSILON
 from limited_repair.baselines.smdp.process import Process
 from limited_repair.baselines.smdp.state_reduction import COST, NEW_COMMITTED, TIME
+from limited_repair.models import Model
 
-from .backups import Backups, value_alone
-from .controller import factorised, restart_allowance
-from .envelopes import MIXTURE_ERROR, Envelope, cheapest, interpolation, mixtures
-from .faces import Beliefs, Faces, corners, outcomes
+from .allowances import restart_below, rounding_of_backups
+from .backups import Backups
+from .controller import factorised
+from .envelopes import LEAST_PIVOT, Envelope, cheapest, interpolation, mixtures
+from .faces import LOST_IN_ROUNDING, Beliefs, Faces, corners, outcomes
 
 _CHUNK = 256  # Backups between two looks at the clock.
 _OFF_POLICY = 1e-3  # The weight of the known states that a new unit may never come to.
+_NEW_UNIT = 0  # The first point.
 
 
 class LowerBound:
@@ -33,9 +35,12 @@ class LowerBound:
     Costs are in multiples of `Process.cost_scale`.
     """
 
-    def __init__(self, process: Process, faces: Faces, start: Floats, rate: float, decisions: float) -> None:
-        """``start`` has first values by repair count and level. At most ``decisions`` plans start in a period."""
-        self._process, self._faces, self._decisions = process, faces, decisions
+    def __init__(self, model: Model, process: Process, faces: Faces, start: Floats, rate: float, plans: float) -> None:
+        """``start`` has first values by repair count and level. At most so many ``plans`` start in a period."""
+        self._model = model
+        self._process = process
+        self._faces = faces
+        self._plans = plans
         self.points = corners(faces)
         self.values = np.einsum("nl,nl->n", faces.spread(*self.points), start[faces.repairs[self.points.faces]])
         self.estimate, self.proven = rate, -np.inf
@@ -43,6 +48,7 @@ class LowerBound:
 
     def iterate(self, tie: float, deadline: float) -> bool:
         """One round of policy iteration. The result is False if the deadline cut it short."""
+        self.values[_NEW_UNIT] = 0.0  # The proof needs this. Any other values will do, however they were found.
         envelope = interpolation(self._faces, self.points, self.values)
         nowhere = np.zeros((len(self._faces.sizes), 2), dtype=bool)
         backups, parts = Backups(self._process, self._faces, envelope, self.estimate, tie, nowhere), []
@@ -51,25 +57,21 @@ class LowerBound:
                 return False
             rows = slice(first, first + _CHUNK)
             parts.append(backups.at(Beliefs(self.points.faces[rows], self.points.masses[rows]), self.values[rows]))
-        shortfall = float(np.concatenate([part.shortfalls for part in parts])[self._counted].max(initial=0.0))
-        # A plan that lasts t periods misses its equation by at most shortfall (1 + t). Adding that up over a policy's
-        # plans gives shortfall (decisions + 1) for each period.
-        bound = self.estimate - (1 + self._decisions) * (shortfall + self._rounding())
-        self.proven = max(
-            self.proven, bound - restart_allowance(self._process, bound, -self.values[self._counted].min())
-        )
+        bound = self._proven_by(np.concatenate([part.shortfalls for part in parts]))
+        if bound > self.proven:
+            self.proven = bound
         self._evaluate(envelope, Plan(*map(np.concatenate, zip(*(part.plan for part in parts), strict=True))))
         return True
 
-    @property
-    def _counted(self) -> Bools:
-        return self._faces.reachable[self.points.faces]
-
-    def _rounding(self) -> float:
-        """An allowance for the backups' arithmetic, and one for mixtures that miss their belief by MIXTURE_ERROR."""
-        alone = float(np.abs(value_alone(self._process, self.estimate)).max())
-        largest = float(np.abs(self.values[self._counted]).max())
-        return int(self._process.bands.shape[1] + 2) * EPSILON * alone + 100 * MIXTURE_ERROR * largest
+    def _proven_by(self, shortfalls: Floats) -> float:
+        """The bound that the present values prove, if each point misses its equation by at most its shortfall."""
+        # A mixture has no level that its belief lacks, so a new unit never leads to the other faces.
+        counted = self._faces.reachable[self.points.faces]
+        values = self.values[counted]
+        shortfall = float(shortfalls[counted].max(initial=0.0))
+        rounding = rounding_of_backups(self._process, self.estimate, float(np.abs(values).max()))
+        bound = self.estimate - (1 + self._plans) * (shortfall + rounding)
+        return bound - restart_below(self._model, self._process, bound, float(values.min()))
 
     def _evaluate(self, envelope: Envelope, plan: Plan) -> None:
         """Solve for the plan's cost and values, with each mixture held fixed."""
@@ -79,12 +81,11 @@ class LowerBound:
         rows = np.concatenate([np.repeat(found.parents, weights.shape[1]), np.arange(count)])
         columns = np.concatenate([points.ravel(), np.full(count, envelope.firsts[self._faces.committed_new])])
         chances = np.concatenate([weights.ravel(), found.amounts[:, NEW_COMMITTED]])
-        kept = chances > 1e-25
+        kept = chances > LOST_IN_ROUNDING
         self._solver: Any = factorised(sparse.coo_array((chances[kept], (rows[kept], columns[kept])), (count, count)))
         totals = self._solver.solve(found.amounts[:, [COST, TIME]])
         self.estimate = float(totals[0, COST] / totals[0, TIME])
         self.values = totals[:, COST] - self.estimate * totals[:, TIME]
-        self.values[0] = 0.0
 
     def grow(self, upper: Envelope, count: int) -> int:
         """Add up to ``count`` of the beliefs that the plan leads to, where interpolating loses most.
@@ -100,7 +101,7 @@ class LowerBound:
         loss = above - np.einsum("ns,ns->n", weights, above_points[points])
         loss = np.maximum(loss, 0.0) + 0.05 * np.abs(above - below) * (1 - weights.max(axis=1) / chances)
         priorities = self._visits()[self._outcomes.parents] * loss * (weights.max(axis=1) < (1 - 1e-7) * chances)
-        candidates = Beliefs(children.faces, children.masses / chances[:, None])
+        candidates = Beliefs(children.faces, _without_traces(children.masses / chances[:, None]))
         chosen = _spread_out(candidates, priorities, np.bincount(self.points.faces), count)
         faces = np.concatenate([self.points.faces, candidates.faces[chosen]])
         order = np.argsort(faces, kind="stable")
@@ -114,6 +115,12 @@ class LowerBound:
         starts[: self._faces.committed_new] = _OFF_POLICY / self._faces.committed_new
         starts[0] = 1.0
         return np.asarray(np.maximum(self._solver.solve(starts, "T"), 0.0))
+
+
+def _without_traces(beliefs: Floats) -> Floats:
+    """Any belief may be a grid point, but one with a trace of a level can serve only beliefs that have as much."""
+    kept = np.where(beliefs < LEAST_PIVOT, 0.0, beliefs)
+    return np.asarray(kept / kept.sum(axis=1, keepdims=True))
 
 
 def _spread_out(candidates: Beliefs, priorities: Floats, crowds: Ints, count: int) -> Ints:

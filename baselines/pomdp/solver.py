@@ -14,10 +14,11 @@ import numpy as np
 
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.smdp.greedy_policy import GreedyPolicy
-from limited_repair.baselines.smdp.policy_iteration import decisions_per_period, limits_of
+from limited_repair.baselines.smdp.policy_iteration import limits_of
 from limited_repair.baselines.smdp.state_reduction import COST, TIME
 from limited_repair.models import Model
 
+from .allowances import plans_per_period
 from .backups import value_alone
 from .controller import Controller, restarting_process
 from .faces import find_faces
@@ -92,12 +93,14 @@ class _Search:
         self._faces, limits = find_faces(model, self.process), limits_of(model)
         self._least_cost = -limits.revenue
         most = float(self.process.amounts[..., COST].max())
-        self.upper = UpperBound(self.process, self._faces, decisions_per_period(self.process, limits, most))
+        # Doing nothing costs no more than this, and a controller that costs more than that never gives the bound.
+        ceiling = max(most, 0.0)
+        self.upper = UpperBound(model, self.process, self._faces, plans_per_period(self.process, limits, ceiling))
         self._doing_nothing = offer_rules(model, self.process, self._faces, self.upper)
         rate = self.upper.proven
         start = np.minimum(value_alone(self.process, rate), most)
         self.lower = LowerBound(
-            self.process, self._faces, start, rate, decisions_per_period(self.process, limits, rate)
+            model, self.process, self._faces, start, rate, plans_per_period(self.process, limits, rate)
         )
         self._round_seconds = 0.0
         for _ in range(

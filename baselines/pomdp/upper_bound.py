@@ -18,14 +18,21 @@ from limited_repair.baselines.smdp.greedy_policy import AlphaVectors, alpha_vect
 from limited_repair.baselines.smdp.improvement import Choices
 from limited_repair.baselines.smdp.policy_evaluation import Plan
 from limited_repair.baselines.smdp.process import Process, wait_back
+from limited_repair.models import Model
 
-from .backups import Backups, action_vectors, value_alone
-from .controller import NO_NODE, Chain, Controller, evaluate_controller, restart_allowance
+from .allowances import restart_above
+from .backups import Backups, action_values, value_alone
+from .controller import NO_NODE, Chain, Controller, evaluate_controller
 from .envelopes import Envelope, cheapest, least_of_vectors
 from .faces import SPENT, Beliefs, Faces, outcomes
+from .idle_rule import AFTER_A_WAIT, AT_ONCE, is_new_after_wait, may_be_new
 
 _CHUNK = 512
-_UNLIKELY = 1e-12  # So that a reading which cannot follow at a point still gets a sensible node.
+_UNLIKELY = 1e-12
+"""The mass that every level is lent when a node's successors are chosen, so that a reading which cannot follow at its
+point still gets a sensible one. It plays no part in the controller's evaluation."""
+_IDLE_GAIN = 1e-12
+"""What an idle action may seem to gain through rounding. The bound is raised as if every plan gained it."""
 
 
 class Linked(NamedTuple):
@@ -42,11 +49,14 @@ class UpperBound:
     best: Linked
     _latest: Linked
 
-    def __init__(self, process: Process, faces: Faces, decisions: float) -> None:
-        """At most ``decisions`` plans start in a period."""
-        self._process, self._faces, self._decisions = process, faces, decisions
+    def __init__(self, model: Model, process: Process, faces: Faces, plans: float) -> None:
+        """At most so many ``plans`` start in a period."""
+        self._model = model
+        self._process = process
+        self._faces = faces
+        self._plans = plans
         self.proven, self._spare_possibly_new = np.inf, False
-        self._may_be_new = _may_be_new(process, faces)
+        self._may_be_new = may_be_new(process, faces)
 
     def offer(self, own_faces: Ints, plan: Plan, successors: Ints) -> Linked | None:
         """Evaluate a controller, and keep it if it is the best so far. It is None if it breaks the idle rule."""
@@ -56,12 +66,13 @@ class UpperBound:
         controller = Controller(faces.repairs[own_faces], plan, successors, levels, int(firsts[faces.committed_new]))
         chain = evaluate_controller(self._process, faces.likelihoods, controller)
         linked = Linked(own_faces, controller, chain)
-        if self._gains_by_idle_action(linked):
+        idle_gain = self._gain_by_idle_action(linked)
+        if idle_gain > _IDLE_GAIN:
             self._spare_possibly_new = True
             return None
         highest = np.minimum.reduceat(chain.values(chain.rate).max(axis=1), firsts)[faces.reachable].max()
-        bound = chain.rate + (1 + self._decisions) * chain.error
-        bound += restart_allowance(self._process, bound, highest)
+        bound = chain.rate + (1 + self._plans) * (chain.error + idle_gain)
+        bound += restart_above(self._model, self._process, bound, float(highest))
         if bound < self.proven:
             self.proven, self.best = bound, linked
         return linked
@@ -105,12 +116,17 @@ class UpperBound:
         return successors
 
     def _acting_vectors(self, linked: Linked, repairs: Ints, actions: Ints, successors: Ints, rate: float) -> Floats:
-        """(n, m): the advantage of taking each action now, and of going on from the given nodes of ``linked``."""
+        """(n, m): `_acting_values` as advantages over leaving the unit alone."""
+        values = self._acting_values(linked, repairs, actions, successors, rate)
+        return np.asarray(values - value_alone(self._process, rate)[repairs])
+
+    def _acting_values(self, linked: Linked, repairs: Ints, actions: Ints, successors: Ints, rate: float) -> Floats:
+        """(n, m): the value of taking each action now, and of going on from the given nodes of ``linked``."""
         values, sensors = linked.chain.values(rate), self._process.jumps["sensor"][repairs, actions]
         later = np.zeros((len(repairs), values.shape[1]))
         for reading, nodes in enumerate(successors.T):
             later += (nodes != NO_NODE)[:, None] * self._faces.likelihoods[sensors, reading] * values[nodes]
-        return action_vectors(self._process, repairs, actions, rate, later, values[linked.controller.committed_new, 0])
+        return action_values(self._process, repairs, actions, rate, later, values[linked.controller.committed_new, 0])
 
     def _backed_up(self, own_faces: Ints, plan: Plan, successors: Ints, rate: float) -> Beliefs:
         """The alpha vectors of new nodes that go on to the latest controller's."""
@@ -120,18 +136,18 @@ class UpperBound:
         vectors = value_alone(self._process, rate)[repairs] + wait_back(self._process, acting, repairs, plan.waits)
         return Beliefs(own_faces, np.take_along_axis(vectors, faces.levels[own_faces], axis=1) * faces.used[own_faces])
 
-    def _gains_by_idle_action(self, linked: Linked) -> bool:
-        """Whether a node might maintain a unit known to be new, and gain by it. The real process would not let it.
-
-        If no node gains, the greedy policy can pass over that action at no loss, so it achieves the controller's cost.
-        """
-        _, (repairs, plan, successors, *_), chain = linked
+    def _gain_by_idle_action(self, linked: Linked) -> float:
+        """The most that a node can gain by maintaining a unit known to be new. The real process would not let it."""
+        repairs, plan, successors = linked.controller[:3]
         jumps = self._process.jumps[repairs, plan.actions]
-        risky = self._may_be_new[linked.faces, np.clip(plan.waits, 0, 1)] & jumps["instant"] & ~jumps["inspects"]
+        maintains = jumps["instant"] & ~jumps["inspects"] & (repairs == 0) & (plan.waits != NEVER)
+        risky = maintains & self._may_be_new[linked.faces, np.where(plan.waits > 0, AFTER_A_WAIT, AT_ONCE)]
+        known = maintains & (self._faces.sizes[linked.faces] == 1)
+        risky[known] = is_new_after_wait(self._process, self._faces, linked.faces[known], plan.waits[known])
         if not risky.any():
-            return False
-        acting = self._acting_vectors(linked, repairs[risky], plan.actions[risky], successors[risky], chain.rate)
-        return bool((acting[:, 0] + value_alone(self._process, chain.rate)[0, 0] < -1e-12).any())
+            return 0.0
+        values = self._acting_values(linked, repairs[risky], plan.actions[risky], successors[risky], linked.chain.rate)
+        return max(-float(values[:, 0].min()), 0.0)
 
     def vectors(self, points: Beliefs) -> AlphaVectors:
         """The best controller's ways to act, for `GreedyPolicy`, with a few more so that every action has some."""
@@ -158,16 +174,6 @@ class UpperBound:
             for own in (repairs == count for count in range(len(faces.targets)))
         ]
         return alpha_vectors(self._process, choices, value_alone(self._process, chain.rate), needs_inspection > 0)
-
-
-def _may_be_new(process: Process, faces: Faces) -> Bools:
-    """(faces, 2): where a controller cannot rule out that the unit is known to be new, at once and after a wait."""
-    levels = process.bands.shape[1]
-    blurred = (faces.repairs == 0) & (faces.sizes > 1)
-    # An inspection is made only where two levels are possible, and a reading that rules out none leaves them so.
-    at_once = (faces.levels[:, 0] == 0) & ~((faces.phases == SPENT) & (faces.sizes == levels))
-    heals = (process.bands[0, :, 1] == 1).any()
-    return np.column_stack([blurred & at_once, blurred & heals])
 
 
 def _on_top_of(old: Linked, own_faces: Ints, plan: Plan, successors: Ints) -> tuple[Ints, Plan, Ints]:
