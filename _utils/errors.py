@@ -3,8 +3,12 @@
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
+
+_PASSED_OVER = ("limited_repair", "gymnasium", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -46,6 +50,16 @@ def finite_number(name: str, value: object, low: float = 0.0, *, above: bool = F
 
 class InputNotice(UserWarning):
     """Input was taken after a change or a choice that its owner should know of."""
+
+
+def notify(message: str) -> None:
+    """Warn with an `InputNotice` at the user's own line, since Python shows a warning only once for each line."""
+    level = 1
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, InputNotice, level)
 
 
 class Interrupted(KeyboardInterrupt):

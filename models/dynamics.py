@@ -7,8 +7,12 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError
 
-from .general import GeneralModel, PaperOnlyError
+from .general import GeneralModel, PaperOnlyError, reachable_states
 from .model import Model, per_model
+
+_WEAR_TIMES_TO_FORGET = 8  # With the two of the pass below, what is left of the start is at most e^-10 of it.
+_PASSES_TO_FORGET = 2
+_LEAST_FORGETTING_TIME = 100
 
 
 def total_until_failure(model: Model, repairs: int, per_period: Floats) -> Floats:
@@ -35,6 +39,36 @@ def unmaintained_life(model: Model) -> float:
     limit = long_run_levels(wear)
     passing = limit.diagonal() < 1e-300
     return max(float(np.linalg.solve(np.eye(model.levels) - wear + limit, passing)[0]), 1.0)
+
+
+@per_model
+def wear_times(model: Model) -> Floats:
+    """For each repair count, the periods in which wear alone runs its course, from any level that a unit can reach.
+
+    This is Kemeny's constant, the sum of the chain's relaxation times. It is at least the mean time to failure or to a
+    level that is never left. Unlike those, it is also long where levels come and go slowly for ever.
+    """
+    times = []
+    table = model.table
+    for wear, hazards, reachable in zip(table.wear, table.hazard, reachable_states(table), strict=True):
+        moves = wear[np.ix_(reachable, reachable)]
+        limit = long_run_levels(moves) if table.failure is None and len(moves) else np.zeros_like(moves)
+        system = limit - moves
+        # The diagonal as the sum of all ways out keeps its digits when wear is slow.
+        ways_out = hazards[reachable] + (moves - np.diag(moves.diagonal())).sum(axis=1)
+        np.fill_diagonal(system, ways_out + limit.diagonal())
+        times.append(max(float(np.trace(np.linalg.inv(system) - limit)), 1.0))
+    return np.array(times)
+
+
+def forgetting_time(model: Model) -> float:
+    """The periods in service after which a unit that is never renewed has all but forgotten that it started new.
+
+    That is a few passes through all the repair counts, and then many times the slowest wear.
+    """
+    times = wear_times(model)
+    periods = _PASSES_TO_FORGET * times.sum() + _WEAR_TIMES_TO_FORGET * times.max()
+    return max(float(periods), _LEAST_FORGETTING_TIME)
 
 
 def risks_by_level(model: Model) -> Floats:

@@ -71,6 +71,11 @@ class Move(NamedTuple):
         """Whether the step is sure to end with a new unit."""
         return self.effect == RENEWED and not self.runs
 
+    @property
+    def runs_in(self) -> bool:
+        """Whether the step replaces the unit, and then runs the new one's first period."""
+        return self.effect == RENEWED and self.runs
+
 
 @dataclass(frozen=True, eq=False)
 class ActionTable:

@@ -1,27 +1,34 @@
 """`estimate`: the cost of any policy, as the optimum plus the policy's mean regret."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.evaluation.intervals import Interval
+from limited_repair.baselines.evaluation.sampling import Ends
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS, HasMemoryError
-from limited_repair.baselines.policies.protocol import Policy, sample_actions
+from limited_repair.baselines.policies.protocol import Policy, sample_actions, states_at
 from limited_repair.baselines.simulation.simulator import MAX_PERIODS, side_by_side
-from limited_repair.baselines.simulation.stepwise import Stepper
+from limited_repair.baselines.simulation.stepwise import Stepped, Stepper
 from limited_repair.baselines.solution import Solution
 from limited_repair.baselines.solver import solve
+from limited_repair.models import Model
+from limited_repair.models.dynamics import wear_times
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .regrets import Regrets
 from .wrapped import Wrap, WrappedUnits, states_before
 
 _PERIODS, _WRAPPED_PERIODS = 500_000, 100_000
+_LIVES, _MOST_TIMES_LONGER = 1_000, 5  # Where wear is slow, a run by default is so many lives, within this limit.
+_STATES_AT_ONCE = 8_192  # Whose regrets are worked out together.
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Estimate:
     Attributes:
         average_cost: the long-run cost per period.
         interval: the 95% confidence interval of the `objective`.
-        periods: the periods that count, which are a few more than were asked for.
+        periods: the periods that count. They are more than were asked for, and many more if the wear is slow.
         discounted_cost: the expected discounted cost from a new unit, or None if the model has no discount.
         average_interval: with a discount, the interval of the average cost. That is a plain simulation's, since regret
             then measures the discounted cost.
@@ -69,7 +76,8 @@ def estimate(
     """The cost of any policy at all, from the regret of its steps. The better the policy, the narrower the interval.
 
     A policy's cost is the optimum plus its mean regret per period, and the regret of a good policy hardly varies. The
-    interval can be too narrow if the policy errs only in states that the run meets a few times or never.
+    interval can be too narrow if the policy errs only in states that the run meets a few times or never. The run
+    is laid out as that of `simulate`, and warns in the same way if it is too short.
 
     Args:
         model: a model, a scenario's name or a model file.
@@ -77,7 +85,8 @@ def estimate(
         observation: "belief", "features", "last-seen" or "raw". By default it is the agent's own, or else "belief".
         wrap: a function that puts the wrappers of training around an environment, such as a frame stack or frozen
             normalisation. They may be for one Gymnasium environment, for a vector one, or for stable-baselines3.
-        periods: how long to run; by default 500,000 periods, or 100,000 through wrappers.
+        periods: how long to run; by default 500,000 periods, or 100,000 through wrappers. Where that is less than
+            1,000 lives, the default is up to five times as long.
         seed: decides the random numbers.
         options: ``deterministic``, ``episode_start`` and ``progress``, as for `simulate`; and the model's
             ``solution``, if you have it.
@@ -85,15 +94,16 @@ def estimate(
     for name in options.keys() - _Options.__annotations__.keys():
         raise TypeError(f"estimate() got an unexpected keyword argument {name!r}")
     model, seed = load_model(model), whole_number("seed", seed, 0)
-    usual = _PERIODS if wrap is None else _WRAPPED_PERIODS
-    periods = whole_number("periods", usual if periods is None else periods, 1, MAX_PERIODS)
+    if periods is None:
+        periods = _usual_periods(model, wrapped=wrap is not None)
+    periods = whole_number("periods", periods, 1, MAX_PERIODS)
     ask = PolicyAdapter(model, policy, options.get("deterministic", True), observation, wrapped=wrap is not None)
     solution, episode_start = options.get("solution") or solve(model), options.get("episode_start")
     if solution.model != model:
         raise InputError(f"The solution is for {solution.model.name!r}, which is not the model that was given.")
     memory = wrap is not None or _has_memory(ask)
     size = PROBE_ROWS if memory and (ask.foreign or wrap) else side_by_side(model, periods)
-    arguments = (ask, size, seed, ask.restarts(episode_start))
+    arguments = (ask, size, seed, ask.restarts(episode_start), memory)
     stepper = _RegretStepper(*arguments) if wrap is None else _WrappedStepper(*arguments, wrap)
     stepper.regrets = Regrets(solution)
     with progress_bar("Estimating", periods, options.get("progress", True)) as report:
@@ -105,6 +115,11 @@ def estimate(
     if model.discount:
         return Estimate(totals.smooth[0], interval, totals.periods, cost, totals.smooth[1])
     return Estimate(cost, interval, totals.periods)
+
+
+def _usual_periods(model: Model, wrapped: bool) -> int:
+    least = _WRAPPED_PERIODS if wrapped else _PERIODS
+    return round(np.clip(_LIVES * wear_times(model)[0], least, _MOST_TIMES_LONGER * least))
 
 
 def _has_memory(ask: PolicyAdapter) -> bool:
@@ -131,35 +146,61 @@ class _RegretStepper(Stepper):
         super()._start(discount)
         self._charges_regret = discount == (self._ask.model.discount or 1.0)
 
-    def _step(self) -> Floats:
-        states = self._walk.states(np.arange(self._size))
-        amounts = super()._step()
-        if self._charges_regret:
-            amounts[1] = self.regrets(states, self._walk.actions)
-        return amounts
+    def _steps_from_new(self, discount: float) -> Iterator[Stepped]:
+        """Regrets are quicker for many steps together. The blocks start small, so that a short run wastes little."""
+        self._start(discount)
+        count = 1
+        while True:
+            yield from self._block(count)
+            if 2 * count * self._size <= _STATES_AT_ONCE:
+                count *= 2
+
+    def _block(self, count: int) -> list[Stepped]:
+        if not self._charges_regret:
+            return [self._step() for _ in range(count)]
+        states, actions, steps = [], [], []
+        for _ in range(count):
+            states.append(self._walk.batch.state(np.arange(self._size)))
+            steps.append(self._step())
+            actions.append(self._walk.actions)
+        beliefs, repairs, spent = (np.concatenate(parts) for parts in zip(*states, strict=True))
+        regrets = self.regrets(states_at(beliefs, repairs, spent), np.concatenate(actions)).reshape(count, self._size)
+        return [step._replace(smooth=own) for step, own in zip(steps, regrets, strict=True)]
 
 
 class _WrappedStepper(_RegretStepper):
     """The same for units inside a user's wrappers."""
 
-    def __init__(self, ask: PolicyAdapter, size: int, seed: int, restart: bool, wrap: Wrap) -> None:
-        super().__init__(ask, size, seed, restart)
+    def __init__(self, ask: PolicyAdapter, size: int, seed: int, restart: bool, memory: bool, wrap: Wrap) -> None:
+        super().__init__(ask, size, seed, restart, memory)
         self._units = WrappedUnits(ask.model, ask.observer.name, wrap, size, restart)
 
     def _start(self, discount: float) -> None:
         super()._start(discount)
         self._units.reset(self._generator)
 
-    def _step(self) -> Floats:
-        units, amounts, self._renewed = self._units, np.zeros((3, self._size)), np.zeros(self._size, dtype=bool)
+    def _block(self, count: int) -> list[Stepped]:
+        return [self._step() for _ in range(count)]
+
+    def _step(self) -> Stepped:
+        units = self._units
         chances = self._ask.ask_about(units.observations, units.masks, units.starting)
-        if steps := units.step(sample_actions(chances, self._generator)):
-            own = np.array([[step.info[key] for key in ("cost", "expected_cost", "elapsed")] for step in steps])
-            if self._charges_regret:
-                own[:, 1] = self.regrets(states_before(steps), np.array([step.action for step in steps]))
-            np.add.at(amounts.T, [step.unit for step in steps], own)
-            self._renewed[[step.unit for step in steps if step.renewed]] = True
-        return amounts
+        steps = units.step(sample_actions(chances, self._generator))
+        owners = np.array([step.unit for step in steps], dtype=np.int64)
+
+        def by_unit(amounts: ArrayLike) -> Floats:
+            return np.bincount(owners, np.asarray(amounts, dtype=float), self._size).astype(float)
+
+        smooth = by_unit([step.info["expected_cost"] for step in steps])
+        if self._charges_regret and steps:
+            smooth = by_unit(self.regrets(states_before(steps), np.array([step.action for step in steps])))
+        ends = Ends(
+            elapsed=by_unit([step.info["elapsed"] for step in steps]),
+            new=by_unit([step.renewed for step in steps]) > 0,
+            run_in=by_unit([step.run_in for step in steps]) > 0,
+        )
+        failed = by_unit([step.info["failed"] for step in steps]) > 0
+        return Stepped(by_unit([step.info["cost"] for step in steps]), smooth, failed, ends)
 
     def _may_hide_a_coin(self) -> bool:
         return self._ask.foreign and self._ask.state is None

@@ -25,6 +25,8 @@ class Step(NamedTuple):
     action: int
     info: dict[str, Any]
     renewed: bool
+    run_in: bool
+    """As `Ends` has it."""
 
 
 class _Logged(gym.Wrapper[Any, Any, Any, Any]):
@@ -38,8 +40,9 @@ class _Logged(gym.Wrapper[Any, Any, Any, Any]):
         before, active = self._plain.belief_states(), self._plain.action_masks()
         observation, reward, _, _, info = self._plain.step(action)
         action = int(np.ravel(action)[0])
-        renewed = info["failed"] or self._plain.model.table.move(before[1][0], action, not active[action]).ends_cycle
-        self._log.append(Step(self._unit, before, action, dict(info), renewed))
+        move = self._plain.model.table.move(before[1][0], action, not active[action])
+        renewed = info["failed"] or move.ends_cycle
+        self._log.append(Step(self._unit, before, action, dict(info), renewed, move.runs_in and not renewed))
         return observation, reward, renewed and self._restart, False, info
 
 

@@ -20,6 +20,11 @@ def ratio_interval(costs: Floats, periods: Floats) -> Interval:
     return interval_from_moments(moments_of(costs / unit, periods, reference), reference, unit)
 
 
+def width_of(found: Interval) -> float:
+    low, high = found[1]
+    return high - low
+
+
 def moments_of(costs: Floats, periods: Floats, reference: float) -> Floats:
     excess = costs - reference * periods
     return np.array([len(costs), periods.sum(), periods @ periods, excess.sum(), excess @ excess, excess @ periods])

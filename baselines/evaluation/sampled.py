@@ -1,53 +1,57 @@
 """The average cost on a noisy model that need never be renewed, so that there is no cycle to follow to its end."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from limited_repair._utils.arrays import Floats
-from limited_repair._utils.errors import InputNotice
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.protocol import sample_actions
 from limited_repair.baselines.smdp.process import Process
-from limited_repair.models.dynamics import unmaintained_life
+from limited_repair.models.dynamics import forgetting_time
 
-from .tallies import TALLIES, Tallies, split_by_idleness
+from .intervals import ratio_interval, width_of
+from .sampling import LongRun, Window
+from .tallies import FAILURES, PERIODS, RENEWALS, TALLIES, Tallies, split_by_idleness, total_cost
 from .walk import Walk
 
-_STEPS_IN_ALL = 400_000
-_LIVES, _FEWEST_LIVES, _MOST_STEPS = 40, 20, 100_000
+_PERIODS, _ROUGH_PERIODS = 400_000, 25_000
+_WARM_UPS, _ROUGH_WARM_UPS = 4, 1  # Each unit's share of the periods, in warm-ups.
+_FEWEST_UNITS = 32
+_LONGEST_SHARE = 100_000
 
 
 def sampled_tallies(
     ask: PolicyAdapter, process: Process, generator: np.random.Generator, rough: bool, report: Callable[[float], None]
 ) -> Floats:
-    """(units, TALLIES): each unit's expected tallies given its beliefs, over a long run whose start is left out.
+    """(samples, TALLIES): the expected tallies given the beliefs, over the steps of a long run that count."""
+    model = ask.model
+    counter = Tallies(model, process)
+    share = min(round((_ROUGH_WARM_UPS if rough else _WARM_UPS) * forgetting_time(model)), _LONGEST_SHARE)
+    size = max((_ROUGH_PERIODS if rough else _PERIODS) // share, _FEWEST_UNITS)
+    walk = Walk(model, size, generator)
+    run = LongRun(model, TALLIES, size, size * share, generator)
 
-    Each unit's stretch starts and ends at random. Units that act in lockstep would otherwise share one error, which no
-    interval would show.
-    """
-    model, counter, life = ask.model, Tallies(ask.model, process), unmaintained_life(ask.model)
-    if _FEWEST_LIVES * life > _MOST_STEPS and not rough:
-        warnings.warn(
-            f"The wear of {model.name!r} takes about {life:,.0f} periods to run its course, and a policy is followed "
-            f"for only {_MOST_STEPS:,} steps. So its long-run cost may lie outside the interval. "
-            "Describe the model with a longer period.",
-            InputNotice,
-            stacklevel=4,
-        )
-    steps = int(np.clip(_LIVES * (life + model.max_repairs), 400, _MOST_STEPS)) // (1 + 3 * rough)
-    size = max(_STEPS_IN_ALL // (1 + 15 * rough) // steps, 32)
-    walk, tallies = Walk(model, size, generator), np.zeros((size, TALLIES))
-    firsts = steps * generator.triangular(0.2, 0.3, 0.4, size)
-    lasts = steps * generator.triangular(0.8, 0.9, 1.0, size)
-    for step in range(steps):
+    sample = None
+    steps = 0
+    while sample is None:
         states = walk.states()
-        chances = ask(states) if step.bit_count() <= 1 else ask.ask(states)
-        if (counted := (firsts <= step) & (step < lasts)).any():
-            shares = split_by_idleness(chances, states.active(model))
-            masses = (share[:, :, None] * states.beliefs[:, None] for share in shares)
-            tallies += counted[:, None] * counter.of_steps(states.repairs, *masses)
+        is_checked = steps.bit_count() <= 1  # The policy is checked ever more seldom.
+        chances = ask(states) if is_checked else ask.ask(states)
+        shares = split_by_idleness(chances, states.active(model))
+        masses = (part[:, :, None] * states.beliefs[:, None] for part in shares)
+        tallies = counter.of_steps(states.repairs, *masses)
         walk.step(sample_actions(chances, generator))
-        report(step / steps)
-    return tallies
+        sample = run.add(tallies.T, walk.ends())
+        steps += 1
+        report(run.progress)
+
+    if not rough:
+        run.warn_if_short(sample, sample.by_unit[RENEWALS].sum(), sample.by_unit[FAILURES].sum())
+    if isinstance(sample, Window):
+        return max(sample.by_unit.T, sample.by_stretch.T, key=_width)
+    return sample.by_unit.T
+
+
+def _width(tallies: Floats) -> float:
+    return width_of(ratio_interval(total_cost(tallies), tallies[:, PERIODS]))

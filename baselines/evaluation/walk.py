@@ -7,11 +7,15 @@ from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.protocol import NEVER, BeliefStates, sample_actions
 from limited_repair.envs.aided_batch import shown_by
 from limited_repair.envs.compiled.batch import Batch
+from limited_repair.envs.compiled.hidden import ELAPSED
 from limited_repair.envs.formulation import Formulation
+from limited_repair.envs.moves import all_moves
 from limited_repair.envs.sightings import known_sightings, sightings_after
 from limited_repair.models import Model
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW
+
+from .sampling import Ends
 
 
 class Walk:
@@ -30,6 +34,7 @@ class Walk:
         self.actions = np.full(size, WAIT)
         self._sightings = known_sightings(np.zeros(size, dtype=np.int64)) if sighted else None
         self._waits, self._planned = np.zeros(size, dtype=np.int64), np.full(size, WAIT)
+        self._runs_in = np.array([move.runs_in for move in all_moves(model)])
 
     def states(self, chosen: Ints | slice = slice(None)) -> BeliefStates:
         sightings = None if self._sightings is None else self._sightings[chosen]
@@ -43,16 +48,24 @@ class Walk:
         only_waited = (actions == WAIT) | self.batch.were_idle
         self._clocks = (self._clocks + 1) * (only_waited & (self.batch.units["situation"] != AS_NEW))
 
+    def ends(self) -> Ends:
+        """How the latest step ended."""
+        new = self.outcome.terminated.copy()
+        elapsed = self.outcome.counts[ELAPSED].astype(float)
+        return Ends(elapsed, new, self._runs_in[self.batch.units["move"]] & ~new)
+
     def follow(self, ask: PolicyAdapter, episode_start: Bools | bool = False) -> None:
         """One step under a policy. One that can `plan` is not asked again about a unit until its plan is done."""
         if self._sightings is not None:
             self._sightings["ran"] &= ~np.asarray(episode_start)  # No period has run in a new episode.
         asked = np.flatnonzero((self._waits == 0) & (self._planned == WAIT))
-        plan = ask.plan(states := self.states(asked))
-        if plan is None:
-            self.step(sample_actions(ask.ask(states, episode_start), self._generator))
-            return
-        self._waits[asked], self._planned[asked] = plan
+        if asked.size:
+            states = self.states(asked)
+            plan = ask.plan(states)
+            if plan is None:
+                self.step(sample_actions(ask.ask(states, episode_start), self._generator))
+                return
+            self._waits[asked], self._planned[asked] = plan
         due = self._waits == 0
         self.step(self._planned * due)
         going_on = ~(due | self.outcome.terminated)

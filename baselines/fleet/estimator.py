@@ -7,6 +7,7 @@ At the price p, each unit's cost plus p times its work is g(p) plus its regret, 
 Both terms are small under a good policy, so they have far less noise than the costs themselves.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,13 +20,14 @@ from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError, InputNotice, whole_number
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.estimation.regrets import Regrets
-from limited_repair.baselines.evaluation.intervals import ratio_interval
+from limited_repair.baselines.evaluation.intervals import Interval, ratio_interval, width_of
+from limited_repair.baselines.evaluation.sampling import STRETCHES
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.solution import Solution
 from limited_repair.envs.fleet_process import FleetProcess
 from limited_repair.envs.fleet_states import GroupState, checked_actions
-from limited_repair.models.dynamics import unmaintained_life
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.dynamics import forgetting_time, unmaintained_life
+from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.io.fleet_file import FleetLike
 
 from .policies import AnyFleetPolicy, FleetPolicy
@@ -37,7 +39,8 @@ _UNIT_PERIODS = 8_000_000  # By default, in a run of one of our policies,
 _PERIODS_OF_OTHERS = 20_000  # and at most in a run of another, which is asked about one fleet at a time.
 _NOISY_WEIGHT = 10  # A noisy unit takes about this many times as long to simulate.
 _UNITS_AT_ONCE, _STATES_AT_ONCE = 2_000, 50_000
-_LONGEST_WARM_UP = 50_000
+_LONGEST_WARM_UP, _SHORTEST_WARM_UP = 50_000, 100
+_PASSES = 4  # Through all the repair counts, in a warm-up.
 CONTROLLED, PAID, WORK, REFUSED, FAILURES = range(5)
 
 
@@ -83,32 +86,43 @@ def estimate_fleet(
         seed: decides the random numbers.
     """
     solution = fleet if isinstance(fleet, FleetSolution) else solve_fleet(fleet)
-    copies, batches, length = _layout(solution.fleet, periods, isinstance(policy, FleetPolicy))
+    copies, batches, stretches, length = _layout(solution.fleet, periods, isinstance(policy, FleetPolicy))
     process, generator = FleetProcess(solution.fleet, copies), np.random.default_rng(whole_number("seed", seed, 0))
     ask, meter, warm_up = _asker(process, policy), _Meter(solution), warm_up_periods(solution.fleet)
-    totals = np.zeros((batches, FAILURES + 1, copies))
+    totals = np.zeros((FAILURES + 1, stretches, copies))
     at_once = max(_STATES_AT_ONCE // (copies * process.fleet.size), 1)
     process.start(generator)
-    with progress_bar("Simulating the fleet", warm_up + batches * length) as report:
+    with progress_bar("Simulating the fleet", warm_up + stretches * length) as report:
         for _ in range(warm_up):
             process.step(ask(), generator)
             report(process.period)
-        for batch, done in product(range(batches), range(0, length, at_once)):
-            totals[batch] += meter.run(process, ask, min(at_once, length - done), generator)
+        for stretch, done in product(range(stretches), range(0, length, at_once)):
+            totals[:, stretch] += meter.run(process, ask, min(at_once, length - done), generator)
             report(process.period)
-    samples, lengths = totals.swapaxes(0, 1).reshape(FAILURES + 1, -1), np.full(batches * copies, float(length))
-    (cost, interval), (paid, paid_interval) = (ratio_interval(samples[row], lengths) for row in (CONTROLLED, PAID))
-    work, refused, failures = (samples[WORK:].mean(axis=1) / length).tolist()
-    bound, excess, measured = solution.lower_bound, solution.excess(cost), int(lengths.sum())
+
+    measured = stretches * length * copies
+    cost, interval = _batch_means(totals[CONTROLLED], batches, measured)
+    paid, paid_interval = _batch_means(totals[PAID], batches, measured)
+    work, refused, failures = (totals[WORK:].sum(axis=(1, 2)) / measured).tolist()
+    bound, excess = solution.lower_bound, solution.excess(cost)
     return FleetEstimate(cost, interval, bound, excess, paid, paid_interval, work, refused, failures, measured)
 
 
+def _batch_means(costs: Floats, batches: int, periods: int) -> Interval:
+    """The mean of (stretches, copies) ``costs`` over so many periods in all, from some ``batches`` of each copy.
+
+    The copies start alike, so they share what is left of their start. That shows only between stretches of time, and
+    so the wider of the two intervals counts.
+    """
+    by_batch = costs.reshape(batches, -1, costs.shape[1]).sum(axis=1).ravel()
+    by_stretch = costs.sum(axis=1)
+    found = [ratio_interval(sums, np.full(len(sums), periods / len(sums))) for sums in (by_batch, by_stretch)]
+    return max(found, key=width_of)
+
+
 def warm_up_periods(fleet: Fleet) -> int:
-    """The periods in which units that start new together drift out of step: a few times through all their repairs."""
-    lives = (
-        (unmaintained_life(group.unit) + group.longest_outage) * (group.unit.max_repairs + 1) for group in fleet.groups
-    )
-    needed = max(round(4 * max(lives)), 100)
+    """The periods in which units that start new together forget that."""
+    needed = max(round(max(map(_warm_up_of, fleet.groups))), _SHORTEST_WARM_UP)
     if needed > _LONGEST_WARM_UP:
         warnings.warn(
             f"The units of {fleet.name!r} last too long for a warm-up of {_LONGEST_WARM_UP:,} periods, so simulated "
@@ -119,21 +133,29 @@ def warm_up_periods(fleet: Fleet) -> int:
     return min(needed, _LONGEST_WARM_UP)
 
 
+def _warm_up_of(group: Group) -> float:
+    """Units drift out of step in a few passes through their repairs. Those that cannot fail may never be renewed."""
+    unit = group.unit
+    drifting = _PASSES * (unmaintained_life(unit) + group.longest_outage) * (unit.max_repairs + 1)
+    return drifting if unit.table.failure else max(drifting, forgetting_time(unit))
+
+
 def _usual_periods(fleet: Fleet) -> int:
     """The length of a run by default. It takes a few seconds, unless the fleet is very large."""
     weight = sum(group.count * (_NOISY_WEIGHT if group.unit.noisy else 1) for group in fleet.groups)
     return max(_UNIT_PERIODS // weight, 4 * warm_up_periods(fleet))
 
 
-def _layout(fleet: Fleet, periods: int | None, ours: bool) -> tuple[int, int, int]:
-    """The copies of the fleet to run, the batches in each, and the periods in a batch."""
+def _layout(fleet: Fleet, periods: int | None, ours: bool) -> tuple[int, int, int, int]:
+    """The copies of the fleet to run, the batches in each, the stretches that make them up, and a stretch's periods."""
     warm_up = warm_up_periods(fleet)
     if periods is None:
         periods = _usual_periods(fleet) if ours else min(_usual_periods(fleet), max(_PERIODS_OF_OTHERS, 4 * warm_up))
     periods = max(whole_number("`periods`", periods, 1, 10**10), 2 * warm_up)  # Shorter batches are not independent.
     copies = max(min(periods // (4 * warm_up), _UNITS_AT_ONCE // fleet.size), 1) if ours else 1
-    batches = -(-_SAMPLES // copies)
-    return copies, batches, -(-periods // (copies * batches))
+    batches = math.ceil(_SAMPLES / copies)
+    stretches = batches * math.ceil(STRETCHES / batches)
+    return copies, batches, stretches, math.ceil(periods / (copies * stretches))
 
 
 def _asker(process: FleetProcess, policy: AnyFleetPolicy) -> Callable[[], Ints]:

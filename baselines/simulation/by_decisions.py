@@ -12,6 +12,7 @@ import numpy as np
 from limited_repair._utils.arrays import Ints
 from limited_repair._utils.jit import in_place_kernel
 from limited_repair.baselines.evaluation.intervals import COUNT, PERIODS, interval_from_moments, moments_of
+from limited_repair.baselines.evaluation.sampling import warn_of_few_lives
 from limited_repair.baselines.policies.protocol import NEVER, BeliefPolicy, BeliefStates, states_at
 from limited_repair.baselines.smdp.distinct import distinct_states
 from limited_repair.baselines.smdp.process import always_renews, process_with_discount, wait_out
@@ -43,12 +44,15 @@ def run_by_decisions(
     cycles, generator = _Cycles(model, policy), np.random.default_rng(seed)
     units = cycles.run(_FIRST_CYCLES, generator)
     reference, moments = float(units["smooth"].sum() / units["periods"].sum()), np.zeros((2, 6))
+    failures = 0
     while True:
         for row, name in enumerate(("smooth", "paid")):
             moments[row] += moments_of(units[name], units["periods"], reference)
+        failures += int(np.count_nonzero(units["level"] == model.levels))
         count, done = moments[0, COUNT], moments[0, PERIODS]
         report(done)
         if done >= periods:
+            warn_of_few_lives(model, count, failures)
             smooth, paid = (interval_from_moments(row, reference, cycles.process.cost_scale) for row in moments)
             return Totals(smooth, paid, int(done), int(count))
         units = cycles.run(int(min(1.1 * (periods - done) * count / done + _FIRST_CYCLES, _MOST_CYCLES)), generator)

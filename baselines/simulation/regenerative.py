@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.baselines.evaluation.paths import Stretch, trace
-from limited_repair.baselines.evaluation.tallies import total_cost
+from limited_repair.baselines.evaluation.tallies import FAILURES, total_cost
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.smdp.process import always_renews, process_with_discount
 from limited_repair.envs.compiled.draws import pick, scramble, uniform
@@ -49,6 +49,8 @@ class Table(NamedTuple):
     reference: float
     """A rate near the result, from which the moments are counted so that they keep their digits."""
     unit: float
+    failure_rate: float
+    """The failures to expect in a period, which tell whether a run is long enough."""
 
 
 def can_tabulate(model: Model) -> bool:
@@ -66,7 +68,8 @@ def tabulate(ask: PolicyAdapter) -> Table:
         codes = (actions << _STANDING_BITS | standing(*stretch.states[:3])) * (actions != WAIT)
         pieces.append((stretch.origins, codes, stretch.chances if random.any() else None))
 
-    reference = float(total_cost(trace(ask, process, keep).tallies)) / process.cost_scale
+    rates = trace(ask, process, keep).tallies
+    reference = float(total_cost(rates)) / process.cost_scale
     # Each path ends in a point that waits for good. The chance of getting there is below rounding error.
     states = np.arange(table.hazard.size)
     pieces.append((states, np.zeros_like(states), None))
@@ -89,6 +92,7 @@ def tabulate(ask: PolicyAdapter) -> Table:
         table.downtime,
         reference,
         process.cost_scale,
+        float(rates[FAILURES]),
     )
 
 

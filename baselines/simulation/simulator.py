@@ -11,12 +11,13 @@ from limited_repair._utils.errors import whole_number
 from limited_repair._utils.jobs import core_count
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.evaluation.intervals import COUNT, PERIODS, interval_from_moments
+from limited_repair.baselines.evaluation.sampling import warn_of_few_lives
 from limited_repair.baselines.policies.adapters import EpisodeStart, PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS, HasMemoryError
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.smdp.process import always_renews, process_of
 from limited_repair.models import Model
-from limited_repair.models.dynamics import unmaintained_life
+from limited_repair.models.dynamics import forgetting_time, unmaintained_life
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .by_decisions import can_plan, run_by_decisions
@@ -26,6 +27,12 @@ from .stepwise import Stepper, Totals, discount_horizon
 MAX_PERIODS = 10**14
 _CHUNK = 1 << 20  # Periods in one compiled call. Fixed, so that the threads cannot change the result.
 _LEAST_CYCLES = 30
+_LIVES_IN_A_RUN, _WARM_UPS_IN_A_RUN, _SHORTEST_RUN = (
+    10,
+    10,
+    1000,
+)  # So that about a tenth of a run is spent on its ends.
+_MOST_UNITS = 4096  # A step of more takes no less time for each.
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Simulation:
         interval: the interval of ``average_cost``.
         paid_cost: the average cost as it was paid. It has the same mean.
         paid_interval: the interval of ``paid_cost``.
-        periods: the periods that count, which are a few more than were asked for.
+        periods: the periods that count. They are more than were asked for, and many more if the wear is slow.
         lives: the renewal cycles that ended in them.
         discounted_cost: if the model has a discount, the discounted cost from a new unit, from a second run as long.
         discounted_interval: the interval of ``discounted_cost``.
@@ -77,6 +84,9 @@ def simulate(
     in LimitedRepairCycle-v0. By default it is as the agent was trained. If that is unknown and could matter, "once"
     is assumed, with a warning.
 
+    The run is made of whole renewal cycles if the policy renews its units, and else follows a warm-up that is sized
+    from the model's wear. If it is too short for the intervals to be trusted, a warning says so.
+
     A policy whose answer for one unit depends on the others in the batch is refused.
     """
     model = load_model(model)
@@ -91,10 +101,11 @@ def simulate(
             table = tabulate(ask) if can_tabulate(model) and ask.sees_belief_state else None
     except HasMemoryError:
         stepwise = True
-    stepper = Stepper(ask, PROBE_ROWS if stepwise else side_by_side(model, periods), seed, restart)
+    stepper = Stepper(ask, PROBE_ROWS if stepwise else side_by_side(model, periods), seed, restart, memory=stepwise)
     with progress_bar("Simulating", periods, progress) as report:
         if table is not None:
             totals = _run_table(table, periods, seed, threads, report)
+            warn_of_few_lives(model, totals.cycles, table.failure_rate * totals.periods)
         elif can_plan(model, policy) and not stepwise:
             totals = run_by_decisions(model, ask.policy, periods, seed, report)
         else:
@@ -107,9 +118,12 @@ def simulate(
 
 def side_by_side(model: Model, periods: int) -> int:
     """As many units as keeps each one's run long beside a renewal cycle, or beside a warm-up."""
-    lives = 10 if always_renews(model.table) else 200 + 20 * model.max_repairs
-    run = max(1000, lives * unmaintained_life(model), discount_horizon(model))
-    return int(np.clip(periods // run, PROBE_ROWS, 4096))
+    if always_renews(model.table):
+        run = _LIVES_IN_A_RUN * unmaintained_life(model)
+    else:
+        run = _WARM_UPS_IN_A_RUN * forgetting_time(model)
+    run = max(run, _SHORTEST_RUN, discount_horizon(model))
+    return int(np.clip(periods // run, PROBE_ROWS, _MOST_UNITS))
 
 
 def chunk_key(seed: int, chunk: int) -> np.uint64:

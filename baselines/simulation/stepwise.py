@@ -1,24 +1,27 @@
 """Simulation that steps the compiled environment: for policies with memory, and for models that no table can serve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from limited_repair._utils.arrays import Floats
-from limited_repair.baselines.evaluation.intervals import Interval, ratio_interval
+from limited_repair._utils.arrays import Bools, Floats
+from limited_repair.baselines.evaluation.intervals import Interval, ratio_interval, width_of
+from limited_repair.baselines.evaluation.sampling import Ends, LongRun, Window, warn_of_little_wear
 from limited_repair.baselines.evaluation.walk import Walk
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS, check_rows_independent, probe_states
 from limited_repair.baselines.policies.protocol import BeliefStates
-from limited_repair.baselines.smdp.process import always_renews
 from limited_repair.envs.moves import all_moves
 from limited_repair.models import Model
+from limited_repair.models.dynamics import wear_times
 
-_CHECKED_BATCHES, _STRETCHES = 4, 10
-_WARM_UP = 0.2
+_CHECKED_BATCHES = 4
 _FORGOTTEN = 1e-8  # A discounted run ends once a period counts for less than this.
+_FEWEST_WEAR_TIMES = 30  # A discounted run must meet so many, or its result rests on a handful of units.
+_PAID, _SMOOTH, _PERIODS, _LIVES, _FAILURES = range(5)
+_SUMS = 5
 
 
 class Totals(NamedTuple):
@@ -30,56 +33,82 @@ class Totals(NamedTuple):
     cycles: int
 
 
+class Stepped(NamedTuple):
+    """What one step gave, for each unit."""
+
+    paid: Floats
+    smooth: Floats
+    """Something with less noise than what was paid: its mean given the hidden level, or the step's regret."""
+    failed: Bools
+    ends: Ends
+
+
 class Stepper:
     """Runs ``size`` units side by side. With ``restart``, a policy is told that each renewal starts an episode."""
 
-    def __init__(self, ask: PolicyAdapter, size: int, seed: int, restart: bool) -> None:
-        self._ask, self._size, self._restart, self._generator = ask, size, restart, np.random.default_rng(seed)
+    def __init__(self, ask: PolicyAdapter, size: int, seed: int, restart: bool, memory: bool) -> None:
+        """``memory`` says whether the policy may have any."""
+        self._ask = ask
+        self._size = size
+        self._restart = restart
+        self._memory = memory
+        self._generator = np.random.default_rng(seed)
 
     def average_cost(self, periods: int, report: Callable[[float], None]) -> Totals:
-        """Each unit's whole run is one sample, since a policy's memory can tie its renewal cycles together.
+        """Each unit's whole run is one sample, since a policy's memory can tie its renewal cycles together."""
+        steps = self._steps_from_new(discount=1.0)
+        memory_runs_on = self._memory and not self._restart
+        run = LongRun(self._ask.model, _SUMS, self._size, periods, self._generator, memory_runs_on)
+        sample = None
+        while sample is None:
+            paid, smooth, failed, ends = next(steps)
+            sample = run.add(np.array([paid, smooth, ends.elapsed, ends.new | ends.run_in, failed]), ends)
+            report(periods * run.progress)
 
-        Where every cycle ends, a unit runs to its first renewal after its share of the periods. Otherwise it runs for
-        its share after a warm-up, which is left out.
-        """
-        renews, share = always_renews(self._ask.model.table), periods / self._size
-        self._start(discount=1.0)
-        warmed = np.zeros(self._size)
-        while not renews and warmed.min() < _WARM_UP * share:
-            warmed += self._step()[-1]
-        by_unit, by_stretch = np.zeros((3, self._size)), np.zeros((3, _STRETCHES))
-        running, cycles, done = np.ones(self._size, dtype=bool), 0, 0.0
-        while running.any():
-            amounts = self._step() * running
-            by_unit += amounts
-            # The first stretch also takes the run's end, which completes the cycles that its start cuts short.
-            by_stretch[:, round(min(done / periods, 1) * _STRETCHES) % _STRETCHES] += amounts.sum(axis=1)
-            renewed = running & self._renewed
-            cycles, done = cycles + int(np.count_nonzero(renewed)), float(by_stretch[-1].sum())
-            running &= ~(renewed & (by_unit[-1] >= share)) if renews else done < periods
-            report(done)
-        # One hidden coin for a whole batch ties the units together. Stretches of time stay nearly independent even
-        # then, which is the method of batch means. So the wider of the two intervals counts.
-        groupings = [by_unit, by_stretch] if self._may_hide_a_coin() else [by_unit]
-        paid, smooth = (
-            max((ratio_interval(each[row], each[-1]) for each in groupings), key=lambda found: found[1][1])
-            for row in range(2)
-        )
-        return Totals(smooth, paid, round(done), cycles)
+        # Units can share one error: what is left of the start in a window, or a hidden coin for the whole batch.
+        # Stretches of time show it even then, which is the method of batch means. So the wider interval counts.
+        groupings = [sample.by_unit]
+        if self._may_hide_a_coin() or isinstance(sample, Window):
+            groupings.append(sample.by_stretch)
+
+        def widest(row: int) -> Interval:
+            return max((ratio_interval(sums[row], sums[_PERIODS]) for sums in groupings), key=width_of)
+
+        totals = sample.by_unit.sum(axis=1)
+        run.warn_if_short(sample, totals[_LIVES], totals[_FAILURES])
+        return Totals(widest(_SMOOTH), widest(_PAID), round(totals[_PERIODS]), round(totals[_LIVES]))
 
     def discounted_cost(self, periods: int, report: Callable[[float], None]) -> Interval:
         """The mean over new units of their discounted costs, each followed until its future no longer counts."""
-        discount, costs = self._ask.model.discount or 1.0, list[Floats]()
-        rounds = max(round(periods / (self._size * discount_horizon(self._ask.model))), 1)
+        model = self._ask.model
+        discount = model.discount or 1.0
+        rounds = max(round(periods / (self._size * discount_horizon(model))), 1)
+        costs: list[Floats] = []
+        dearest = 0.0
         while len(costs) < rounds:
-            self._start(discount)
-            total, weights = np.zeros(self._size), np.ones(self._size)
+            steps = self._steps_from_new(discount)
+            total = np.zeros(self._size)
+            weights = np.ones(self._size)
             while weights.max() > _FORGOTTEN:
-                _, smooth, elapsed = self._step()
-                total, weights = total + weights * smooth, weights * discount**elapsed
+                step = next(steps)
+                total += weights * step.smooth
+                weights *= discount**step.ends.elapsed
+                dearest = max(dearest, float(np.abs(step.smooth).max()))
             costs.append(total)
             report(periods * len(costs) / rounds)
-        return ratio_interval(np.concatenate(costs), np.ones(rounds * self._size))
+
+        if rounds * self._size / (1 - discount) < _FEWEST_WEAR_TIMES * wear_times(model)[0]:
+            warn_of_little_wear(model)
+        cost, (low, high) = ratio_interval(np.concatenate(costs), np.ones(rounds * self._size))
+        # What the runs left out shows only where there is no chance, and then it is all the error that there is.
+        left_out = 2 * _FORGOTTEN * dearest / (1 - discount)
+        return cost, (low - left_out, high + left_out)
+
+    def _steps_from_new(self, discount: float) -> Iterator[Stepped]:
+        """The steps of new units, without end. ``discount`` is what a failure's cost counts for at its step's start."""
+        self._start(discount)
+        while True:
+            yield self._step()
 
     def _start(self, discount: float) -> None:
         model, self._ask.state = self._ask.model, None
@@ -88,17 +117,18 @@ class Stepper:
         self._mean_costs = np.array([model.table.expected_cost(move, discount) for move in all_moves(model)]).ravel()
         self._steps, self._samples = 0, list[BeliefStates]()
 
-    def _step(self) -> Floats:
-        """(3, size): the cost as paid, its mean given the hidden level, and the periods."""
-        walk, self._steps = self._walk, self._steps + 1
+    def _step(self) -> Stepped:
+        walk = self._walk
+        self._steps += 1
         if self._steps.bit_count() == 1:
             self._samples.append(walk.states(np.arange(self._size)))
         levels = walk.batch.levels
         walk.follow(self._ask, self._starting)
-        self._renewed, step = walk.outcome.terminated, walk.outcome.columns()
-        self._starting = self._restart & self._renewed
+        ends = walk.ends()
+        self._starting = self._restart & ends.new
+        columns = walk.outcome.columns()
         smooth = self._mean_costs[walk.batch.units["move"] * walk.model.levels + levels]
-        return np.array([step["cost"], smooth, step["elapsed"]])
+        return Stepped(columns["cost"].copy(), smooth, columns["failed"].copy(), ends)
 
     def _may_hide_a_coin(self) -> bool:
         """This also refuses a policy whose rows depend on each other. It comes last, as questions disturb a memory."""

@@ -6,9 +6,11 @@ import pickle
 import numpy as np
 import pytest
 from cases import EXACT_SCENARIOS, shared
+from slow_wear import to_and_fro, with_failure, without_failure
 
 import limited_repair as lr
 from limited_repair.models.beliefs import after_periods, after_waiting
+from limited_repair.models.dynamics import wear_times
 
 WEAR = [[0.7, 0.2, 0.1], [0, 0.6, 0.4], [0, 0, 1]]
 COSTS = lr.Costs(1, 5, 20, 100)
@@ -113,3 +115,9 @@ def test_tiny_numbers_that_differ_make_another_problem():
     rare = [make([[0.7, 0.3, hazard], *WEAR[1:]]) for hazard in (0, 1e-20, 2e-20)]
     cheap = [make().replace(costs=lr.Costs(price, 0, 0, 0)) for price in (0, 1e-150, 2e-150)]
     assert len({*rare, *cheap, make(inspection_matrix=np.eye(2)), make(inspection_matrix=[[1], [1]]), make()}) == 9
+
+
+def test_the_time_that_wear_takes_has_its_closed_forms():
+    assert wear_times(without_failure(3000)) == pytest.approx([3000])
+    assert wear_times(with_failure(3000)) == pytest.approx([3000])
+    assert wear_times(to_and_fro(3000)) == pytest.approx([1500])

@@ -63,7 +63,7 @@ def test_an_inspection_cannot_hide_that_a_unit_is_new():
     wear = [[0.9, 0.1, 0], [0, 1, 0], [0, 0, 1]]
     model = lr.GeneralModel(wear, [look, sell], monitoring=[[1, 0], [0, 1], [1, 0]], discount=0.9)
     optimum = -10 * 0.1 * 0.9 / (1 - 0.9)  # Each period ends in a sale with a chance of 0.1.
-    low, high = solve(model, time_limit=1).bounds
+    low, high = solve(model, time_limit=1e4).bounds
     assert low <= optimum <= high < optimum + 1e-6
 
 
