@@ -18,8 +18,8 @@ from limited_repair.baselines.analysis.scores import NormalisedScore
 from limited_repair.models import InputError
 from limited_repair.models.io.loading import ModelLike, load_model
 
-from .own_algorithm import is_own, warn_if_over_budget
-from .runs import RUN_FILE, Run, is_finished, make_run, read_run, run_folder, save_run
+from .own_algorithm import is_own, read_algorithm, warn_if_over_budget
+from .runs import RUN_FILE, Run, is_finished, make_run, read_run, run_folder, save_run, warn_again
 from .settings import algorithm_name
 from .tracks import track_name
 from .training import MAX_SEED, Job
@@ -98,7 +98,11 @@ def benchmark(
         raise InputError(f"A benchmark needs a model, an algorithm and a seed, and at most {MAX_RUNS:,} runs.")
     seeds = list(dict.fromkeys(whole_number("seed", seed, 0, MAX_SEED) for seed in seeds))
     keys = product(range(len(problems)), names, seeds)
-    jobs = {key: Job(problems[key[0]], key[1], key[2], track, dict(settings or {})) for key in keys}
+    scripts = {algo: read_algorithm(algo) for algo in names if is_own(algo)}
+    jobs = {
+        (index, algo, seed): Job(problems[index], algo, seed, track, dict(settings or {}), scripts.get(algo))
+        for index, algo, seed in keys
+    }
     folders = {key: run_folder(Path(out) / "runs", job) for key, job in jobs.items()}
     runs = {key: read_run(folder) for key, folder in folders.items() if is_finished(folder, jobs[key])}
     missing = [key for key in folders if key not in runs]
@@ -116,6 +120,7 @@ def benchmark(
         report(f"{len(runs)} of {len(folders)}: {record['model']}, {key[1]}, seed {key[2]}: {runs[key].objective:.6g}")
     for key, run in runs.items():
         warn_if_over_budget(jobs[key], run.steps)
+        warn_again(run.folder, jobs[key])
     return [
         Result(solution, algo, tuple(runs[index, algo, seed] for seed in seeds), track)
         for index, solution in enumerate(solutions)

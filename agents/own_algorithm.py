@@ -3,21 +3,28 @@
 import hashlib
 import inspect
 import sys
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from limited_repair._utils.errors import InputError, InputNotice, whole_number
+from limited_repair._utils.errors import InputError, notify, whole_number
 from limited_repair._utils.extras import MissingExtraError
-from limited_repair._utils.importing import imported
-from limited_repair.baselines.analysis.comparison import Asking
+from limited_repair._utils.importing import loaded, script_of
+from limited_repair._utils.scripts import Script
+from limited_repair.baselines import Solution
+from limited_repair.baselines.analysis.comparison import Asking, Standing, standing
+from limited_repair.baselines.policies.adapters import PolicyAdapter, own_episode_start
 from limited_repair.baselines.policies.protocol import Policy
+from limited_repair.baselines.policies.views import observation_of
 
 from .settings import algorithm_defaults, algorithm_name
-from .track_envs import TrackEnvs
+from .track_envs import TrackEnvs, stepped_values
+from .tracks import check_allowed
 from .training import Job, Stopwatch, json_safe, versions
+
+_OVERRUN = 1.1  # A last rollout may run over the budget, so only a clear overrun is reported.
 
 
 def is_own(algo: str) -> bool:
@@ -25,38 +32,72 @@ def is_own(algo: str) -> bool:
     return ":" in str(algo)
 
 
+def read_algorithm(algo: str) -> Script | None:
+    """The algorithm's code as it is now, which every run then uses. One that cannot be imported is refused."""
+    with blamed_on_algorithm(algo):
+        script = script_of(algo)
+    with _function(algo, script):
+        return script
+
+
 def own_settings(job: Job) -> dict[str, Any]:
-    """What tells one run from another. It has a digest of the function's file, so an edit there means a new run."""
-    function = _function(job.algo)
-    source = Path(getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", ""))
-    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:10] if source.is_file() else None
-    return json_safe(_arguments(job)) | {"source": digest}
+    """What tells one run from another. It has a digest of the algorithm's code, so an edit there means a new run."""
+    return json_safe(_arguments(job)) | {"source": job.script.digest if job.script else _digest_of_file(job.algo)}
 
 
-def run_own(job: Job) -> tuple[Policy, Asking, dict[str, Any]]:
-    """Call ``function(envs, seed, steps, **settings)``. This gives its policy, how to run that, and a record."""
-    function, envs, arguments = _function(job.algo), TrackEnvs(job.model, job.track), _arguments(job)
-    stopwatch = Stopwatch()
-    with blamed_on_algorithm(job.algo):
-        policy = function(envs, job.seed, arguments.pop("steps"), **arguments)
-    if not callable(policy) and not hasattr(policy, "predict"):
-        raise InputError(f"{job.algo} must return a policy to be scored, but it returned a {type(policy).__name__}.")
-    record = {"track": job.track, "algorithm": job.algo, "seed": job.seed, "steps": envs.steps} | stopwatch.read()
+def run_own(job: Job, solution: Solution) -> tuple[Standing, dict[str, Any]]:
+    """Call ``function(envs, seed, steps, **settings)``, and score its policy. This also gives a record of the run."""
+    envs = TrackEnvs(job.model, job.track)
+    arguments = _arguments(job)
+    with _function(job.algo, job.script) as function:
+        stopwatch = Stopwatch()
+        with blamed_on_algorithm(job.algo):
+            policy = function(envs, job.seed, arguments.pop("steps"), **arguments)
+        if not callable(policy) and not hasattr(policy, "predict"):
+            kind = type(policy).__name__
+            raise InputError(f"{job.algo} must return a policy to be scored, but it returned a {kind}.")
+        record = {"track": job.track, "algorithm": job.algo, "seed": job.seed, "steps": envs.steps} | stopwatch.read()
+
+        used = envs.arguments or envs.usual_arguments(aids=False)
+        with blamed_on_algorithm(job.algo):
+            result = standing(solution, job.algo, policy, **_asking(job, policy, solution, envs))
+    return result, record | {"settings": own_settings(job), "environment": json_safe(used), "versions": versions()}
+
+
+def _asking(job: Job, policy: Policy, solution: Solution, envs: TrackEnvs) -> Asking:
+    """How to run the policy: as it tells itself, or else as in the environments in which it took the most steps."""
     used = envs.arguments or envs.usual_arguments(aids=False)
-    asking = Asking(observation=used["observation"], episode_start="renewal" if used["cycle"] else "once")
-    return (
-        policy,
-        asking,
-        record | {"settings": own_settings(job), "environment": json_safe(used), "versions": versions()},
-    )
+    observation = observation_of(solution.model, policy)
+    if observation is None:
+        observation = used["observation"]
+        _warn_if_unclear(job, envs, "observation", "observation")
+    else:
+        check_allowed(job.track, used | {"observation": observation})
+    episode_start = own_episode_start(policy)
+    if episode_start is None:
+        episode_start = "renewal" if used["cycle"] else "once"
+        if _may_have_memory(solution, policy, observation):
+            _warn_if_unclear(job, envs, "cycle", "episode_start")
+    return Asking(observation=observation, episode_start=episode_start)
+
+
+def _may_have_memory(solution: Solution, policy: Policy, observation: str) -> bool:
+    ask = PolicyAdapter(solution.model, policy, observation=observation)
+    return ask.has_memory() and ask.heeds_episodes
+
+
+def _warn_if_unclear(job: Job, envs: TrackEnvs, argument: str, attribute: str) -> None:
+    if len(stepped_values(envs, argument)) > 1:
+        notify(
+            f"{job.algo} stepped environments that differ in {argument!r}. Its policy is scored as in those with the "
+            f"most steps, where that is {envs.arguments[argument]!r}. To choose, give the policy an attribute "
+            f"{attribute!r}."
+        )
 
 
 def warn_if_over_budget(job: Job, steps: int) -> None:
-    """A last rollout may run over the budget, so only a clear overrun is reported."""
-    if is_own(job.algo) and steps > 1.1 * (budget := _arguments(job)["steps"]):
-        warnings.warn(
-            f"{job.algo} took {steps:,} steps with seed {job.seed}, on a budget of {budget:,}.", InputNotice, 3
-        )
+    if is_own(job.algo) and steps > _OVERRUN * (budget := _arguments(job)["steps"]):
+        notify(f"{job.algo} took {steps:,} steps with seed {job.seed}, on a budget of {budget:,}.")
 
 
 @contextmanager
@@ -76,9 +117,21 @@ def _arguments(job: Job) -> dict[str, Any]:
     return dict(job.changes) | {"steps": whole_number("steps", job.changes.get("steps", usual["steps"]), 1)}
 
 
-def _function(algo: str) -> Callable[..., Any]:
-    with blamed_on_algorithm(algo):
-        function = imported(algo)
-    if not callable(function):
-        raise InputError(f"{algo} must be a function of (envs, seed, steps), not a {type(function).__name__}.")
-    return function  # type: ignore[no-any-return]
+@contextmanager
+def _function(algo: str, script: Script | None) -> Iterator[Callable[..., Any]]:
+    with ExitStack() as stack:
+        with blamed_on_algorithm(algo):
+            function = stack.enter_context(loaded(algo, script))
+        if not callable(function):
+            raise InputError(f"{algo} must be a function of (envs, seed, steps), not a {type(function).__name__}.")
+        yield function
+
+
+def _digest_of_file(algo: str) -> str | None:
+    """For an algorithm that is no script of its own, as in ``__main__``: a digest of its function's file, if any."""
+    with _function(algo, None) as function:
+        while isinstance(function, partial):
+            function = function.func
+        code = getattr(inspect.unwrap(function), "__code__", None)
+    source = Path(getattr(code, "co_filename", ""))
+    return hashlib.sha256(source.read_bytes()).hexdigest()[:10] if source.is_file() else None

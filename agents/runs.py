@@ -4,12 +4,16 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Mapping
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from limited_repair._utils.atomic import write_atomically
+from limited_repair._utils.errors import InputNotice, notify
 from limited_repair.baselines import Solution
 from limited_repair.baselines.analysis.comparison import standing
 from limited_repair.models import InputError, Model, load_model
@@ -17,13 +21,14 @@ from limited_repair.models.io.stored import read_json
 
 from .agent import Agent
 from .fleet_agent import FleetAgent
-from .own_algorithm import blamed_on_algorithm, is_own, own_settings, run_own
+from .own_algorithm import is_own, own_settings, run_own
 from .settings import settings_for
 from .storage import AGENT_FILE, load_agent, save_agent
 from .training import Job, json_safe, train
 
 RUN_FILE, KIND, FORMAT = "run.json", "limited-repair run", 1
 _EXACT_POINTS, _ESTIMATED_POINTS = 20, 6  # On a curve. An estimate takes far longer.
+_ONE_RUN_AT_A_TIME = threading.RLock()  # The threads of a worker share its warnings, its modules and PyTorch's seed.
 
 
 @dataclass(frozen=True)
@@ -61,16 +66,47 @@ class Run:
 def make_run(job: Job, solution: Solution) -> tuple[Agent | None, dict[str, Any]]:
     """The agent, if it is one of ours, and the content of the run's file. ``solution`` only grades it."""
     agent = None
-    if is_own(job.algo):
-        policy, asking, record = run_own(job)
-        with blamed_on_algorithm(job.algo):
-            result = standing(solution, job.algo, policy, **asking)
-    else:
-        agent, record = _train_and_watch(job, solution)
-        result = standing(solution, job.algo, agent)
+    with _collected_notices() as notices:
+        if is_own(job.algo):
+            result, record = run_own(job, solution)
+        else:
+            agent, record = _train_and_watch(job, solution)
+            notices.clear()  # The points of the curve are rough on purpose.
+            result = standing(solution, job.algo, agent)
     figures = {name: getattr(result, name) for name in ("average_cost", "discounted_cost", "interval")}
     curve = [*record.pop("curve", [])[:-1], (record["steps"], result.objective)]
-    return agent, {"kind": KIND, "format": FORMAT, "model": solution.model.name, **record, **figures, "curve": curve}
+    heading = {"kind": KIND, "format": FORMAT, "model": solution.model.name}
+    return agent, {**heading, **record, **figures, "curve": curve, "notices": list(dict.fromkeys(notices))}
+
+
+@contextmanager
+def _collected_notices() -> Iterator[list[str]]:
+    """A worker's warnings reach nobody, so its notices are kept with the run. Other warnings are shown as ever."""
+    notices: list[str] = []
+    with _ONE_RUN_AT_A_TIME, warnings.catch_warnings(action="always", category=InputNotice):
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if issubclass(category, InputNotice):
+                notices.append(str(message))
+            else:
+                show(message, category, *place, **more)
+
+        warnings.showwarning = keep
+        yield notices
+
+
+def warn_again(folder: Path, job: Job) -> None:
+    """Repeat what was noticed of a finished run, whenever its figures are used."""
+    notices = read_json(folder / RUN_FILE, KIND, FORMAT).get("notices")
+    if isinstance(notices, list):
+        for notice in notices:
+            notify(str(notice))
+    elif is_own(job.algo):
+        notify(
+            f"{folder} was made by an earlier release, which could run outdated code on a Dask worker, and could "
+            "misjudge a policy with memory. If either applies, remove the folder to repeat the run."
+        )
 
 
 def _train_and_watch(job: Job, solution: Solution) -> tuple[Agent, dict[str, Any]]:

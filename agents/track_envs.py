@@ -1,6 +1,8 @@
 """The environments that `benchmark` hands to somebody's own algorithm."""
 
+from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import gymnasium as gym
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 _FROM_THE_MODEL = ("expected_cost", "hidden_level", "action_mask")
+Gate = Callable[[dict[str, Any], int], dict[str, Any]]
 
 
 class TrackEnvs:
@@ -29,20 +32,30 @@ class TrackEnvs:
     Attributes:
         track: "informed", "model-free" or "memory".
         steps: the steps taken so far, over all copies of all environments.
-        arguments: those of the environment that was made first. The learner's result is scored on its observation.
     """
 
     def __init__(self, model: ModelLike, track: str = "informed") -> None:
         self._model, self.track, self.steps = load_model(model), track_name(track), 0
-        self.arguments: dict[str, Any] = {}
+        self._made: list[dict[str, Any]] = []
+        self._steps_by_kind: Counter[tuple[str, bool]] = Counter()
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of the environments that took the most steps, or of the first if none took any.
+
+        Unless the learner's result tells otherwise, it is scored on their observation and their kind of episode.
+        """
+        return max(self._made, key=lambda each: self._steps_by_kind[_kind(each)], default={})
 
     def single(self, aids: bool = True, **changes: Any) -> gym.Env[Any, Any]:
         """One Gymnasium environment."""
-        return _Single(LimitedRepairMaintenanceEnv(self._model, **self._chosen(aids, changes)), self._passed)
+        arguments, gate = self._chosen(aids, changes)
+        return _Single(LimitedRepairMaintenanceEnv(self._model, **arguments), gate)
 
     def vector(self, num_envs: int, aids: bool = True, **changes: Any) -> VectorEnv[Any, Any, Any]:
         """A Gymnasium vector environment. It also takes ``autoreset_mode``."""
-        return _Vector(LimitedRepairVectorEnv(num_envs, self._model, **self._chosen(aids, changes)), self._passed)
+        arguments, gate = self._chosen(aids, changes)
+        return _Vector(LimitedRepairVectorEnv(num_envs, self._model, **arguments), gate)
 
     def sb3(self, num_envs: int, aids: bool = True, **changes: Any) -> "VecEnv":
         """A stable-baselines3 VecEnv. It also takes ``infos``."""
@@ -50,7 +63,8 @@ class TrackEnvs:
         from .sb3.vec_env import LimitedRepairVecEnv
         from .sb3.wrappers import VecFiltered
 
-        return VecFiltered(LimitedRepairVecEnv(num_envs, self._model, **self._chosen(aids, changes)), self._passed)
+        arguments, gate = self._chosen(aids, changes)
+        return VecFiltered(LimitedRepairVecEnv(num_envs, self._model, **arguments), gate)
 
     def usual_arguments(self, aids: bool = True) -> dict[str, Any]:
         """The environments' keyword arguments, before any changes."""
@@ -59,22 +73,32 @@ class TrackEnvs:
         off = dict.fromkeys(("cycle", "expected_costs", "shaping"), False) | {"exploring_starts": 0, "cost_rate": None}
         return off | {"observation": "belief" if self.track == "informed" else TRACKS[self.track]}
 
-    def _chosen(self, aids: bool, changes: dict[str, Any]) -> dict[str, Any]:
+    def _chosen(self, aids: bool, changes: dict[str, Any]) -> tuple[dict[str, Any], Gate]:
+        """A new environment's arguments, and what its steps must pass through."""
         arguments = self.usual_arguments(aids) | changes
         check_allowed(self.track, arguments)
-        self.arguments = self.arguments or arguments
-        return {"horizon": None if arguments["cycle"] else 1000} | arguments
+        self._made.append(arguments)
+        horizon = {"horizon": None if arguments["cycle"] else 1000}
+        return horizon | arguments, partial(self._passed, _kind(arguments))
 
-    def _passed(self, info: dict[str, Any], steps: int) -> dict[str, Any]:
+    def _passed(self, kind: tuple[str, bool], info: dict[str, Any], steps: int) -> dict[str, Any]:
         """Count the steps, and give what the track may see of ``info``."""
         self.steps += steps
+        self._steps_by_kind[kind] += steps
         if self.track == "informed" or not info:
             return info
         kept = {key: value for key, value in info.items() if key.lstrip("_") not in _FROM_THE_MODEL}
-        return kept | ({"final_info": self._passed(kept["final_info"], 0)} if "final_info" in kept else {})
+        return kept | ({"final_info": self._passed(kind, kept["final_info"], 0)} if "final_info" in kept else {})
 
 
-Gate = Callable[[dict[str, Any], int], dict[str, Any]]
+def stepped_values(envs: TrackEnvs, argument: str) -> set[Any]:
+    """The values of "observation" or "cycle" among the environments that took any steps."""
+    return {each[argument] for each in envs._made if envs._steps_by_kind[_kind(each)]}
+
+
+def _kind(arguments: dict[str, Any]) -> tuple[str, bool]:
+    """What a policy's score depends on."""
+    return arguments["observation"], bool(arguments["cycle"])
 
 
 class _Single(gym.Wrapper[Any, Any, Any, Any]):

@@ -17,6 +17,7 @@ from limited_repair._utils.atomic import check_writable, write_under_free_name
 from limited_repair._utils.errors import InputNotice, Interrupted, whole_number
 from limited_repair._utils.extras import require_extra
 from limited_repair._utils.progress import progress_bar
+from limited_repair._utils.scripts import Script
 from limited_repair.models import SCENARIOS, Model
 from limited_repair.models.io.loading import ModelLike, load_model
 
@@ -38,6 +39,8 @@ class Job(NamedTuple):
     seed: int
     track: str
     changes: Mapping[str, Any]
+    script: Script | None = None
+    """The code of somebody's own algorithm."""
 
 
 def train(
@@ -160,7 +163,7 @@ def versions() -> dict[str, str]:
 
 
 def _command(job: Job, model: Model) -> str:
-    source, algo, seed, track, changes = job
+    source, algo, seed, track, changes, _ = job
     if isinstance(source, str | os.PathLike):
         name = Path(source).name
     else:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from limited_repair._utils.errors import InputNotice, suggestion
 from limited_repair._utils.extras import MissingExtraError
-from limited_repair._utils.importing import imported
+from limited_repair._utils.importing import imported_policy
 from limited_repair.agents import load_agent
 from limited_repair.agents.sb3.files import load_sb3, newest_zip
 from limited_repair.agents.storage import AGENT_FILE
@@ -44,7 +44,7 @@ def find_policy(word: str, model: Model, solution: Callable[[], Solution], obser
         if scenario is None:
             raise InputError(f"No agent ships for {model.name!r}. Train one, and give its folder.")
         return load_agent(scenario)
-    if files := _sb3_files(word):
+    if files := sb3_files(word):
         with blamed_on(word):
             return load_sb3(files[0], model, files[1], observation)  # type: ignore[no-any-return]
     if Path(word).exists() or word in SCENARIOS:
@@ -55,13 +55,12 @@ def find_policy(word: str, model: Model, solution: Callable[[], Solution], obser
         return agent
     if ":" in word:
         with blamed_on(word):
-            found = imported(word)
-            return found() if isinstance(found, type) else found  # type: ignore[no-any-return]
+            return imported_policy(word)  # type: ignore[no-any-return]
     hint = suggestion(word, ["optimal", "run-to-failure", "age", "periodic", "risk", "agent"])
     raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
 
 
-def _sb3_files(word: str) -> tuple[Path, Path | None] | None:
+def sb3_files(word: str) -> tuple[Path, Path | None] | None:
     """The stable-baselines3 file that a word stands for, with any statistics that it names."""
     archive, plus, statistics = word.partition(".zip+")
     if plus:

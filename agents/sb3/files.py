@@ -1,6 +1,7 @@
 """Loading a plain stable-baselines3 ``.zip``. Such a file holds pickles, so loading it can run code."""
 
 import json
+import math
 import pickle
 import re
 import warnings
@@ -12,10 +13,10 @@ import numpy as np
 
 from limited_repair._utils.errors import InputNotice
 from limited_repair._utils.extras import require_extra
-from limited_repair.baselines.policies.preprocessing import ROUNDING, distance_from_observations
+from limited_repair.baselines.fleet.adapter import fleet_view
+from limited_repair.baselines.policies.preprocessing import ROUNDING, Frames, distance_from_observations, newest_frames
 from limited_repair.baselines.policies.views import view_of
-from limited_repair.envs.observations import Observer
-from limited_repair.models import InputError, Model
+from limited_repair.models import Fleet, InputError, Model
 
 _CHECKPOINT = re.compile(r"(?P<prefix>.+)_(?P<steps>\d+)_steps")
 # Acting needs no schedules, and they often come from code that is not at hand, such as RL Zoo's.
@@ -23,10 +24,15 @@ _NO_SCHEDULES = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "de
 _DRIFT = 0.01  # Statistics that were saved a little before or after the agent are about this far off.
 
 
-def load_sb3(path: Path, model: Model, statistics: Path | None = None, observation: str | None = None) -> Any:
+def load_sb3(path: Path, problem: Model | Fleet, statistics: Path | None = None, observation: str | None = None) -> Any:
     """``statistics`` is a saved ``VecNormalize``; by default, one found beside the file, if it needs one."""
-    learner = open_sb3(path)
-    observer, guessed = view_of(model, learner, observation).observer, False
+    learner = _open_sb3(path)
+    observer: Frames
+    if isinstance(problem, Fleet):
+        observer = fleet_view(problem, learner)
+    else:
+        observer = view_of(problem, learner, observation).observer
+    guessed = False
     if statistics is None:
         own, others = _statistics_beside(path)
         changed = distance_from_observations(observer, learner._last_obs) > ROUNDING
@@ -46,7 +52,7 @@ def load_sb3(path: Path, model: Model, statistics: Path | None = None, observati
     return learner
 
 
-def open_sb3(path: Path) -> Any:
+def _open_sb3(path: Path) -> Any:
     """The learner in a file, as its own algorithm loads it."""
     require_extra("agents", "Loading a stable-baselines3 file")
     try:
@@ -96,16 +102,17 @@ def _algorithm(data: dict[str, Any]) -> Any:
     return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
 
 
-def _check_statistics(observer: Observer, learner: Any, files: tuple[Path, Path], guessed: bool) -> None:
+def _check_statistics(observer: Frames, learner: Any, files: tuple[Path, Path], guessed: bool) -> None:
     """The agent's own statistics turn the last observations of its training back into real ones."""
     scaler, last = learner.get_vec_normalize_env(), learner._last_obs
     shape = scaler.observation_space.shape
-    if shape not in (learner.observation_space.shape, observer.space().shape):
+    frame = observer.space().shape
+    if shape not in (learner.observation_space.shape, frame, (math.prod(frame),)):
         raise InputError(f"{files[1]} is for observations of another size, so it does not belong to {files[0]}.")
     if last is None:
         return
-    last = last.reshape(len(last), -1)[:, -np.prod(shape) :]  # Only the newest frame, if it was scaled before stacking.
-    unclipped = last[(np.abs(last) < scaler.clip_obs).all(axis=1)].reshape(-1, *shape)
+    last = newest_frames(last, shape)  # Only the newest frame, if it was scaled before stacking.
+    unclipped = last[(np.abs(last) < scaler.clip_obs).reshape(len(last), -1).all(axis=1)]
     distance = distance_from_observations(observer, scaler.unnormalize_obs(unclipped)) if len(unclipped) else _DRIFT
     doubt = f"{files[1]} does not match the last observations that {files[0]} was trained on"
     if guessed and distance > _DRIFT:

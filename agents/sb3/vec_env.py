@@ -64,6 +64,8 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
     def reset(self) -> Observations:
         """Start a new episode in every copy."""
         batch, unseeded = self._batch, np.random.default_rng()
+        if None not in self._seeds:
+            batch.note_seed(list(self._seeds))
         for unit, (seed, options) in enumerate(zip(self._seeds, self._options, strict=True)):
             if seed is not None or not batch.seeded[unit]:
                 batch.seed(unit, unseeded if seed is None else seeding.np_random(int(seed))[0])

@@ -13,7 +13,7 @@ from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.evaluation.intervals import Interval
 from limited_repair.baselines.evaluation.sampling import Ends
 from limited_repair.baselines.policies.adapters import PolicyAdapter
-from limited_repair.baselines.policies.consistency import PROBE_ROWS, HasMemoryError
+from limited_repair.baselines.policies.consistency import PROBE_ROWS
 from limited_repair.baselines.policies.protocol import Policy, sample_actions, states_at
 from limited_repair.baselines.simulation.simulator import MAX_PERIODS, side_by_side
 from limited_repair.baselines.simulation.stepwise import Stepped, Stepper
@@ -101,7 +101,7 @@ def estimate(
     solution, episode_start = options.get("solution") or solve(model), options.get("episode_start")
     if solution.model != model:
         raise InputError(f"The solution is for {solution.model.name!r}, which is not the model that was given.")
-    memory = wrap is not None or _has_memory(ask)
+    memory = wrap is not None or ask.has_memory()
     size = PROBE_ROWS if memory and (ask.foreign or wrap) else side_by_side(model, periods)
     arguments = (ask, size, seed, ask.restarts(episode_start), memory)
     stepper = _RegretStepper(*arguments) if wrap is None else _WrappedStepper(*arguments, wrap)
@@ -119,15 +119,7 @@ def estimate(
 
 def _usual_periods(model: Model, wrapped: bool) -> int:
     least = _WRAPPED_PERIODS if wrapped else _PERIODS
-    return round(np.clip(_LIVES * wear_times(model)[0], least, _MOST_TIMES_LONGER * least))
-
-
-def _has_memory(ask: PolicyAdapter) -> bool:
-    try:
-        ask.check_memoryless()
-    except HasMemoryError:
-        return True
-    return False
+    return int(np.clip(_LIVES * wear_times(model)[0], least, _MOST_TIMES_LONGER * least))
 
 
 def _on_top_of(solution: Solution, regret: Interval) -> Interval:

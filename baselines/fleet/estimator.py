@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair._utils.errors import InputError, InputNotice, whole_number
+from limited_repair._utils.errors import InputNotice, whole_number
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.estimation.regrets import Regrets
 from limited_repair.baselines.evaluation.intervals import Interval, ratio_interval, width_of
@@ -25,11 +25,12 @@ from limited_repair.baselines.evaluation.sampling import STRETCHES
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.solution import Solution
 from limited_repair.envs.fleet_process import FleetProcess
-from limited_repair.envs.fleet_states import GroupState, checked_actions
+from limited_repair.envs.fleet_states import GroupState
 from limited_repair.models.dynamics import forgetting_time, unmaintained_life
 from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.io.fleet_file import FleetLike
 
+from .adapter import FleetAdapter
 from .policies import AnyFleetPolicy, FleetPolicy
 from .remembered import Remembered
 from .solver import FleetSolution, solve_fleet
@@ -74,21 +75,30 @@ class FleetEstimate:
 
 
 def estimate_fleet(
-    fleet: FleetLike | FleetSolution, policy: AnyFleetPolicy, *, periods: int | None = None, seed: int = 0
+    fleet: FleetLike | FleetSolution,
+    policy: AnyFleetPolicy,
+    *,
+    periods: int | None = None,
+    seed: int = 0,
+    deterministic: bool = True,
 ) -> FleetEstimate:
     """Score any policy of a fleet against the bound. The interval is by the method of batch means.
 
     Args:
         fleet: a fleet, a built-in fleet's name or a fleet file; or the fleet's solution, which saves solving it again.
-        policy: anything with stable-baselines3's ``predict``, or a function from an observation of
-            `LimitedRepairFleet-v0` to an action for each unit. It may have memory, and may toss coins.
+        policy: anything with ``predict``, a `torch.nn.Module`, or a function from an observation of
+            `LimitedRepairFleet-v0` to an action or a row of probabilities for each unit. A learner with one discrete
+            action is shared by the units. The policy may have memory, and may toss coins.
         periods: about how many to measure, after a warm-up from new units. At least twice the warm-up is.
         seed: decides the random numbers.
+        deterministic: whether an agent takes its likeliest actions. If not, it samples them.
     """
     solution = fleet if isinstance(fleet, FleetSolution) else solve_fleet(fleet)
     copies, batches, stretches, length = _layout(solution.fleet, periods, isinstance(policy, FleetPolicy))
     process, generator = FleetProcess(solution.fleet, copies), np.random.default_rng(whole_number("seed", seed, 0))
-    ask, meter, warm_up = _asker(process, policy), _Meter(solution), warm_up_periods(solution.fleet)
+    ask = _asker(process, policy, deterministic, generator)
+    meter = _Meter(solution)
+    warm_up = warm_up_periods(solution.fleet)
     totals = np.zeros((FAILURES + 1, stretches, copies))
     at_once = max(_STATES_AT_ONCE // (copies * process.fleet.size), 1)
     process.start(generator)
@@ -158,26 +168,15 @@ def _layout(fleet: Fleet, periods: int | None, ours: bool) -> tuple[int, int, in
     return copies, batches, stretches, math.ceil(periods / (copies * stretches))
 
 
-def _asker(process: FleetProcess, policy: AnyFleetPolicy) -> Callable[[], Ints]:
+def _asker(
+    process: FleetProcess, policy: AnyFleetPolicy, deterministic: bool, generator: np.random.Generator
+) -> Callable[[], Ints]:
     """A function that gives the policy's requests in the process's present state."""
     if isinstance(policy, FleetPolicy):
         own = policy.for_fleet(process.fleet)
         return lambda: own.decide(process.state())
-    if not hasattr(policy, "predict") and not callable(policy):
-        raise InputError(f"A policy must be a function or have a predict method, but this is {policy!r}.")
-    memory: Any = None
-
-    def ask() -> Ints:
-        nonlocal memory
-        observation = process.observations()[0]
-        if hasattr(policy, "predict"):
-            starts = np.array([process.period == 0])
-            actions, memory = policy.predict(observation, state=memory, episode_start=starts, deterministic=True)
-        else:
-            actions = policy(observation)
-        return checked_actions(process.fleet, actions)[None]
-
-    return ask
+    adapter = FleetAdapter(process.fleet, policy, deterministic)
+    return lambda: adapter(process.observations()[0], process.period == 0, generator)[None]
 
 
 class _Meter:

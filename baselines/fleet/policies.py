@@ -20,7 +20,7 @@ from .knapsack import Knapsack
 from .remembered import Appraisal, Remembered
 
 AnyFleetPolicy = Predictor | Callable[[Observations], ArrayLike]
-"""A function gets one observation of the fleet, and returns an action for each unit."""
+"""A function gets one observation of the fleet, and returns an action or a row of probabilities for each unit."""
 
 
 class FleetPolicy(ABC):

@@ -1,6 +1,5 @@
 """Asking anybody's policy what it does, and checking the answer."""
 
-import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal, cast, get_args
@@ -12,6 +11,7 @@ from limited_repair._utils.errors import InputNotice, suggestion
 from limited_repair.envs.observations import Observer, checked_observation
 from limited_repair.models import InputError, Model
 
+from .calling import Caller, real_chances
 from .consistency import (
     PROBE_CALLS,
     HasMemoryError,
@@ -20,9 +20,9 @@ from .consistency import (
     check_rows_independent,
     probe_states,
 )
-from .networks import FrameStack, is_bare_network, network_answer
-from .preprocessing import training_env, training_model, training_steps
+from .preprocessing import Preprocessing
 from .protocol import BeliefPolicy, BeliefStates, Policy
+from .training_envs import action_meanings, training_env, training_model, warn_of_unknown_wrappers
 from .views import View, observation_of, view_of
 
 EpisodeStart = Literal["once", "renewal"]
@@ -39,10 +39,10 @@ class OtherModelNotice(InputNotice):
 
 
 class PolicyAdapter:
-    """Gives any policy's action probabilities, with the masks and observation statistics it needs.
+    """Gives any policy's action probabilities, with the masks, memory and wrappers of training that it needs.
 
     ``observation`` names what the policy sees, if it does not tell. If it is ``wrapped``, its owner's wrappers prepare
-    its observations, so the adapter leaves them alone.
+    its observations and take its actions, so the adapter leaves both alone.
     """
 
     def __init__(
@@ -53,18 +53,19 @@ class PolicyAdapter:
         observation: str | None = None,
         wrapped: bool = False,
     ) -> None:
-        if not hasattr(policy, "predict") and not callable(policy):
-            raise InputError(
-                "A policy needs a predict method, or must be a function from a batch of observations "
-                f"to actions, but this is a {type(policy).__name__}."
-            )
-        self.observer, stack = _view(model, policy, observation, wrapped)
-        self._stack = FrameStack(stack, training_env(policy, outermost=True)) if stack else None
-        self.model, self.deterministic = model, deterministic
+        self._caller = Caller(policy, deterministic)
+        self.model = model
         self.policy: Any = policy
-        self.state: Any = None
-        self._keywords = _keywords(policy.predict) if hasattr(policy, "predict") else set()
-        self._steps = ([], []) if wrapped else training_steps(self.observer, policy)
+        self.observer, stack = _view(model, policy, observation, wrapped)
+        self._sees_stack = stack is not None
+        self._preprocess = None if wrapped else Preprocessing(self.observer, policy, stack)
+        self._action_count = model.action_count
+        self._meanings = None
+        if wrapped:
+            self._action_count = getattr(getattr(policy, "action_space", None), "n", model.action_count)
+        else:
+            self._meanings = action_meanings(policy, model.action_count)
+            warn_of_unknown_wrappers(policy)
         self.foreign = type(policy).__module__.partition(".")[0] not in _KNOWN_PACKAGES
         """Whether the policy's code is unknown to us, so that only asking can show what it depends on."""
         self._probe: tuple[BeliefStates, Floats] | None = None
@@ -101,7 +102,7 @@ class PolicyAdapter:
         """Raise `HasMemoryError` if the policy's answers to a fixed batch ever change."""
         if isinstance(self.policy, BeliefPolicy):
             return
-        if self._stack:
+        if self._sees_stack:
             raise HasMemoryError("sees a stack of frames")
         if self._probe is not None:
             check_repeatable(self._ask_stateless, *self._probe, repeats=1)
@@ -113,21 +114,37 @@ class PolicyAdapter:
             check_batch(self._ask_stateless, *self._probe, number=PROBE_CALLS)
             check_rows_independent(self._ask_stateless, probe)
 
+    def has_memory(self) -> bool:
+        """Whether asking shows that the policy has memory, or a coin of its own."""
+        try:
+            self.check_memoryless()
+        except HasMemoryError:
+            return True
+        return False
+
+    @property
+    def state(self) -> Any:
+        """The memory that the policy last returned."""
+        return self._caller.state
+
+    def forget(self) -> None:
+        """Drop the policy's memory, before a new run."""
+        self._caller.state = None
+
     def restarts(self, episode_start: str | None) -> bool:
         """Whether each renewal starts an episode for the policy: as the caller chose, or else as it was trained."""
-        return (checked_episode_start(episode_start) or self._own_episode_start()) == "renewal"
+        return (checked_episode_start(episode_start) or own_episode_start(self.policy)) == "renewal"
+
+    @property
+    def heeds_episodes(self) -> bool:
+        """Once the policy has been asked: whether it may matter when its episodes start."""
+        may_have_memory = self.foreign or self.state is not None
+        return self._sees_stack or (self._caller.takes_episode_start and may_have_memory)
 
     def warn_of_assumed_episodes(self, episode_start: str | None) -> None:
         """After a run with memory, say so if nobody told when its episodes start, and it could matter."""
-        heeds = self._stack or ("episode_start" in self._keywords and (self.foreign or self.state is not None))
-        if heeds and episode_start is None and self._own_episode_start() is None:
+        if self.heeds_episodes and episode_start is None and own_episode_start(self.policy) is None:
             warnings.warn(_ASSUMED_ONCE, InputNotice, 3)
-
-    def _own_episode_start(self) -> str | None:
-        told, cycle = getattr(self.policy, "episode_start", None), getattr(training_env(self.policy), "cycle", None)
-        if isinstance(told, str):
-            return checked_episode_start(told)
-        return None if cycle is None else "renewal" if cycle else "once"
 
     def _ask_stateless(self, states: BeliefStates) -> Floats:
         chances = self.ask(states)
@@ -146,58 +163,11 @@ class PolicyAdapter:
 
     def ask_about(self, observations: Observations, masks: Callable[[], Bools], starting: Bools) -> Floats:
         """`ask`, for observations that the caller has made."""
-        for step in self._steps[0]:
-            observations = step(observations)
-        observations = self._stack(observations, starting) if self._stack else observations
-        for step in self._steps[1]:
-            observations = step(observations)
-        if is_bare_network(self.policy):
-            return self._chances(network_answer(self.policy, observations, self.deterministic), len(observations))
-        if not hasattr(self.policy, "predict"):
-            return self._chances(self.policy(observations), len(observations))
-        offered = {"state": self.state, "episode_start": starting, "deterministic": self.deterministic}
-        if "action_masks" in self._keywords:
-            offered["action_masks"] = masks()
-        answer = None if self.deterministic else self._distribution(observations, offered.get("action_masks"))
-        if answer is None:
-            keywords = {name: value for name, value in offered.items() if name in self._keywords}
-            answer = self.policy.predict(observations, **keywords)
-            if isinstance(answer, tuple) and len(answer) == 2:
-                answer, self.state = answer
-        return self._chances(answer, len(observations))
-
-    def _distribution(self, observations: Observations, masks: Any) -> Any:
-        """The probabilities that an agent samples from, or None if it does not tell."""
-        if hasattr(self.policy, "action_probabilities"):
-            return self.policy.action_probabilities(observations)
-        network = getattr(self.policy, "policy", self.policy)
-        if hasattr(self.policy, "exploration_rate"):
-            greedy = self._chances(network.predict(observations, deterministic=True)[0], len(observations))
-            share = self.policy.exploration_rate
-            return (1 - share) * greedy + share / self.model.action_count
-        if hasattr(network, "get_distribution") and not hasattr(network, "lstm_actor"):
-            arguments = (network.obs_to_tensor(observations)[0], *(() if masks is None else (masks,)))
-            return network.get_distribution(*arguments).distribution.probs.detach().cpu().numpy()
-        return None
-
-    def _chances(self, answer: Any, rows: int) -> Floats:
-        given, count = np.asarray(answer), self.model.action_count
-        if given.dtype.kind not in "biuf" or given.shape not in ((rows,), (rows, 1), (rows, count)):
-            raise InputError(
-                f"For {rows} observations, the policy must return {rows} actions or ({rows}, {count}) "
-                f"probabilities, but it returned {given.dtype} values in shape {given.shape}."
-            )
-        if given.shape == (rows, count):
-            sums = given.sum(axis=1, dtype=float)
-            faulty = ~(np.abs(sums - 1) < 1e-4) | (given < 0).any(axis=1)
-            if faulty.any():
-                raise InputError(f"The policy returned {given[faulty][0].tolist()}, which is no distribution.")
-            return np.asarray(given / sums[:, None], dtype=float)
-        chances: Floats = (given.reshape(rows, 1) == np.arange(count)).astype(float)
-        if chances.sum() < rows:
-            wrong = given.ravel()[chances.sum(axis=1) == 0][0]
-            raise InputError(f"The policy returned {wrong}, but the actions are the integers 0 to {count - 1}.")
-        return chances
+        rows = len(observations)
+        if self._preprocess:
+            observations = self._preprocess(observations, starting)
+        answer = self._caller(observations, starting, masks)
+        return real_chances(answer, rows, self._action_count, self._meanings)
 
 
 def _view(model: Model, policy: Policy, observation: str | None, wrapped: bool) -> View:
@@ -209,16 +179,19 @@ def _view(model: Model, policy: Policy, observation: str | None, wrapped: bool) 
     return view_of(model, policy, observation)
 
 
+def own_episode_start(policy: Any) -> EpisodeStart | None:
+    """When the policy's episodes started in training, if it or the environment that it holds tells."""
+    told = getattr(policy, "episode_start", None)
+    if isinstance(told, str):
+        return checked_episode_start(told)
+    cycle = getattr(training_env(policy), "cycle", None)
+    if cycle is None:
+        return None
+    return "renewal" if cycle else "once"
+
+
 def checked_episode_start(choice: str | None) -> EpisodeStart | None:
     """``choice``, if it is None or a value of `EpisodeStart`."""
     if choice not in (None, *get_args(EpisodeStart)):
         raise InputError(f"Unknown episode_start {choice!r}. {suggestion(str(choice), get_args(EpisodeStart))}")
     return cast("EpisodeStart | None", choice)
-
-
-def _keywords(method: Any) -> set[str]:
-    parameters = inspect.signature(method).parameters
-    names = set(parameters)
-    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
-        names |= {"state", "episode_start", "deterministic"}
-    return names

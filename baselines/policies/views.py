@@ -3,11 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import ActionWrapper
 
 from limited_repair.envs.observations import OBSERVATIONS, Observer, checked_observation
 from limited_repair.models import InputError, Model
 
-from .preprocessing import training_env
+from .preprocessing import stack_depth
+from .training_envs import training_env, wrappers_of
 
 
 class View(NamedTuple):
@@ -62,13 +64,13 @@ def _check_model(model: Model, policy: Any) -> None:
     if isinstance(own, Model) and any(getattr(own, name) != getattr(model, name) for name in shape):
         raise InputError(f"The policy was made for {describe_shape(own)}, not {describe_shape(model)}.")
     actions = getattr(getattr(policy, "action_space", None), "n", model.action_count)
-    if actions != model.action_count:
+    if actions != model.action_count and not wrappers_of(policy, ActionWrapper):
         raise InputError(f"The policy has {actions} actions, which does not fit {describe_shape(model)}.")
 
 
 def _is_stack(space: Any, frame: Any, named: bool) -> bool:
-    count, rest = divmod(int(np.prod(space.shape)), frame.shape[0])
-    if rest or space.shape not in ((count, *frame.shape), (count * frame.shape[0],)):
+    count = stack_depth(space.shape, frame.shape)
+    if not count:
         return False
     # VecFrameStack repeats the bounds in another order than the frames.
     return named or np.array_equal(np.sort(space.high, axis=None), np.sort(np.tile(frame.high, count)))

@@ -111,7 +111,8 @@ class Stepper:
             yield self._step()
 
     def _start(self, discount: float) -> None:
-        model, self._ask.state = self._ask.model, None
+        model = self._ask.model
+        self._ask.forget()
         self._walk = Walk(model, self._size, self._generator, self._ask.observer.needs_sightings)
         self._starting = np.ones(self._size, dtype=bool)
         self._mean_costs = np.array([model.table.expected_cost(move, discount) for move in all_moves(model)]).ravel()

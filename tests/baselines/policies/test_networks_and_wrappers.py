@@ -1,0 +1,205 @@
+"""A policy gets its memory and the wrappers of its training, or it is refused. Each is held to a twin with neither."""
+
+from functools import cache
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium.wrappers import StickyAction, TransformAction
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecMonitor
+from torch import nn
+
+import limited_repair as lr
+from limited_repair._utils.errors import InputNotice
+from limited_repair.baselines import AgeRule, estimate, evaluate, simulate, solve
+
+pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
+MODEL = lr.load_model("wearout")
+SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
+WIDTH = 64  # As many as the units in a run, so that a memory's shape does not tell its axes apart.
+
+
+def logits_at(steps):
+    """Maintain at every tenth step of an episode: with an episode for each life, that is the age rule."""
+    return nn.functional.one_hot(2 * (steps % 10 == 9).long(), 3).float()
+
+
+class Counter(nn.Module):
+    def forward(self, x, h=None):
+        h = torch.zeros(len(x)) if h is None else h
+        return logits_at(h), h + 1
+
+
+class LikeAnLstm(nn.Module):
+    """Its memory is a pair with the batch on the second axis, does not start at zero, and comes before a value."""
+
+    def forward(self, x, lstm_state=None):
+        h, c = lstm_state or (torch.full((1, len(x), WIDTH), 5.0), torch.ones(1, len(x), WIDTH))
+        return logits_at(h[0, :, 3] - 5), (h + c, c), x.sum(1)
+
+
+class InTwoParts(nn.Module):
+    def forward(self, x, h, c=None):
+        h, c = (torch.zeros(len(x), 2), torch.ones(len(x), 2)) if h is None else (h, c)
+        return logits_at(h[:, 0]), h + c, c
+
+
+class NamesItsOwnState:
+    def predict(self, rows, hidden=None, episode_start=None):
+        steps = np.where(episode_start, 0, 0 if hidden is None else hidden)
+        return 2 * (steps % 10 == 9), steps + 1
+
+
+@pytest.mark.parametrize("kind", [Counter, LikeAnLstm, InTwoParts, NamesItsOwnState])
+def test_memory_is_carried_along_and_starts_afresh_for_each_unit(kind):
+    exact = evaluate(MODEL, AgeRule(MODEL, 9)).average_cost
+    run = estimate(MODEL, kind(), periods=30_000, episode_start="renewal")
+    assert run.average_cost == pytest.approx(exact, rel=0.01)
+    with pytest.raises(lr.InputError, match="Use simulate or estimate"):
+        evaluate(MODEL, kind())
+
+
+def test_a_network_with_memory_is_told_what_was_assumed_of_its_episodes():
+    with pytest.warns(InputNotice, match="starts only once"):
+        simulate(MODEL, Counter(), 20_000)
+
+
+def test_a_real_recurrent_layer_costs_what_it_does_behind_hand_written_glue():
+    class Recurrent(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.cell, self.head = nn.GRUCell(6, 8), nn.Linear(8, 3)
+
+        def forward(self, x, z=None):
+            z = self.cell(x, z)
+            return self.head(z), z
+
+    class Glued:
+        def predict(self, rows, state=None, episode_start=None):
+            kept = None if state is None else state * torch.tensor(~episode_start)[:, None]
+            with torch.no_grad():
+                logits, state = network(torch.tensor(rows), kept)
+            return logits.softmax(1).numpy(), state
+
+    torch.manual_seed(0)
+    network = Recurrent()
+    arguments = {"periods": 15_000, "episode_start": "renewal", "deterministic": False, "solution": solve(MODEL)}
+    ours, glued = (estimate(MODEL, policy, **arguments).average_cost for policy in (network, Glued()))
+    assert ours == pytest.approx(glued, rel=1e-3)
+
+
+class Unclear(nn.Module):
+    def forward(self, x, h=None):
+        return x[:, :3], x + 1, x + 2
+
+
+class NeedsAStart(nn.Module):
+    def forward(self, x, h):
+        return x[:, :3] + h, h
+
+
+class NeedsMore(nn.Module):
+    def forward(self, x, h, done):
+        return x[:, :3], h
+
+
+@pytest.mark.parametrize(
+    ("policy", "cause"),
+    [
+        (nn.GRU(6, 3), "would mix up the units"),
+        (nn.GRUCell(6, 3), "cannot tell which of its outputs"),
+        (Unclear(), "cannot tell which of its outputs"),
+        (NeedsAStart(), "its own first memory"),
+        (NeedsMore(), "needs 'done'"),
+        (lambda rows, h=None: (np.zeros(len(rows), dtype=int), np.zeros((len(rows), 4))), "returned a pair"),
+    ],
+)
+def test_memory_that_cannot_be_carried_is_refused(policy, cause):
+    with pytest.raises(lr.InputError, match=cause):
+        estimate(MODEL, policy, periods=1000)
+
+
+def test_an_argument_that_might_be_memory_is_named():
+    class Doubtful(nn.Module):
+        def forward(self, x, z=None):
+            return x[:, :3], x
+
+    with pytest.warns(InputNotice, match="without its 'z'"):
+        evaluate(MODEL, Doubtful())
+
+
+def plain_env():
+    return gym.make("LimitedRepairMaintenance-v0", model=MODEL)
+
+
+@cache
+def under_changed_actions(meanings):
+    def wrap(env):
+        return TransformAction(env, np.array(meanings).take, gym.spaces.Discrete(len(meanings)))
+
+    return PPO("MlpPolicy", wrap(plain_env()), **SMALL), wrap
+
+
+@pytest.mark.parametrize("meanings", [(2, 0, 1), (2, 0), (1, 0, 2, 0)])
+def test_a_learners_actions_mean_what_they_did_in_training(meanings):
+    learner, _ = under_changed_actions(meanings)
+
+    def chances(rows):
+        own = learner.policy.get_distribution(torch.tensor(rows)).distribution.probs.detach().numpy()
+        return own @ np.eye(3)[list(meanings)]
+
+    glued = evaluate(MODEL, lambda rows: np.array(meanings)[learner.predict(rows, deterministic=True)[0]])
+    assert evaluate(MODEL, learner) == glued
+    sampled = evaluate(MODEL, learner, deterministic=False).average_cost
+    assert sampled == pytest.approx(evaluate(MODEL, chances).average_cost, rel=1e-5)
+
+
+def test_actions_are_changed_only_once_through_wrap():
+    learner, wrap = under_changed_actions((2, 0))
+    with pytest.warns(InputNotice, match="fewer than"):
+        run = estimate(MODEL, learner, wrap=wrap, periods=2000, deterministic=False, episode_start="renewal")
+    assert run.average_cost == pytest.approx(evaluate(MODEL, learner, deterministic=False).average_cost, rel=0.1)
+
+
+def test_actions_that_are_changed_by_chance_are_refused():
+    learner = PPO("MlpPolicy", StickyAction(plain_env(), 0.25), **SMALL)
+    with pytest.raises(lr.InputError, match="StickyAction, which changes actions by chance"):
+        evaluate(MODEL, learner)
+
+
+@pytest.mark.slow
+def test_actions_that_are_changed_in_another_process_are_refused():
+    def make():
+        return TransformAction(gym.make("limited_repair:LimitedRepairMaintenance-v0", model="wearout"), abs, None)
+
+    envs = SubprocVecEnv([make])
+    try:
+        with pytest.raises(lr.InputError, match="in another process"):
+            evaluate(MODEL, PPO("MlpPolicy", envs, **SMALL))
+    finally:
+        envs.close()
+
+
+def test_a_wrapper_that_we_cannot_read_is_named():
+    class Twice(gym.Wrapper):
+        def step(self, action):
+            self.env.step(action)
+            return self.env.step(action)
+
+    class Shifted(VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset()
+
+        def step_wait(self):
+            return self.venv.step_wait()
+
+    class Halved(gym.RewardWrapper):
+        def reward(self, reward):
+            return reward / 2
+
+    with pytest.warns(InputNotice, match="trained under Twice and Shifted, but is scored without"):
+        evaluate(MODEL, PPO("MlpPolicy", Shifted(DummyVecEnv([lambda: Twice(plain_env())])), **SMALL))
+    harmless = VecMonitor(DummyVecEnv([lambda: Halved(plain_env())]))
+    assert evaluate(MODEL, PPO("MlpPolicy", harmless, **SMALL)).exact
