@@ -29,6 +29,9 @@ class AidedBatch(Batch):
         super().__init__(model, size, formulation, restart_ended, recorded)
         self._aids = Aids(model, formulation, self.size)
 
+    def note_seed(self, seed: object) -> None:
+        self._aids.note_seed(seed)
+
     def restart(self, chosen: Ints, options: Mapping[str, Any] | None = None) -> None:
         exploring = self.units["explores"][chosen] = False if options else self._aids.explorers(chosen, self._draw)
         super().restart(chosen, options)

@@ -25,8 +25,10 @@ class UnitAids:
     def __init__(self, model: Model, formulation: Formulation) -> None:
         self._model, self._aids = model, Aids(model, formulation, 1)
 
-    def restart(self, start: tuple[int, int] | None, stream: Stream) -> tuple[int, int] | None:
+    def restart(self, start: tuple[int, int] | None, stream: Stream, seed: int | None) -> tuple[int, int] | None:
         """The level and repair count to start at: the ``start`` that was asked for, a random one, or None for new."""
+        if seed is not None:
+            self._aids.note_seed(seed)
         if start is None and self._aids.explorers(_ONLY_UNIT, lambda _: np.array([stream.uniform()]))[0]:
             start = int(stream.uniform() * self._model.levels), int(stream.uniform() * (self._model.max_repairs + 1))
         self._aids.restart(_ONLY_UNIT, np.array([start[0] if start else 0]), start is None)

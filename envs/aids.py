@@ -26,6 +26,11 @@ class Aids:
         self._sightings, self._from_new = known_sightings(np.zeros(size, dtype=np.int64)), np.ones(size, dtype=bool)
         self._latest = np.zeros((size, model.observation_size), dtype=np.float32)
 
+    def note_seed(self, seed: object) -> None:
+        """Hear of the seed of a reset."""
+        if self._rewards:
+            self._rewards.note_seed(seed)
+
     def explorers(self, chosen: Ints, draw: Draw) -> Bools:
         """Which of the chosen units are to start their next episodes at a random known state."""
         share = self._formulation.exploring_starts

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +11,8 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
-from limited_repair._utils.errors import InputError, InputNotice, finite_number, suggestion, whole_number
-from limited_repair.models import Model
+from limited_repair._utils.errors import InputError, finite_number, notify, suggestion, whole_number
+from limited_repair.models import Fleet, Model
 from limited_repair.models.dynamics import do_nothing_rate
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import EXACT
@@ -98,26 +97,31 @@ class EnvBase:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
-            self._warn_of_unreachable_step_limit(spec)
-            # A model given as an object or a path is kept as plain values, so that the spec survives JSON.
-            if isinstance(model := spec.kwargs.get("model"), Model | os.PathLike):
-                plain = model.to_dict() if isinstance(model, Model) else os.fspath(model)
-                spec = dataclasses.replace(spec, kwargs=spec.kwargs | {"model": plain})
-        self._spec = spec
+            warn_of_unreachable_step_limit(spec, self.horizon)
+        self._spec = with_plain_argument(spec, "model")
 
-    def _warn_of_unreachable_step_limit(self, spec: EnvSpec) -> None:
-        # gym.make keeps max_episode_steps for a wrapper, so only its own frame can tell what was asked for.
-        frame = inspect.currentframe()
-        while frame is not None and frame.f_code is not gym.make.__code__:
-            frame = frame.f_back
-        steps = frame.f_locals.get("max_episode_steps") if frame else spec.kwargs.get("max_episode_steps")
-        if steps is not None and "horizon" not in spec.kwargs and steps > self._formulation.horizon:
-            warnings.warn(
-                f"The default horizon of {self.horizon:,} periods can end an episode before max_episode_steps="
-                f"{steps} does. Pass horizon=None to count steps alone, or a horizon of your own.",
-                InputNotice,
-                stacklevel=4,
-            )
+
+def with_plain_argument(spec: EnvSpec | None, name: str) -> EnvSpec | None:
+    """The spec, with a model or a fleet that was given as an object or a path as plain values, which survive JSON."""
+    given = None if spec is None else spec.kwargs.get(name)
+    if spec is None or not isinstance(given, Model | Fleet | os.PathLike):
+        return spec
+    plain = os.fspath(given) if isinstance(given, os.PathLike) else given.to_dict()
+    return dataclasses.replace(spec, kwargs=spec.kwargs | {name: plain})
+
+
+def warn_of_unreachable_step_limit(spec: EnvSpec, horizon: int | None) -> None:
+    """Say so if the default ``horizon`` would end an episode before the ``max_episode_steps`` that was asked for."""
+    # gym.make keeps max_episode_steps for a wrapper, so only its own frame can tell what was asked for.
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not gym.make.__code__:
+        frame = frame.f_back
+    steps = frame.f_locals.get("max_episode_steps") if frame else spec.kwargs.get("max_episode_steps")
+    if steps is not None and horizon is not None and "horizon" not in spec.kwargs and steps > horizon:
+        notify(
+            f"The default horizon of {horizon:,} periods can end an episode before max_episode_steps={steps} does. "
+            "Pass horizon=None to count steps alone, or a horizon of your own."
+        )
 
 
 def starting_state(model: Model, options: Mapping[str, Any] | None) -> tuple[int, int]:

@@ -1,7 +1,5 @@
 """The Gymnasium environment of a fleet."""
 
-import dataclasses
-import os
 from typing import Any
 
 import gymnasium as gym
@@ -10,10 +8,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Observations
 from limited_repair._utils.errors import InputError, whole_number
-from limited_repair.models.fleet import Fleet
 from limited_repair.models.io.fleet_file import FleetLike, load_fleet
 
-from .base import METADATA, RENDER_MODES, reset_needed
+from .base import METADATA, RENDER_MODES, reset_needed, warn_of_unreachable_step_limit, with_plain_argument
 from .fleet_process import FleetProcess, Period
 from .fleet_rendering import CrewLog
 from .fleet_states import checked_actions
@@ -64,6 +61,7 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
         self.action_space = gym.spaces.MultiDiscrete(self.fleet.action_counts)
         self._process, self._started = FleetProcess(self.fleet), False
         self._log = CrewLog(self.fleet) if render_mode else None
+        self._stream_source: np.random.Generator | None = None
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Serve the requests as far as the crew can, and run one period."""
@@ -82,7 +80,11 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
     def run_period(self, action: Any) -> tuple[Period, bool]:
         """`step`, but with each unit's own figures, and whether the horizon is reached."""
         self._require_started()
-        period = self._process.step(checked_actions(self.fleet, action)[None], self.np_random)
+        actions = checked_actions(self.fleet, action)
+        if self._stream_source is not self.np_random:  # It was assigned, so the units' futures must follow it.
+            self._stream_source = self.np_random
+            self._process.seed(self.np_random)
+        period = self._process.step(actions[None], self.np_random)
         if self._log:
             self._log.add(period)
         return period, self._horizon is not None and self._process.period >= self._horizon
@@ -95,6 +97,7 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
             raise InputError(f"A fleet always starts with new units, and takes no reset options: {options!r}.")
         super().reset(seed=seed)
         self._process.start(self.np_random)
+        self._stream_source = self.np_random
         self._started = True
         if self._log:
             self._log.clear()
@@ -130,11 +133,9 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # A fleet given as an object or a path is kept as plain values, so that the spec survives JSON.
-        if spec is not None and isinstance(fleet := spec.kwargs.get("fleet"), Fleet | os.PathLike):
-            plain = fleet.to_dict() if isinstance(fleet, Fleet) else os.fspath(fleet)
-            spec = dataclasses.replace(spec, kwargs=spec.kwargs | {"fleet": plain})
-        self._spec = spec
+        if spec is not None:
+            warn_of_unreachable_step_limit(spec, self.horizon)
+        self._spec = with_plain_argument(spec, "fleet")
 
     def _require_started(self) -> None:
         if not self._started:

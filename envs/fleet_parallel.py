@@ -21,6 +21,8 @@ from pettingzoo import ParallelEnv  # noqa: E402
 __all__ = ["LimitedRepairParallelEnv"]
 
 ByAgent = dict[str, Any]
+_AT_REST = {"cost": 0.0, "work": 0.0, "refused": False, "failed": False}
+"""An agent's ``info`` after a reset. Some libraries keep only the keys that they find there."""
 
 
 class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -55,7 +57,7 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
         """Start an episode with new units. There are no ``options``, but PettingZoo requires that any be accepted."""
         self.agents = list(self.possible_agents)
-        return self._by_agent(self._env.reset(seed=seed)[0]), {agent: {} for agent in self.agents}
+        return self._by_agent(self._env.reset(seed=seed)[0]), {agent: dict(_AT_REST) for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Serve the agents' requests as far as the crew can, and run one period."""
@@ -80,6 +82,24 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
     def render(self) -> Frame | None:
         """Each unit's risk and the crew's latest load, as text or as a picture, by the ``render_mode``."""
         return self._env.render()
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The source of all chance. Assign one to give a copy of the environment a future of its own."""
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
+
+    @property
+    def horizon(self) -> int | None:
+        """The periods in an episode, or None for no limit. It can be set at any time."""
+        return self._env.horizon
+
+    @horizon.setter
+    def horizon(self, periods: int | None) -> None:
+        self._env.horizon = periods
 
     def _by_agent(self, values: Any) -> ByAgent:
         return dict(zip(self.possible_agents, values, strict=True))

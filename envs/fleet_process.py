@@ -42,7 +42,7 @@ class GroupBatch(Batch):
 
     def start(self, generator: np.random.Generator, state: GroupState | None = None) -> None:
         """Start with new units, or at the given belief states with hidden levels drawn from them."""
-        self.units["stream"] = generator.integers(2**64, size=self.size, dtype=np.uint64)
+        self.seed_all(generator)
         self.restart(np.arange(self.size))
         self.outages[:] = 0
         if state is not None:
@@ -94,6 +94,11 @@ class FleetProcess:
         self.period = 0
         for number, batch in enumerate(self._batches):
             batch.start(generator, state and state.groups[number])
+
+    def seed(self, generator: np.random.Generator) -> None:
+        """Give every unit a new stream of draws, and leave it as it is."""
+        for batch in self._batches:
+            batch.seed_all(generator)
 
     def step(self, requests: Ints, generator: np.random.Generator) -> Period:
         """Serve the (copies, units) requests as far as the crew can, and run one period."""

@@ -1,6 +1,7 @@
 """Rewards that help a learner: shaping, a cost rate that follows its own cost, a scale, and a model's discount."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,16 @@ class Charges(NamedTuple):
     failed: Bools
 
 
+@dataclass
+class _Running:
+    """What the own cost rate and the running scale have gathered so far."""
+
+    steps: int = 0
+    cost: float = 0.0
+    periods: float = 0.0
+    reward_norm: float = 0.0
+
+
 class Rewards:
     """Gives ``(cost_rate * elapsed - cost + shaping) / reward_scale`` for a batch of units.
 
@@ -39,11 +50,29 @@ class Rewards:
         self._discounted_costs: Floats | None = None
         if self.discount < 1 and formulation.expected_costs:
             self._discounted_costs = np.array([model.table.expected_cost(m, self.discount) for m in all_moves(model)])
-        self._steps, self._cost, self._periods, self._reward_norm = 0, 0.0, 0.0, 0.0
+        self._running = _Running()
+        self._seed: object = None
+        self._when_seeded = _Running(), formulation.cost_rate
+
+    def note_seed(self, seed: object) -> None:
+        """A reset with the latest seed once more takes the running figures back to where they were then.
+
+        So the same seed and actions give the same rewards. Any other seed leaves them, since a learner that seeds each
+        of its episodes anew must still follow its own cost.
+        """
+        if seed != self._seed:
+            self._seed = seed
+            self._when_seeded = replace(self._running), self._formulation.cost_rate
+            return
+        running, rate = self._when_seeded
+        self._running = replace(running)
+        if self._formulation.follows_own_cost:
+            self._formulation.cost_rate = rate
 
     def __call__(self, before: Observations, moves: Ints, charges: Charges, from_new: Bools) -> Floats:
         """``before`` has the default observations. Only episodes that began ``from_new`` tell the learner's cost."""
-        rules, self._steps = self._formulation, self._steps + 1
+        rules = self._formulation
+        self._running.steps += 1
         costs, periods = self._discounted(before, moves, charges)
         rewards = rules.cost_rate * periods - costs
         if self._falls is not None:
@@ -68,13 +97,16 @@ class Rewards:
 
     def _follow_own_cost(self, cost: float, periods: float) -> None:
         """Dinkelbach's method (1967): the best policy at a rate is optimal only if the rate is its own cost."""
-        kept = 1 - 1 / min(self._formulation.rate_memory, 1 + self._steps / 4)
-        self._cost, self._periods = kept * self._cost + cost, kept * self._periods + periods
-        if self._periods:
-            self._formulation.cost_rate = min(self._cost / self._periods, self._highest_rate)
+        running = self._running
+        kept = 1 - 1 / min(self._formulation.rate_memory, 1 + running.steps / 4)
+        running.cost = kept * running.cost + cost
+        running.periods = kept * running.periods + periods
+        if running.periods:
+            self._formulation.cost_rate = min(running.cost / running.periods, self._highest_rate)
 
     def _running_scale(self, rewards: Floats) -> float:
         """The root mean square of all rewards so far. It has no fixed epsilon, so the unit of cost cannot matter."""
         peak = float(np.abs(rewards).max()) or 1.0
-        self._reward_norm = math.hypot(self._reward_norm, peak * math.sqrt(np.mean((rewards / peak) ** 2)))
-        return self._reward_norm / math.sqrt(self._steps) or 1.0
+        running = self._running
+        running.reward_norm = math.hypot(running.reward_norm, peak * math.sqrt(np.mean((rewards / peak) ** 2)))
+        return running.reward_norm / math.sqrt(running.steps) or 1.0

@@ -150,7 +150,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         self._follow_generator()
         start = starting_state(self.model, options) if options else None
         if self._aids:
-            start = self._aids.restart(start, self._stream)
+            start = self._aids.restart(start, self._stream, seed)
         self._level, self._node = (start[0], self._cache.known(*start)) if start else (0, self._cache.new_unit)
         self._periods = 0
         if self._history:

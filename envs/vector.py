@@ -145,6 +145,8 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
             seeds = [None] * self.num_envs if seed is None else seed
         if len(seeds) != self.num_envs:
             raise InputError(f"Expected {self.num_envs} seeds, one for each environment, not {len(seeds)}.")
+        if len(chosen) == self.num_envs and None not in seeds:
+            self._batch.note_seed(list(seeds))
         for unit in chosen.tolist():
             own = seeds[unit]
             if own is not None:

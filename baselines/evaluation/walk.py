@@ -26,7 +26,7 @@ class Walk:
 
     def __init__(self, model: Model, size: int, generator: np.random.Generator, sighted: bool = False) -> None:
         self.model, self.batch, self._generator = model, Batch(model, size, Formulation(cycle=True)), generator
-        self.batch.units["stream"] = generator.integers(2**64, size=size, dtype=np.uint64)
+        self.batch.seed_all(generator)
         self.batch.restart(np.arange(size))
         self.outcome = self.batch.outcome_at_rest()
         """The latest step's. A unit is `terminated` where that step ended a renewal cycle."""

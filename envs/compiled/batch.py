@@ -93,6 +93,14 @@ class Batch:
         """Give a unit a new stream of draws."""
         self.units["stream"][unit], self.seeded[unit] = new_stream(generator), True
 
+    def seed_all(self, generator: np.random.Generator) -> None:
+        """Give every unit a new stream of draws."""
+        self.units["stream"] = generator.integers(2**64, size=self.size, dtype=np.uint64)
+        self.seeded[:] = True
+
+    def note_seed(self, seed: object) -> None:
+        """Hear of the seed of a reset. Only the aids have anything that depends on it."""
+
     def restart(self, chosen: Ints, options: Mapping[str, Any] | None = None) -> None:
         """Start a new episode for the chosen units. Follow it with `show` before the next step."""
         level, repairs = starting_state(self.model, options)

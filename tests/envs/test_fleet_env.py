@@ -1,4 +1,6 @@
+import copy
 import pickle
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -113,3 +115,42 @@ def test_pettingzoo_gets_the_same_process():
         observation, reward, *_, info = one.step(action)
         assert (many.state() == observation).all() and (rows["unit_4"] == observation[4]).all()
         assert set(rewards.values()) == {reward} and sum(each["refused"] for each in infos.values()) == info["refused"]
+
+
+def parallel_env(fleet):
+    pytest.importorskip("pettingzoo")
+    from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
+
+    return LimitedRepairParallelEnv(fleet)
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+def test_reseeded_copies_have_futures_of_their_own(parallel):
+    env = parallel_env(MIXED) if parallel else make(MIXED)
+    env.reset(seed=0)
+    waiting = dict.fromkeys(env.agents, 0) if parallel else [0] * MIXED.size
+
+    def future(seed):
+        twin = copy.deepcopy(env)
+        twin.np_random = np.random.default_rng(seed)
+        return str([twin.step(waiting)[1] for _ in range(30)])
+
+    assert len({future(seed) for seed in range(10)}) == 10
+    assert future(3) == future(3)
+
+
+def test_a_step_limit_beyond_the_default_horizon_is_reported():
+    with pytest.warns(UserWarning, match="horizon of 1,000 periods can end an episode before max_episode_steps=1500"):
+        make(MIXED, max_episode_steps=1500)
+    with warnings.catch_warnings(action="error"):
+        make(MIXED, max_episode_steps=1500, horizon=None)
+
+
+def test_pettingzoos_reset_has_every_key_of_info_and_its_horizon_can_be_set():
+    env = parallel_env(MIXED)
+    env.horizon = 1
+    at_rest = env.reset(seed=0)[1]["unit_0"]
+    stepped = env.step(dict.fromkeys(env.agents, 0))[4]["unit_0"]
+    assert at_rest == {key: type(value)() for key, value in stepped.items()}
+    assert list(map(type, at_rest.values())) == list(map(type, stepped.values()))
+    assert not env.agents

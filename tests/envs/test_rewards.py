@@ -1,11 +1,14 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from cases import general_model, noisy_model, random_model, scribble
+from gymnasium.utils.env_checker import check_env
 
 import limited_repair as lr
+from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.baselines import evaluate
 from limited_repair.baselines.policies.protocol import sample_actions
-from limited_repair.envs import LimitedRepairVectorEnv
+from limited_repair.envs import LimitedRepairMaintenanceEnv, LimitedRepairVectorEnv
 from limited_repair.envs.shaping import potential
 
 MODELS = [*map(random_model, range(2)), noisy_model(1, repair_reveals_level=False), *map(general_model, range(7))]
@@ -30,6 +33,7 @@ def assert_mean_is_zero(values):
     assert values.mean() == pytest.approx(0, abs=4 * values.std() / np.sqrt(len(values)) + 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [model for model in MODELS if not model.one_action_per_period or model.discount])
 def test_shaping_adds_nothing_to_a_cycles_mean_return(model):
     assert_mean_is_zero(first_returns(model, shaping=True) - first_returns(model))
@@ -83,3 +87,51 @@ def test_running_rewards_do_not_depend_on_the_unit_of_cost(unit):
 
     np.testing.assert_allclose(rewards(unit), rewards(1), atol=1e-9)
     assert np.sqrt(np.mean(rewards(1)[100:] ** 2)) == pytest.approx(1, abs=0.3)
+
+
+AIDS = [
+    {"cost_rate": "own"},
+    {"reward_scale": "running"},
+    {"cost_rate": "own", "reward_scale": "running", "expected_costs": False, "observation": "raw"},
+    {"cost_rate": "own", "shaping": True, "exploring_starts": 0.5, "reward_scale": 30, "observation": "features"},
+    {"cost_rate": "own", "rate_memory": 2, "observation": "last-seen"},
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("aids", AIDS)
+@pytest.mark.parametrize("model", ["wearout", "wearout-noisy", "ellis-bridge"])
+def test_gymnasiums_checker_passes_with_every_aid(model, aids):
+    env = gym.make("LimitedRepairCycle-v0", model=model, **aids).unwrapped
+    for seed in range(10):
+        env.action_space.seed(seed)
+        check_env(env, skip_render_check=True)
+
+
+@pytest.mark.parametrize("kind", ["single", "vector", "stable-baselines3"])
+def test_the_same_seed_again_gives_the_same_rewards(kind):
+    aids = {"model": "wearout", "cycle": True, "cost_rate": "own", "reward_scale": "running"}
+    makers = {"vector": LimitedRepairVectorEnv, "stable-baselines3": LimitedRepairVecEnv}
+    env = LimitedRepairMaintenanceEnv(**aids) if kind == "single" else makers[kind](1, **aids)
+
+    def rewards():
+        if kind == "stable-baselines3":
+            env.seed(4)
+            env.reset()
+        else:
+            env.reset(seed=4)
+        return np.ravel([env.step(np.array([step % 3]))[1] for step in range(9)]).tolist()
+
+    assert rewards() == rewards()
+
+
+def test_a_new_seed_for_each_episode_lets_the_rate_go_on_following_the_cost():
+    env = gym.make("LimitedRepairCycle-v0", model="wearout", cost_rate="own").unwrapped
+    rates = []
+    for seed in range(3):
+        env.reset(seed=seed)
+        rates.append(env.cost_rate)
+        for _ in range(3):
+            env.step(0)
+        rates.append(env.cost_rate)
+    assert rates[0] != rates[1] == rates[2]
