@@ -6,7 +6,8 @@ are tied together only by the limit on the work that may start in one period.
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -18,7 +19,7 @@ from limited_repair._utils.arrays import Floats, Ints, frozen
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
 
 from . import validation
-from .general import GeneralModel
+from .general import GeneralModel, StrandedError
 from .model import Model
 
 MAX_UNITS, MAX_GROUPS = 1_000_000, 100
@@ -107,6 +108,8 @@ class Fleet:
         capacity = math.inf if limitless else finite_number("capacity", self.capacity)
         vars(self).update(groups=tuple(self.groups), capacity=capacity, name=validation.label("name", self.name))
         for number, group in enumerate(self.groups, 1):
+            with blamed_on_group(number, group):
+                group.unit  # noqa: B018  A model that needs its discount is refused here.
             for action in (action for action in group.action_names if group.work.get(action, 0) > self.room):
                 raise InputError(
                     f"group {number} ({group.name}): {action!r} takes {group.work[action]:g} of work, which can never "
@@ -180,6 +183,17 @@ class Fleet:
 
     def __repr__(self) -> str:
         return f"Fleet({self.name!r}, units={self.size}, groups={len(self.groups)}, capacity={self.capacity:g})"
+
+
+@contextmanager
+def blamed_on_group(number: int, group: Group) -> Iterator[None]:
+    """Around work on one group's model: a refusal names the group, which is counted from 1."""
+    try:
+        yield
+    except InputError as error:
+        # A fleet takes no discount, so that is no remedy here.
+        cause = StrandedError(error.cause, may_discount=False) if isinstance(error, StrandedError) else error
+        raise InputError(f"group {number} ({group.name}): {cause}") from None
 
 
 def check_size(counts: Sequence[int]) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from limited_repair._utils.arrays import Bools, Floats, Ints, frozen
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
 
-from . import validation
+from . import doubts, validation
 from .actions import Failure, NamedAction
 from .model import Costs, Model
 from .table import RENEWED, ActionTable, Rules
@@ -29,6 +29,22 @@ _RESERVED_NAMES = (
 
 class PaperOnlyError(InputError, AttributeError):
     """Something that belongs to the paper's model was asked of a general one."""
+
+
+class StrandedError(InputError):
+    """The refusal of a model whose average cost is not one number."""
+
+    def __init__(self, cause: str, may_discount: bool = True) -> None:
+        super().__init__(cause, may_discount)
+        self.cause = cause
+        self._may_discount = may_discount
+
+    def __str__(self) -> str:
+        other_way = ", or give a discount, such as discount = 0.99" if self._may_discount else ""
+        return (
+            f"The average cost depends on luck, because the unit can be stranded for good: {self.cause}. Add an action "
+            f"that leads back, such as a replacement{other_way}."
+        )
 
 
 class GeneralModel(Model):
@@ -90,6 +106,11 @@ class GeneralModel(Model):
             raise InputError(f"level_names has {levels + 1} names, but there are {levels} levels and no failure.")
         if not can_fail and discount is None:
             _refuse_separate_fates(self.table)
+        doubts.tell(self.name, self._doubts())
+
+    def _doubts(self) -> list[str]:
+        own = doubts.doubts_of_actions(self.actions, self.max_repairs) + doubts.doubts_of_failure(self.failure)
+        return super()._doubts() + own
 
     @property
     def levels(self) -> int:
@@ -222,14 +243,6 @@ def reachable_states(table: ActionTable) -> Bools:
     return found
 
 
-def stranded_error(cause: str) -> InputError:
-    """The refusal of a model whose average cost is not one number."""
-    return InputError(
-        f"The average cost depends on luck, because the unit can be stranded for good: {cause}. Add an action that "
-        "leads back, such as a replacement, or give a discount, such as discount = 0.99."
-    )
-
-
 def _refuse_separate_fates(table: ActionTable) -> None:
     """Refuse a model with two sets of levels that the unit can enter, and that no action ever leaves."""
     if (table.effect == RENEWED).any():
@@ -239,7 +252,7 @@ def _refuse_separate_fates(table: ActionTable) -> None:
     fates = [levels for levels in _closed_classes(moves) if reachable_states(table)[-1, levels].any()]
     if len(fates) > 1:
         first, second = (int(levels[0]) + 1 for levels in fates[:2])
-        raise stranded_error(f"no action leads from level {first} to level {second}, or back")
+        raise StrandedError(f"no action leads from level {first} to level {second}, or back")
 
 
 def _closed_classes(moves: Bools) -> list[Ints]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from limited_repair._utils.arrays import Floats, frozen, same_numbers
 from limited_repair._utils.errors import InputError, finite_number
 
-from . import validation
+from . import doubts, validation
 from .actions import Failure, NamedAction
 from .table import EXACT, UNSEEN, ActionTable, Rules, compile_table
 
@@ -121,6 +121,11 @@ class Model:
             one_action_per_period=validation.flag("one_action_per_period", one_action_per_period),
             **validation.checked_labels(name, level_names, period_unit, provenance, levels),
         )
+        doubts.tell(self.name, self._doubts())
+
+    def _doubts(self) -> list[str]:
+        """What is valid, but seldom meant."""
+        return doubts.doubts_of_discount(self.discount)
 
     def _rules(self) -> Rules:
         """The paper's actions: inspect, maintain (repair, or replace once no repair is left), and maybe replace."""
@@ -174,7 +179,8 @@ class Model:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
-        return type(self)(**self._arguments() | changes)
+        with doubts.already_told(self._doubts()):
+            return type(self)(**self._arguments() | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The constructor's arguments as plain JSON values. `load_model` takes them back."""
@@ -209,7 +215,8 @@ class Model:
         return self._arguments()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(vars(type(self)(**state)))  # Pickling drops the arrays' read-only flag.
+        with doubts.already_told(None):
+            self.__dict__.update(vars(type(self)(**state)))  # Pickling drops the arrays' read-only flag.
 
     def __deepcopy__(self, memo: object) -> Self:
         return self

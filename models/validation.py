@@ -13,6 +13,8 @@ from limited_repair._utils.errors import InputError, finite_number
 MAX_LEVELS = 2_000
 MAX_REPAIRS = 2_000
 MAX_ENTRIES = 100_000_000
+MAX_NOISY_LEVELS, MAX_NOISY_READINGS, MAX_NOISY_STATES = 100, 50, 1_000
+"""What the solver takes of a noisy model. A state is a pair of level and repair count."""
 DUST = 1e-6  # Wide enough for matrices that were held in float32.
 
 

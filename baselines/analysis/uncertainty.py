@@ -49,7 +49,7 @@ def uncertainty(solution: Solution | GapSolution, draws: int | None = None, seed
 
     count = whole_number("`draws`", (NOISY_DRAWS if model.noisy else DRAWS) if draws is None else draws, 20, 100_000)
     costs = []
-    for truth in plausible_models(model, count, seed) or ():
+    for truth in plausible_models(model, count, seed):
         try:
             costs.append(_costs(solution, truth))
         except InputError:  # A life too long for the solver.

@@ -18,7 +18,7 @@ from limited_repair.baselines.solution import Solution
 from limited_repair.baselines.solver import solve
 from limited_repair.models import Model
 from limited_repair.models.dynamics import run_to_failure_cost
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, blamed_on_group
 
 TIME_LIMIT = 50.0
 _TOLERANCE, _MOST_PRICES = 1e-11, 60
@@ -62,7 +62,10 @@ def best_relaxation(fleet: Fleet, time_limit: float) -> Relaxation:
 
 def relax(fleet: Fleet, price: float, time_limit: float = TIME_LIMIT) -> Relaxation:
     """Solve each group alone, at this price for a unit of work."""
-    solutions = [solve(group.priced(price), time_limit=time_limit) for group in fleet.groups]
+    solutions = []
+    for number, group in enumerate(fleet.groups, 1):
+        with blamed_on_group(number, group):
+            solutions.append(solve(group.priced(price), time_limit=time_limit))
     total = sum(group.count * solution.bounds[0] for group, solution in zip(fleet.groups, solutions, strict=True))
     return Relaxation(float(price), float(total - price * fleet.capacity if price else total), solutions)
 

@@ -17,6 +17,8 @@ from limited_repair.baselines.smdp.greedy_policy import GreedyPolicy
 from limited_repair.baselines.smdp.policy_iteration import limits_of
 from limited_repair.baselines.smdp.state_reduction import COST, TIME
 from limited_repair.models import Model
+from limited_repair.models.table import EXACT
+from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_READINGS, MAX_NOISY_STATES
 
 from .allowances import plans_per_period
 from .backups import value_alone
@@ -26,7 +28,6 @@ from .first_controllers import offer_rules
 from .lower_bound import LowerBound
 from .upper_bound import UpperBound
 
-MAX_LEVELS, MAX_STATES = 50, 1_000
 _MAX_POINTS, _MAX_ENTRIES = 40_000, 8_000_000
 _GROWTH = 0.3
 _CHEAP_WORK = 50_000  # Points times periods.
@@ -72,11 +73,11 @@ def bracket(
 
 def _check_solvable(model: Model) -> None:
     table = model.table
-    readings = max(sensor.shape[1] for sensor in table.sensors)
-    if readings > MAX_LEVELS or table.hazard.size > MAX_STATES:
+    readings = max((sensor.shape[1] for sensor in table.sensors[EXACT + 1 :]), default=0)
+    if model.levels > MAX_NOISY_LEVELS or readings > MAX_NOISY_READINGS or table.hazard.size > MAX_NOISY_STATES:
         raise InputError(
-            f"{model.name!r} is too large for the point-based method, whose limits are {MAX_LEVELS} levels, "
-            f"{MAX_LEVELS} readings, and {MAX_STATES:,} pairs of level and repair count."
+            f"{model.name!r} is too large for the point-based method, whose limits are {MAX_NOISY_LEVELS} levels, "
+            f"{MAX_NOISY_READINGS} readings, and {MAX_NOISY_STATES:,} pairs of level and repair count."
         )
     for action in np.flatnonzero(table.instant[0] & table.inspects[0] & (table.cost[0] < 0).any(axis=1)):
         raise InputError(

@@ -19,7 +19,7 @@ from limited_repair._utils.arrays import Bools, Floats
 from limited_repair._utils.jit import in_place_kernel, kernel
 from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.models import Model
-from limited_repair.models.general import reachable_states, stranded_error
+from limited_repair.models.general import StrandedError, reachable_states
 from limited_repair.models.model import per_model
 
 from .improvement import FOREVER, SAME_GAIN, Choices, best_plans, gain_penalty, value_action, value_alone
@@ -142,7 +142,7 @@ def limits_of(model: Model) -> Limits:
 
 def _refuse_luck(values: Values, reachable: Bools) -> None:
     if (reachable & (values.noise[:, FREE] >= _OTHER_GAIN)).any():
-        raise stranded_error("from some of its states, no plan reaches the least cost that others allow")
+        raise StrandedError("from some of its states, no plan reaches the least cost that others allow")
 
 
 @kernel

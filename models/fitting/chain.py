@@ -12,11 +12,11 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError, whole_number
+from limited_repair.models.validation import MAX_NOISY_LEVELS
 
 Move = tuple[int, int]
 """The array indices of the level before and the level after."""
-
-MAX_STATES = 100
+MAX_STATES = MAX_NOISY_LEVELS  # So that the solver takes what is fitted.
 
 
 @dataclass(frozen=True)

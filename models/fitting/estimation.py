@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import frozen
-from limited_repair._utils.errors import InputError, finite_number, suggestion
+from limited_repair._utils.errors import InputError, finite_number, notify, suggestion
 from limited_repair.models.io.tables import folded
 from limited_repair.models.provenance import Source
 
@@ -20,7 +20,7 @@ from .parameters import Given
 from .rates import Maximum, Rates
 from .records.dates import time_text
 from .records.gaps import gaps_between, in_order
-from .records.layout import Layout, Ledger, notify
+from .records.layout import Layout, Ledger
 from .records.period import read_period
 from .records.visits import Records, read_records
 from .repair_effect import LEAST_REPAIRS, RepairEffect, fit_repair_effect

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Floats
-from limited_repair._utils.errors import InputError, whole_number
+from limited_repair._utils.errors import InputError, notify, whole_number
 from limited_repair.models.model import Costs, Model
 from limited_repair.models.provenance import Source
-from limited_repair.models.validation import check_size
+from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_STATES, check_size
 
 from .chain import Move, Structure
 from .rates import Estimate
@@ -109,6 +109,7 @@ class Fit:
             if len(costs.operating) != levels:
                 raise InputError(f"There are {len(costs.operating)} operating costs for {levels} working levels.")
             costs = replace(costs, operating=wear.by_state(costs.operating))
+        self._warn_if_unsolvable(max_repairs)
         return Model(
             [wear.transition(repairs) for repairs in range(max_repairs + 1)],
             wear.repair_effect(effect),
@@ -121,6 +122,20 @@ class Fit:
             period_unit=self.period_unit,
             provenance=self._provenance(fitted_effect=repair_effect is None and max_repairs > 0),
         )
+
+    def _warn_if_unsolvable(self, max_repairs: int) -> None:
+        """A noisy model that is too large for the solver can still be stepped and simulated, so it is not refused."""
+        levels = len(self.state_names) - 1
+        most_repairs = MAX_NOISY_STATES // levels - 1
+        if self.inspection_matrix is None:
+            return
+        if levels > MAX_NOISY_LEVELS:
+            notify(f"The model has {levels} levels, and the solver takes only {MAX_NOISY_LEVELS}. Fit fewer `stages`.")
+        elif max_repairs > most_repairs:
+            notify(
+                f"With {levels} levels and readings that can be wrong, the solver takes at most {most_repairs} "
+                "repairs, so it will refuse this model. Lower `max_repairs`, or fit fewer `stages`."
+            )
 
     def _provenance(self, fitted_effect: bool) -> dict[str, Any]:
         chain: dict[str, Any] = {

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from limited_repair._utils.arrays import Bools
-from limited_repair._utils.errors import InputError
+from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.io.tables import folded
 
 from .estimation import Estimation, checked_options
 from .fit import Fit
 from .lifetimes import LifetimeFit, fitted_lives
 from .records.columns import Column
-from .records.layout import Layout, Ledger, notify
+from .records.layout import Layout, Ledger
 from .records.lives import LifetimeLayout, read_lives
 from .records.visits import read_records
 

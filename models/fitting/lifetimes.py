@@ -17,7 +17,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, gamma
 
 from limited_repair._utils.arrays import Floats, frozen
-from limited_repair._utils.errors import InputError, finite_number
+from limited_repair._utils.errors import InputError, finite_number, notify
 from limited_repair.models.actions import Failure, NamedAction
 from limited_repair.models.general import GeneralModel
 from limited_repair.models.model import Model
@@ -26,7 +26,7 @@ from limited_repair.models.provenance import Source
 from .ages import age_levels, age_transition
 from .checks import SIGNIFICANCE, Check, deviances, matters
 from .rates import Estimate, Z
-from .records.layout import Count, Ledger, notify
+from .records.layout import Count, Ledger
 from .records.lives import LifetimeLayout, Lives, read_lives
 from .records.period import read_period
 from .survival import Survival, product_limit, side_by_side

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair._utils.errors import InputError
+from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.beliefs import BeliefState, after_periods, normalised
 from limited_repair.models.history import known
 from limited_repair.models.io.work_list import OddRow, Units, gathered
@@ -19,7 +19,7 @@ from limited_repair.models.wording import level_name
 
 from .records.dates import time_text
 from .records.gaps import in_order
-from .records.layout import Layout, Ledger, notify
+from .records.layout import Layout, Ledger
 from .records.lives import LifetimeLayout, read_lives
 from .records.period import read_period
 from .records.visits import Records, Visits, read_records

@@ -6,7 +6,7 @@ mapped so that scores of -1.96, 0 and 1.96 give the low end of the interval, the
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -52,24 +52,30 @@ def _rounded(values: ArrayLike) -> Any:
     return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
 
 
-def plausible_models(model: Model, count: int, seed: int = 0) -> list[Model] | None:
-    """Models that the records might as well have given. None unless the model's wear is still that of its fit.
+def plausible_models(model: Model, count: int, seed: int = 0) -> Iterator[Model]:
+    """Models that the records might as well have given. There are none unless its wear is still that of its fit.
 
-    They differ in the rates, the speed-up and a fitted repair effect, or in the Weibull shape and scale.
+    They differ in the rates, the speed-up and a fitted repair effect, or in the Weibull shape and scale. Each
+    is made when it is asked for, since one can take many megabytes.
     """
     fitted = provenance_of(model)
     if fitted is None:
-        return None
+        return
     try:
         transitions = _transitions(model, fitted)
         rebuilt = transitions(np.array(fitted.estimates["value"], dtype=float))
         if rebuilt.shape != model.transitions.shape or not np.allclose(rebuilt, model.transitions, 1e-3, 1e-7):
-            return None
+            return
         effects = _repair_effects(model, fitted.chain, np.random.default_rng(seed))
         draws = _draws(fitted.estimates, count, seed, linear=[-1] if fitted.chain else [])
-        return [model.replace(transitions=transitions(values), provenance=None, **effects()) for values in draws]
     except (InputError, LookupError, TypeError, ValueError):  # The table can be edited like the rest of the file.
-        return None
+        return
+    for values in draws:
+        try:
+            drawn = model.replace(transitions=transitions(values), provenance=None, **effects())
+        except (InputError, LookupError, TypeError, ValueError):
+            continue
+        yield drawn
 
 
 def _transitions(model: Model, fitted: Provenance) -> Callable[[Floats], Floats]:

@@ -106,9 +106,7 @@ def _group(entry: Mapping[str, Any], folder: Path) -> Group:
         raise InputError(f"{source!r} is neither a scenario nor a file in {folder}. {suggestion(source, SCENARIOS)}")
     if isinstance(work, Mapping):
         work = {action: read_number(f"work.{action}", amount) for action, amount in work.items()}
-    group = Group(load_model(source), entry["count"], work, entry.get("name", ""))
-    group.unit  # noqa: B018  A model that needs its discount is refused here, with its place.
-    return group
+    return Group(load_model(source), entry["count"], work, entry.get("name", ""))
 
 
 def _check_keys(table: Mapping[str, Any], known: Sequence[str], required: Sequence[str]) -> None:

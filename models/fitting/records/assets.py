@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
+from limited_repair._utils.errors import notify
 from limited_repair.models.io.tables import SUMMARIES
 
 from .columns import Column
-from .layout import Ledger, notify
+from .layout import Ledger
 
 NO_ASSET = -1
 

@@ -1,6 +1,5 @@
 """The description of a file of records, and the account of what was done with its rows."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Ints
-from limited_repair._utils.errors import InputNotice
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,3 @@ class Ledger:
     def for_a_part(self) -> "Ledger":
         """A copy to go on with for one group. What the whole file lost is listed, but not held against the group."""
         return Ledger(list(self.counts), list(self.notes), list(self.doubts))
-
-
-def notify(message: str) -> None:
-    warnings.warn(message, InputNotice, 3)

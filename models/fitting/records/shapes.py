@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from limited_repair._utils.errors import InputError
+from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.io.tables import Row, Table, TableFile, folded
 
-from .layout import Layout, Ledger, notify
+from .layout import Layout, Ledger
 
 _DATED_NAME = re.compile(r"(\D*?)((?:\d\d?[-/.]){0,2}(?:18|19|20)\d\d(?:[-/.T:Q ]?\d)*)(\D*)", re.IGNORECASE)
 _ENDS = (

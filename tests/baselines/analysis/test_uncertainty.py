@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ def fit_of(tmp_path):
     return fit
 
 
+@pytest.mark.slow
 def test_the_ranges_hold_the_truth_about_95_times_in_100(fit_of):
     rates = np.diag([0.3, 0.4, 0.5], 1) - np.diag([0.3, 0.4, 0.5, 0])
     truth = lr.Model([expm(rates / 2)], np.eye(3), COSTS)
@@ -43,7 +45,7 @@ def test_the_ranges_hold_the_truth_about_95_times_in_100(fit_of):
 def test_the_draws_have_the_fits_intervals_after_a_round_trip(fit_of, tmp_path):
     fit = fit_of(Truth(speed_up=0.3, repair_chance=0.4), 200)
     lr.save_model(fit.model(COSTS, 2), tmp_path / "m.toml")
-    draws = plausible_models(lr.load_model(tmp_path / "m.toml"), 400)
+    draws = list(plausible_models(lr.load_model(tmp_path / "m.toml"), 400))
     rates = np.array([-np.log(model.transitions[:2, 0, 0]) for model in draws])
     assert np.quantile(rates[:, 0], [0.025, 0.975]) == pytest.approx(fit.rates[0, 1].interval, rel=0.03)
     assert np.quantile(rates[:, 1] / rates[:, 0] - 1, [0.025, 0.975]) == pytest.approx(fit.speed_up.interval, abs=0.04)
@@ -83,3 +85,30 @@ def test_new_costs_keep_the_uncertainty_but_new_wear_or_a_damaged_record_lose_it
         Path("m.toml").write_text(Path("m.toml").read_text().replace(old, new))
         result = cli("report", "m.toml", "--force", "--json").json
         assert result["uncertainty"] is None and result["warnings"]
+
+
+def test_memory_does_not_grow_with_the_draws(tmp_path):
+    path = written(tmp_path / "r.csv", weibull_rows(300), "age,event,entry")
+    solution = solve(fit_lifetimes(path, LifetimeLayout("age", "event", "entry"), 1).model(100, 600))
+
+    def peak(draws):
+        tracemalloc.start()
+        try:
+            assert uncertainty(solution, draws).draws == draws
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    few = peak(20)
+    assert peak(100) < 1.5 * few
+
+
+def test_a_fit_of_many_stages_can_be_solved_or_says_that_it_cannot(fit_of):
+    fit = fit_of(Truth(stages=4), 15, stages=20, speed_up=0.1)
+    solution = solve(fit.model(COSTS, 0), tolerance=0.5, time_limit=1e4)
+    assert solution.model.levels == 60
+    assert solution.converged
+    with pytest.warns(UserWarning, match="at most 15 repairs"):
+        too_large = fit.model(COSTS, 16, np.eye(3))
+    with pytest.raises(lr.InputError, match="too large"):
+        solve(too_large)
