@@ -10,11 +10,13 @@ from scipy.stats import poisson
 
 import limited_repair as lr
 from limited_repair.baselines import solve
+from limited_repair.models.doubts import already_told
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 EXACT_SCENARIOS = list(REFERENCE)
+OPERATING_RANGE = 25  # Of a general_model's costs per period.
 
 solved = cache(solve)
 
@@ -116,15 +118,16 @@ def general_model(seed, noisy=False, **changes):
         effect = 0.8 * np.eye(levels)[[0] * levels] + 0.2 * random_rows(generator, levels, levels, 0.5)
         actions.append(lr.NamedAction(name, price(14, -1), effect, readings(), duration(), bool(chance() < 0.5)))
     actions.append(lr.NamedAction("swap", price(30, -2), "new", duration=duration()))
-    return lr.GeneralModel(
-        with_hazards(drift, np.sort(0.1 + 0.6 * chance((layers, levels)) ** 2)) if failure else drift,
-        actions,
-        failure=failure,
-        operating=np.sort(generator.uniform(0, 25, levels)) - 20 * (chance() < 0.3),
-        monitoring=readings() if chance() < 0.4 else None,
-        discount=generator.choice([0.7, 0.95]) if chance() < 0.4 else None,
-        one_action_per_period=bool(chance() < 0.3),
-    ).replace(**changes)
+    with already_told(None):  # Some of its repairs can never be done, on purpose.
+        return lr.GeneralModel(
+            with_hazards(drift, np.sort(0.1 + 0.6 * chance((layers, levels)) ** 2)) if failure else drift,
+            actions,
+            failure=failure,
+            operating=np.sort(generator.uniform(0, OPERATING_RANGE, levels)) - 20 * (chance() < 0.3),
+            monitoring=readings() if chance() < 0.4 else None,
+            discount=generator.choice([0.7, 0.95]) if chance() < 0.4 else None,
+            one_action_per_period=bool(chance() < 0.3),
+        ).replace(**changes)
 
 
 def random_beliefs(generator, count, levels):
@@ -147,6 +150,18 @@ def scribble(model, seed):
     return chances
 
 
-def assert_near(estimate, interval, truth):
-    """Within twice the 95% margin, which a right answer misses once in ten thousand."""
-    assert abs(estimate - truth) <= (interval[1] - interval[0]) + 1e-9 * abs(truth), (estimate, interval, truth)
+def cost_scale(model):
+    """The size of a `general_model`'s objective, which revenue may bring near 0."""
+    return OPERATING_RANGE / (1 - (model.discount or 0))
+
+
+def assert_near(estimate, interval, truth, *, within, scale=None):
+    """The estimate is off by at most a share ``within`` of the truth, or of a ``scale``, and its interval is honest.
+
+    The interval must be no wider than that, and must hold the truth within twice its margin, which a right answer
+    misses once in ten thousand.
+    """
+    tolerance = within * abs(truth if scale is None else scale)
+    width = interval[1] - interval[0]
+    assert width <= tolerance, (interval, tolerance)
+    assert abs(estimate - truth) <= min(width + 1e-9 * abs(truth), tolerance), (estimate, interval, truth)

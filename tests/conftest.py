@@ -26,13 +26,6 @@ class Ran(NamedTuple):
         assert all(word in self.err for word in words), self.err
 
 
-@pytest.fixture(autouse=True)
-def one_filter_for_all_sizes(request, monkeypatch):
-    """The Bayes filter is compiled anew for each small number of levels, which would take most of a minute here."""
-    if "unrolled" not in request.node.name:
-        monkeypatch.setattr("limited_repair.envs.compiled.bayes_filter._UNROLLED_LEVELS", 0)
-
-
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""

@@ -36,6 +36,7 @@ def test_importing_the_package_or_its_commands_loads_nothing_heavy(tmp_path):
     assert run_python(code, tmp_path).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_all_but_training_works_without_the_agents_extra(tmp_path):
     code = "import sys; sys.modules.update(torch=None, stable_baselines3=None, sb3_contrib=None, distributed=None)\n"
     code += "from limited_repair.cli import main; main(['compare', 'paper', '--plot', 'p.png'])"
@@ -115,6 +116,7 @@ def test_the_python_in_the_docs_runs_as_shown(page, tmp_path, monkeypatch, capsy
         assert shown in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
 def test_each_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

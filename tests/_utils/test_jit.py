@@ -35,6 +35,7 @@ def shop(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_small_job_is_not_compiled_and_a_large_one_says_so_once(shop, tmp_path):
     assert shop(30, 0, work=100) == ("90 False", False)
     assert shop(30, 0, work=1e9) == ("90 True", True)
@@ -43,6 +44,7 @@ def test_a_small_job_is_not_compiled_and_a_large_one_says_so_once(shop, tmp_path
     assert shop(30, 0, work=1e9) == ("90 True", True)
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_function_or_a_constant_in_another_file_never_runs_stale_code(shop):
     assert [shop(price, fee, work=1e9)[0] for price, fee in ((30, 0), (60, 0), (60, 1))] == [
         "90 True",

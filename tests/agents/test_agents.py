@@ -47,6 +47,7 @@ def score(name, policy):
     return yardstick.score(evaluate(name, policy).average_cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1000])
 def test_training_learns_at_any_cost_scale_without_the_solver(monkeypatch, scale):
     monkeypatch.setattr(policy_iteration, "limits_of", pytest.fail)
@@ -91,6 +92,7 @@ def test_a_bad_setting_is_refused(arguments, message):
         train("paper", **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_an_agent_ships_for_each_scenario(name):
     agent = load_agent(name)
@@ -143,7 +145,7 @@ def test_a_stochastic_masked_agent_is_priced_as_it_samples():
         totals += np.array([info["cost"].sum(), info["elapsed"].sum()])
     exact, run = evaluate("bridge", theirs, deterministic=False), simulate("bridge", theirs, 10**5, deterministic=False)
     assert totals[0] / totals[1] == pytest.approx(exact.average_cost, rel=0.03)
-    assert_near(run.average_cost, run.interval, exact.average_cost)
+    assert_near(run.average_cost, run.interval, exact.average_cost, within=0.012)
 
 
 def test_compare_takes_plain_zips_with_their_masks_and_statistics(cli):

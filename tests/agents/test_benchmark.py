@@ -23,6 +23,7 @@ def test_the_interquartile_mean_drops_a_quarter_at_each_end():
     assert [interquartile_mean(values) for values in ([100, 1, 2, 6, -50], [1, 2, 9], range(8))] == [3, 4, 3.5]
 
 
+@pytest.mark.slow
 def test_the_command_reports_every_seed_and_keeps_each_run(cli):
     arguments = ("benchmark", "bridge", "--algo", "ppo,a2c", "--seeds", "1-2", "--steps", 4096, "--set", "envs=256")
     results = cli(*arguments, "--jobs", 1, "--out", "b", "--json").json["results"]
@@ -83,6 +84,7 @@ def test_the_interval_over_seeds_is_a_percentile_bootstrap(costs, expected):
     assert (value, *interval) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_loses_no_job_but_one_that_always_kills_it(tmp_path):
     def job(name, deaths):
         diary = tmp_path / name
@@ -112,6 +114,7 @@ def test_one_failing_job_loses_no_other():
     assert done == [(0, 1), (2, 3)]
 
 
+@pytest.mark.slow
 def test_a_cluster_runs_the_same_jobs_though_a_worker_is_killed(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0, "local_directory": str(tmp_path)}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:

@@ -10,6 +10,7 @@ from limited_repair.baselines import estimate_fleet, solve_fleet
 from limited_repair.baselines.fleet.rules import FixedRounds, Neglect
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_is_near_the_bound_and_runs_on_other_sizes():
     solution, agent = solve_fleet("fleet-100"), load_fleet_agent("fleet-100")
     run = estimate_fleet(solution, agent, periods=3000)
@@ -21,6 +22,7 @@ def test_the_shipped_agent_is_near_the_bound_and_runs_on_other_sizes():
         agent.for_fleet("fleet-mixed")
 
 
+@pytest.mark.slow
 def test_training_learns_without_the_solver_and_survives_saving(tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3")
     fewer_actions = lr.Group(lr.load_model("tijms").replace(period_unit="period"), 2, {"repair": 1})

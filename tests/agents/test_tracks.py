@@ -59,6 +59,7 @@ def test_training_learns_general_models(model):
     assert (worst - evaluate(model, agent).objective) / (worst - best) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "track"), [("bridge", "informed"), ("bridge", "model-free"), (general_model(3, noisy=True), "memory")]
 )
@@ -181,6 +182,7 @@ def greedy(envs, seed, steps):
 """
 
 
+@pytest.mark.slow
 def test_the_benchmark_scores_your_own_algorithm_and_repeats_it_only_after_an_edit(cli):
     Path("mine.py").write_text(OWN)
     words = ("benchmark", "wearout", "--track", "model-free", "--seeds", 1, "--steps", 40, "--jobs", 1, "--out", "b")
@@ -205,6 +207,7 @@ def test_the_plain_pytorch_example_enters_the_benchmark_on_a_discounted_model(cl
     assert result["runs"][0]["steps"] == 32768
 
 
+@pytest.mark.slow
 def test_the_commands_train_compare_and_simulate_an_agent_with_memory(cli):
     settings = ("--steps", 2048, "--set", "envs=64")
     trained = cli("train", "tijms", "--track", "memory", *settings, "--out", "a", "--json").json

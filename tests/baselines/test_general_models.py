@@ -7,7 +7,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import DATA, assert_near, general_model, scribble, solved
+from cases import DATA, OPERATING_RANGE, assert_near, cost_scale, general_model, scribble, solved
 from general_mdp import least_cost
 
 import limited_repair as lr
@@ -117,19 +117,22 @@ def test_stepping_the_policy_through_gym_make_agrees(seed):
             samples.append((sum(costs[50:]), periods[-1] - periods[50]))
     estimate, (low, high) = ratio_interval(*np.array(samples).T)
     assert_near(
-        estimate, (low - 0.02, high + 0.02), solution.objective
+        estimate, (low - 0.02, high + 0.02), solution.objective, within=0.15, scale=cost_scale(model)
     )  # A fixed rhythm is cut off at an episode's end.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_any_policy_costs_what_the_hidden_process_pays(seed):
     model = general_model(seed, noisy=seed >= 20)
     exact, run = evaluate(model, scribble(model, seed)), simulate(model, scribble(model, seed), 60_000, seed)
-    assert_near(run.average_cost, run.interval, exact.average_cost)
-    assert_near(run.paid_cost, run.paid_interval, exact.average_cost)
+    assert_near(run.average_cost, run.interval, exact.average_cost, within=0.04, scale=OPERATING_RANGE)
+    assert_near(run.paid_cost, run.paid_interval, exact.average_cost, within=0.04, scale=OPERATING_RANGE)
     assert sum(dataclasses.astuple(exact.split)) == pytest.approx(exact.average_cost)
     if model.discount:
-        assert_near(run.discounted_cost, run.discounted_interval, exact.discounted_cost)
+        assert_near(
+            run.discounted_cost, run.discounted_interval, exact.discounted_cost, within=0.08, scale=cost_scale(model)
+        )
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -146,6 +149,7 @@ def test_the_point_based_method_encloses_the_exact_optimum(seed):
     assert low - 1e-9 <= solve(model).objective <= high + 1e-9
 
 
+@pytest.mark.slow
 @WIDE
 @pytest.mark.parametrize("seed", range(20))
 def test_a_simulation_of_a_noisy_solution_agrees_with_its_bounds(seed):
@@ -160,6 +164,7 @@ def test_a_simulation_of_a_noisy_solution_agrees_with_its_bounds(seed):
     assert high - low < 0.02 * max(abs(high), 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tijms", *map(general_model, range(4))])
 def test_tuned_rules_lie_between_the_optimum_and_doing_nothing(model):
     model = lr.load_model(model)

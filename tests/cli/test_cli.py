@@ -59,6 +59,7 @@ def test_the_score_is_null_where_nothing_can_be_saved(cli):
     assert {row["score"] for row in cli("compare", "flat.toml", "--plot", "t.svg", "--json").json["policies"]} == {None}
 
 
+@pytest.mark.slow
 def test_paper(cli):
     claims = cli("paper", "--out", "figures", "--json").json["claims"]
     assert {"claim": "g = 28.4116", "computed": "28.3026; never acting costs 28.4115", "holds": False} in claims
@@ -76,6 +77,7 @@ def test_explain(cli):
     assert sum(row["loss"] for row in result["departures"]) == pytest.approx(28.31232 - G, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_commands_say_what_is_estimated_on_a_noisy_model(cli):
     lr.save_model(noisy_model(0), "noisy.toml")
     Path("mine.py").write_text("def mixed(seen):\n    return [[0.5, 0.45, 0.05]] * len(seen)\n")
@@ -136,6 +138,7 @@ def test_a_poor_fit_heads_its_report(cli):
     assert text.index("Do not rely on these figures") < text.index("saved over") and not result["fit"]["good"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::limited_repair.baselines.WideBoundsWarning")
 def test_wide_bounds_support_only_a_range_of_savings(cli):
     def text(*arguments):
@@ -169,6 +172,7 @@ def test_users_text_stays_text(cli):
     assert "script" not in page.tags and all(text in page.text for text in HOSTILE[:3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -76,6 +76,7 @@ def test_the_report_has_the_work_list_the_forecast_and_the_crew_sizes(cli, tiny)
     assert "&lt;b&gt;pump" in page and "<b>pump" not in page
 
 
+@pytest.mark.slow
 def test_benchmark_resumes_and_compare_ranks_its_agent(cli, tiny):
     pytest.importorskip("stable_baselines3")
     command = ("benchmark", tiny, "--seeds", 1, "--steps", 2048, "--set", "envs=64", "--jobs", 1, "--out", "b")

@@ -20,6 +20,7 @@ def test_a_discount_is_a_factor_or_a_yearly_interest_rate(cli):
     cli("solve", "bridge", "--discount", "95%").refused("yearly interest rate", "0.95")
 
 
+@pytest.mark.slow
 def test_with_a_discount_every_grade_refers_to_the_discounted_cost(cli):
     rows = cli("compare", MACHINE, "--discount", 0.9, "--plot", "c.png", "--json").json["policies"]
     assert all(row["excess"] == pytest.approx(row["discounted_cost"] / 14948.55463 - 1, abs=1e-8) for row in rows)
@@ -29,6 +30,7 @@ def test_with_a_discount_every_grade_refers_to_the_discounted_cost(cli):
     assert run["discounted_cost"] == pytest.approx(run["exact_discounted_cost"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_excess_is_null_where_the_optimum_is_a_revenue(cli):
     lr.save_model(lr.load_model(MACHINE).replace(operating=[-3000, -2000, 2000]), "earning.toml")
     rows = cli("compare", "earning.toml", "--plot", "c.png", "--json").json["policies"]
@@ -36,6 +38,7 @@ def test_excess_is_null_where_the_optimum_is_a_revenue(cli):
     assert cli("solve", "earning.toml").code == cli("report", "earning.toml").code == 0
 
 
+@pytest.mark.slow
 def test_plans_speak_of_actions_by_their_names(cli):
     assert "(major wear): overhaul now" in cli("solve", MACHINE).out
     advice = cli("advise", MACHINE, "--history", "wait 2, monitor major wear", "--json").json

@@ -162,6 +162,7 @@ def test_results_are_not_overwritten_by_the_next_step():
     assert data_equivalence(result, kept, exact=True)
 
 
+@pytest.mark.slow
 def test_the_belief_sums_to_one_after_100_000_waits_without_a_failure():
     wear = [[0.9999, 0.0001 - 1e-9, 1e-9], [0.0001, 0.9999 - 2e-9, 2e-9], [0, 0, 1]]
     env = started(lr.Model([wear], np.eye(2), lr.Costs(1, 1, 1, 1)), horizon=None)
@@ -194,4 +195,4 @@ def test_the_optimal_policy_averages_g_through_gym_make(name):
         lives[-1][1] += info["elapsed"]
         if not info["action_mask"][2]:
             lives.append([0.0, 0.0])
-    assert_near(*ratio_interval(*np.array(lives[:-1]).T), REFERENCE[name]["average_cost"])
+    assert_near(*ratio_interval(*np.array(lives[:-1]).T), REFERENCE[name]["average_cost"], within=0.06)

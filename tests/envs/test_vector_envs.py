@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import REFERENCE, assert_near, general_model, random_model, solved
+from cases import REFERENCE, assert_near, general_model, random_model, solved, with_hazards
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
@@ -82,6 +82,13 @@ def test_the_unrolled_filter_follows_the_plain_environment_step_for_step(name):
         wear[:, 1, :2] = wear[:, 1, 1:2] / 2
         model = model.replace(transitions=wear)
     assert len(bayes_filter.new_filter(model, 1).unrolled) == model.levels + 1
+    assert_in_step(model)
+
+
+def test_so_does_the_filter_for_more_levels_than_are_unrolled():
+    wear = with_hazards(0.5 * np.eye(20) + 0.5 * np.roll(np.eye(20), 1, axis=1), np.full((1, 20), 0.1))
+    model = lr.Model(wear, np.eye(20), lr.Costs(1, 2, 3, 40), inspection_matrix=0.8 * np.eye(20) + 0.01)
+    assert len(bayes_filter.new_filter(model, 1).unrolled) == 1
     assert_in_step(model)
 
 
@@ -175,9 +182,10 @@ def test_the_vector_paths_reproduce_g(kind):
         step = [[each[key] for each in info] if kind == "sb3" else info[key] for key in ("cost", "elapsed")]
         totals += np.array(step) * (lives < 12)
         lives += ended
-    assert_near(*ratio_interval(*totals), REFERENCE["wearout"]["average_cost"])
+    assert_near(*ratio_interval(*totals), REFERENCE["wearout"]["average_cost"], within=0.1)
 
 
+@pytest.mark.slow
 def test_maskable_ppo_trains_in_subprocesses():
     envs = make_vec_env(f"limited_repair:{MAINTENANCE}", 2, seed=0, vec_env_cls=SubprocVecEnv)
     try:

@@ -77,7 +77,7 @@ def test_a_gymnasium_stack_costs_what_it_does_through_its_wrappers(flat):
 
     theirs = PPO("MlpPolicy", wrap(gym.make("LimitedRepairCycle-v0", model=MODEL, observation="last-seen")), **SMALL)
     glued, found = estimate(MODEL, theirs, wrap=wrap, periods=500), estimate(MODEL, theirs, periods=5000)
-    assert_near(glued.average_cost, glued.interval, found.average_cost)
+    assert_near(glued.average_cost, glued.interval, found.average_cost, within=0.04)
 
 
 def test_compare_takes_ars_and_a_recurrent_agent_on_raw_observations(cli):

@@ -3,7 +3,7 @@ from functools import cache
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import assert_near, general_model, noisy_model, scribble
+from cases import assert_near, cost_scale, general_model, noisy_model, scribble
 from gymnasium.wrappers import FrameStackObservation, TransformObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack
 
@@ -60,7 +60,7 @@ def test_last_seen_has_the_exact_cost_that_stepping_finds():
         totals += (step > 200) * np.array([info["expected_cost"].sum(), info["elapsed"].sum()])
     assert totals[0] / totals[1] == pytest.approx(exact_cost(), rel=0.01)
     run = simulate("wearout", every_third_period, 10**5, observation="last-seen")
-    assert_near(run.average_cost, run.interval, exact_cost())
+    assert_near(run.average_cost, run.interval, exact_cost(), within=0.05)
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
@@ -73,7 +73,13 @@ def test_last_seen_is_exact_on_general_models(seed):
         )
 
     found = estimate(model, policy, observation="last-seen", periods=8000)
-    assert_near(found.objective, found.interval, evaluate(model, policy, observation="last-seen").objective)
+    assert_near(
+        found.objective,
+        found.interval,
+        evaluate(model, policy, observation="last-seen").objective,
+        within=0.06,
+        scale=cost_scale(model),
+    )
 
 
 def test_a_policy_that_counts_may_act_long_after_the_belief_has_settled():
@@ -88,6 +94,7 @@ def test_an_observation_of_the_history_has_no_exact_cost(model, observation):
         evaluate(model, lambda rows: np.zeros(len(rows), dtype=int), observation=observation)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_exact_cost_about_95_times_in_100():
     model = lr.load_model("wearout")
     for policy in (tune_rules(model)["periodic inspection"], load_agent("wearout")):
@@ -100,7 +107,7 @@ def test_the_interval_covers_the_exact_cost_about_95_times_in_100():
 def test_regret_is_far_less_noisy_than_cost():
     agent = load_agent("paper")
     found, plain = estimate("paper", agent, periods=50_000), simulate("paper", agent, 50_000)
-    assert_near(found.average_cost, found.interval, evaluate("paper", agent).average_cost)
+    assert_near(found.average_cost, found.interval, evaluate("paper", agent).average_cost, within=1e-05)
     assert np.ptp(found.interval) < np.ptp(plain.interval) / 100
 
 
@@ -114,6 +121,7 @@ def test_with_exact_readings_the_bellman_residual_is_the_regret(seed):
     assert regrets.residuals(states, actions) == pytest.approx(regrets(states, actions), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [noisy_model(1), *(general_model(seed, noisy=True) for seed in (1, 4))])
 def test_on_a_noisy_model_a_rough_solution_brings_no_bias(model):
     policy = scribble(model, 0)
@@ -127,9 +135,9 @@ def test_on_a_noisy_model_a_rough_solution_brings_no_bias(model):
 @pytest.mark.parametrize("episode_start", ["once", "renewal"])
 def test_a_policy_with_memory_costs_what_its_markov_twin_does(episode_start):
     found = estimate("wearout", Remembers(), observation="raw", periods=10_000, episode_start=episode_start)
-    assert_near(found.average_cost, found.interval, exact_cost())
+    assert_near(found.average_cost, found.interval, exact_cost(), within=0.05)
     run = simulate("wearout", Remembers(), 10_000, observation="raw", episode_start=episode_start)
-    assert_near(run.average_cost, run.interval, exact_cost())
+    assert_near(run.average_cost, run.interval, exact_cost(), within=0.15)
 
 
 WRAPS = {
@@ -139,14 +147,16 @@ WRAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "episode_start"), list(zip(WRAPS, ["renewal", "renewal", "once"], strict=True)))
 def test_it_runs_through_a_frame_stack(kind, episode_start):
     found = estimate(
-        "wearout", from_frames, observation="raw", wrap=WRAPS[kind], periods=1500, episode_start=episode_start
+        "wearout", from_frames, observation="raw", wrap=WRAPS[kind], periods=10_000, episode_start=episode_start
     )
-    assert_near(found.average_cost, found.interval, exact_cost())
+    assert_near(found.average_cost, found.interval, exact_cost(), within=0.12)
 
 
+@pytest.mark.slow
 def test_it_runs_through_a_vector_wrapper_and_on_a_discounted_model():
     model = lr.load_model("wearout").replace(discount=0.7)
     truth = evaluate(model, every_third_period, observation="last-seen")
@@ -154,10 +164,10 @@ def test_it_runs_through_a_vector_wrapper_and_on_a_discounted_model():
         lambda envs: gym.wrappers.vector.TransformObservation(envs, np.negative, envs.observation_space),
         lambda env: TransformObservation(env, np.negative, None),
     ):
-        arguments = {"observation": "last-seen", "wrap": wrap, "periods": 500, "episode_start": "renewal"}
+        arguments = {"observation": "last-seen", "wrap": wrap, "periods": 3000, "episode_start": "renewal"}
         found = estimate(model, lambda rows: every_third_period(-rows), **arguments)
-        assert_near(found.discounted_cost, found.interval, truth.discounted_cost)
-        assert_near(found.average_cost, found.average_interval, truth.average_cost)
+        assert_near(found.discounted_cost, found.interval, truth.discounted_cost, within=0.005)
+        assert_near(found.average_cost, found.average_interval, truth.average_cost, within=0.25)
 
 
 @pytest.mark.parametrize(
@@ -194,6 +204,7 @@ def test_the_three_wrappers_give_the_same_regrets_and_they_sum_to_the_excess_cos
             assert info["regret"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wearout", "bridge", "tijms"])
 def test_the_ladder_descends(name):
     rungs = ladder(solved(name), rule_costs(lr.load_model(name)))

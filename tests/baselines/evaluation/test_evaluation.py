@@ -44,8 +44,8 @@ def test_any_stochastic_policy_costs_what_the_hidden_process_pays(seed):
     model = random_model(seed)
     policy = scribble(model, seed)
     exact, run = evaluate(model, policy), simulate(model, policy, 300_000, seed)
-    assert_near(run.paid_cost, run.paid_interval, exact.average_cost)
-    assert_near(run.average_cost, run.interval, exact.average_cost)
+    assert_near(run.paid_cost, run.paid_interval, exact.average_cost, within=0.025)
+    assert_near(run.average_cost, run.interval, exact.average_cost, within=0.012)
     assert run.periods / run.lives == pytest.approx(exact.mean_life, rel=0.03)
 
 
@@ -83,6 +83,7 @@ def test_tuned_rules_match_the_reference():
     assert 28.389600391 - 1e-8 <= costs["risk threshold"] < costs["run to failure"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["bridge", *map(random_model, range(4))])
 def test_no_setting_of_a_rule_beats_the_tuned_one(model):
     model, tuned = lr.load_model(model), tune_rules(model)
@@ -98,6 +99,7 @@ def test_no_setting_of_a_rule_beats_the_tuned_one(model):
         assert all(best <= evaluate(model, rule).average_cost * (1 + 1e-7) for rule in rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep_state", [True, False])
 @pytest.mark.parametrize("name", ["age", "periodic inspection", "risk threshold"])
 def test_rules_act_in_the_environment_at_their_exact_cost(name, keep_state):
@@ -109,7 +111,7 @@ def test_rules_act_in_the_environment_at_their_exact_cost(name, keep_state):
         observations, _, ended, _, info = envs.step(actions)
         totals += np.array([info["expected_cost"], info["elapsed"]]) * (lives < 5)
         lives += ended
-    assert_near(*ratio_interval(*totals), evaluate("bridge", rule).average_cost)
+    assert_near(*ratio_interval(*totals), evaluate("bridge", rule).average_cost, within=0.04)
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -17,13 +17,14 @@ solved = cache(solve_fleet)
 SMALL = lr.Fleet([short_lived(1, 6), short_lived(2, 4, noisy=True)], 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "periods", "limit"), [(20, 20_000, 0.05), (100, 60_000, 0.006), (1000, 1200, 0.001)])
 def test_the_index_policy_is_close_to_the_bound(units, periods, limit):
     solution = solved(f"fleet-{units}")
     run = estimate_fleet(solution, solution.policy, periods=periods)
     assert 0 < run.excess < limit and run.refused == 0 and run.work <= units / 2
     assert run.interval[1] - run.interval[0] < (run.paid_interval[1] - run.paid_interval[0]) / 5
-    assert_near(run.paid_cost, run.paid_interval, run.average_cost)
+    assert_near(run.paid_cost, run.paid_interval, run.average_cost, within=0.1)
 
 
 def test_stepping_the_index_policy_through_gymnasium_agrees():
@@ -41,9 +42,11 @@ def test_stepping_the_index_policy_through_gymnasium_agrees():
 def test_the_estimate_is_unbiased_with_outages_and_noise():
     solution = solve_fleet(SMALL)
     run = estimate_fleet(solution, Neglect(SMALL), periods=20_000)
-    assert_near(run.average_cost, run.interval, sum(g.count * run_to_failure_cost(g.model) for g in SMALL.groups))
+    assert_near(
+        run.average_cost, run.interval, sum(g.count * run_to_failure_cost(g.model) for g in SMALL.groups), within=0.003
+    )
     run = estimate_fleet(solution, solution.policy, periods=20_000)
-    assert_near(run.paid_cost, run.paid_interval, run.average_cost)
+    assert_near(run.paid_cost, run.paid_interval, run.average_cost, within=0.012)
 
 
 def test_anybodys_policy_is_scored_with_its_memory_and_its_refusals():

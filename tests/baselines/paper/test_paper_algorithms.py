@@ -11,6 +11,7 @@ from limited_repair.baselines.paper.algorithms import RULES
 MODELS = [*EXACT_SCENARIOS, *map(random_model, range(30)), *map(ordered_model, range(10))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_algorithms_1_and_2_take_an_action_of_least_value(model):
     solution = solve(model)
@@ -67,6 +68,7 @@ def test_one_period_costs_its_risk_of_failure():
     assert finite_horizon("paper", 1).total_cost == pytest.approx(500 * 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["bridge", "wearout"])
 def test_v_h_is_the_mean_cost_of_an_episode(model):
     plan, envs = finite_horizon(model, 12), gym.make_vec("LimitedRepairMaintenance-v0", 5000, model=model, horizon=12)

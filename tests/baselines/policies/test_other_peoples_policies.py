@@ -51,6 +51,7 @@ def test_a_coin_that_is_declared_is_evaluated_exactly():
     assert evaluate("wearout", declared).average_cost == pytest.approx(COIN_COST, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("one_for_the_batch", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_hidden_coin_is_refused_by_evaluate_and_simulated_right(seed, one_for_the_batch):
@@ -58,7 +59,7 @@ def test_a_hidden_coin_is_refused_by_evaluate_and_simulated_right(seed, one_for_
         with pytest.raises(lr.InputError, match="Use simulate"):
             judge("wearout", with_hidden_coin(seed, one_for_the_batch))
     run = simulate("wearout", with_hidden_coin(seed, one_for_the_batch), 100_000, seed)
-    assert_near(run.average_cost, run.interval, COIN_COST)
+    assert_near(run.average_cost, run.interval, COIN_COST, within=0.2)
 
 
 def test_a_hidden_coin_is_found_on_a_noisy_model():
@@ -97,7 +98,9 @@ def test_the_caller_chooses_when_episodes_start_or_is_told_what_was_assumed():
         warnings.simplefilter("error")
         each_life, once = (simulate("wearout", Counter(), 100_000, episode_start=when) for when in ("renewal", "once"))
         simulate(noisy_model(0), lambda seen: np.zeros(len(seen), dtype=int), 1000)
-    assert_near(each_life.average_cost, each_life.interval, evaluate("wearout", AgeRule("wearout", 9)).average_cost)
+    assert_near(
+        each_life.average_cost, each_life.interval, evaluate("wearout", AgeRule("wearout", 9)).average_cost, within=0.08
+    )
     assert once.average_cost == pytest.approx(REFERENCE["wearout"]["run_to_failure_cost"], rel=0.03)
     with pytest.warns(InputNotice, match="starts only once"):
         assert simulate("wearout", Counter(), 100_000) == once

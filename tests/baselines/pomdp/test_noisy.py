@@ -45,7 +45,7 @@ def test_the_scenarios_are_bracketed_tightly_and_simulation_agrees(name):
     assert 0 <= high - low <= min(1e-3 * low, 0.02 * (run_to_failure_cost(solution.model) - high))
     assert low > solved(name.removesuffix("-noisy")).average_cost
     run = simulate(name, solution.policy, 10**6)
-    assert_near(run.average_cost, run.interval, high)
+    assert_near(run.average_cost, run.interval, high, within=0.012)
 
 
 @pytest.mark.filterwarnings("ignore::limited_repair.baselines.WideBoundsWarning")
@@ -81,15 +81,16 @@ def test_the_returned_policy_costs_within_the_bounds(changes):
     margin = np.ptp(evaluation.interval or 0) + 1e-9
     assert low - margin <= evaluation.average_cost <= high + margin
     run = simulate(solution.model, solution.policy, 200_000)
-    assert_near(run.paid_cost, run.paid_interval, evaluation.average_cost)
+    assert_near(run.paid_cost, run.paid_interval, evaluation.average_cost, within=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_an_estimated_cost_says_so_and_agrees_with_the_hidden_process(seed):
     model = noisy_model(seed, repair_reveals_level=seed > 0)
     evaluation, run = evaluate(model, scribble(model, seed)), simulate(model, scribble(model, seed), 400_000)
     assert not evaluation.exact and np.ptp(evaluation.interval) < np.ptp(run.interval)
-    assert_near(run.average_cost, run.interval, evaluation.average_cost)
+    assert_near(run.average_cost, run.interval, evaluation.average_cost, within=0.012)
 
 
 def test_a_time_limit_gives_wide_bounds_that_still_hold():
@@ -116,6 +117,7 @@ def slowed(model, factor):
     return model.replace(transitions=model.transitions / factor + (1 - 1 / factor) * np.eye(model.levels + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, 100])
 @pytest.mark.parametrize("seed", range(4))
 def test_short_and_long_lives_are_enclosed_for_a_perfect_and_a_useless_sensor(seed, factor):
@@ -127,13 +129,14 @@ def test_short_and_long_lives_are_enclosed_for_a_perfect_and_a_useless_sensor(se
         assert low - 1e-12 <= solve(same).average_cost <= high + 1e-12 < 1.01 * low
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [slowed(lr.load_model("wearout-noisy"), 10), slowed(noisy_model(2), 100)])
 def test_a_long_lived_policy_beats_the_tuned_rules_and_simulates_within_its_bounds(model):
     solution = solve(model, tolerance=0.005, time_limit=PATIENT)
     (low, high), run = solution.bounds, simulate(model, solution.policy, 3 * 10**6)
     assert solution.converged and low - np.ptp(run.interval) <= run.average_cost <= high + np.ptp(run.interval)
     evaluation = evaluate(model, solution.policy)
-    assert_near(run.average_cost, run.interval, evaluation.average_cost)
+    assert_near(run.average_cost, run.interval, evaluation.average_cost, within=0.04)
     assert high < evaluate(model, PeriodicInspection(model, 30, 2)).average_cost
 
 

@@ -17,11 +17,12 @@ from limited_repair.baselines.simulation.regenerative import PAID, cycle_stream,
 @pytest.mark.parametrize("name", EXACT_SCENARIOS)
 def test_the_optimal_policy_averages_g(name):
     run = simulate(name, solved(name).policy, 10**7, seed=0)
-    assert_near(run.average_cost, run.interval, REFERENCE[name]["average_cost"])
-    assert_near(run.paid_cost, run.paid_interval, REFERENCE[name]["average_cost"])
+    assert_near(run.average_cost, run.interval, REFERENCE[name]["average_cost"], within=0.005)
+    assert_near(run.paid_cost, run.paid_interval, REFERENCE[name]["average_cost"], within=0.015)
     assert np.ptp(run.interval) < np.ptp(run.paid_interval)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_g_95_times_in_100():
     rule = AgeRule("bridge", 3)
     runs, truth = [simulate("bridge", rule, 20_000, seed, threads=1) for seed in range(600)], evaluate("bridge", rule)
@@ -65,7 +66,7 @@ def test_a_policy_with_memory_is_stepped_through():
             return rule.predict(observation, state, episode_start)
 
     run = simulate("wearout", Counting(), 100_000, episode_start="once")
-    assert_near(run.average_cost, run.interval, evaluate("wearout", rule).average_cost)
+    assert_near(run.average_cost, run.interval, evaluate("wearout", rule).average_cost, within=0.08)
 
 
 @pytest.mark.parametrize("arguments", [{"periods": 0}, {"periods": 1.5}, {"seed": -1}, {"threads": 0}])
@@ -74,6 +75,7 @@ def test_bad_arguments_are_refused(arguments):
         simulate("paper", solved("paper").policy, **arguments)
 
 
+@pytest.mark.slow
 def test_a_long_run_shows_progress_and_ends_on_ctrl_c(tmp_path):
     start = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import limited_repair.__main__"
     command = [sys.executable, "-c", start, "simulate", "paper", "--periods", "1e13", "--threads", "1"]
@@ -87,6 +89,7 @@ def test_a_long_run_shows_progress_and_ends_on_ctrl_c(tmp_path):
             process.kill()
 
 
+@pytest.mark.slow
 def test_the_intervals_still_cover_with_a_large_constant_in_every_period():
     bridge = lr.load_model("bridge")
     model = bridge.replace(costs=dataclasses.replace(bridge.costs, operating=np.add(bridge.costs.operating, 1e9)))
@@ -110,11 +113,12 @@ def test_no_unit_of_cost_overflows(name, scale):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_one_decision_at_a_time_agrees_with_one_step_at_a_time(seed):
     model = noisy_model(seed, repair_reveals_level=seed > 1)
     for policy in (solve(model, tolerance=0.01).policy, PeriodicInspection(model, 2, 2), RiskThreshold(model, 0.12)):
         quick, slow = simulate(model, policy, 10**6), simulate(model, policy, 30_000, stepwise=True)
-        assert_near(slow.average_cost, slow.interval, quick.average_cost)
-        assert_near(quick.average_cost, quick.interval, evaluate(model, policy).average_cost)
-        assert_near(quick.paid_cost, quick.paid_interval, quick.average_cost)
+        assert_near(slow.average_cost, slow.interval, quick.average_cost, within=0.05)
+        assert_near(quick.average_cost, quick.interval, evaluate(model, policy).average_cost, within=0.008)
+        assert_near(quick.paid_cost, quick.paid_interval, quick.average_cost, within=0.012)

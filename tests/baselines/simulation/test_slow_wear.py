@@ -26,6 +26,7 @@ def test_never_acting_costs_what_the_last_level_does(life):
         assert run.interval == pytest.approx((50, 50), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_levels_that_come_and_go_for_ever_need_a_warm_up_too():
     model = to_and_fro(300).replace(actions=[LOOK, INSTANT])
     policy = RunToFailure(model)

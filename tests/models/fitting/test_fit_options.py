@@ -31,6 +31,7 @@ def untouched_life(model):
     return np.linalg.solve(np.eye(model.levels) - model.transitions[0, :-1, :-1], np.ones(model.levels))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_option_recovers_its_known_values(fit_of, name):
     truth, options = CASES[name]
@@ -47,12 +48,14 @@ def test_each_option_recovers_its_known_values(fit_of, name):
     assert fit.verdict.survival.fitted_life == pytest.approx(fit.verdict.survival.observed_life, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
     quick = [case for case in CASES.values() if "misread" not in case[1]]
     flagged = [not fit_of(truth, 50, seed, **options).verdict.good for truth, options in quick for seed in range(9)]
     assert np.mean(flagged) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sudden", "backward", "exact failures", "stages", "misread"])
 def test_a_wrong_model_is_flagged_with_the_options_that_mend_it(fit_of, name):
     truth, options = CASES[name]
@@ -104,6 +107,7 @@ def test_groups_that_differ_are_found_and_each_gets_its_model(cli, tmp_path):
     assert (tmp_path / "m-steel.toml").exists() and (tmp_path / "fit.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_test_of_groups_that_are_alike_has_its_chi_squared_mean(tmp_path):
     paths = (two_kinds(tmp_path / "r.csv", Truth(), seed, assets=30) for seed in range(40))
     assert 2 < np.mean([fit_groups(path, LAYOUT, 1, "material").statistic for path in paths]) < 4.2
@@ -130,6 +134,7 @@ def test_the_heart_transplants_give_msms_likelihoods(exact, known):
     assert -2 * fit.log_likelihood == pytest.approx(known, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_misread_heart_transplants_give_msms_fit_if_only_neighbours_are_confused(monkeypatch):
     def fit():
         return fit_records(shared("data/msm_cav.csv"), CAV, 1, sudden=True, misread=True, exact_failures=True)
@@ -150,6 +155,7 @@ def test_the_heart_transplants_are_flagged():
     assert verdict.options == {"sudden": True, "misread": True, "exact_failures": True}
 
 
+@pytest.mark.slow
 def test_the_engines_are_flagged_and_then_last_as_long_as_they_did():
     arguments = shared("data/cmapss_engines.csv"), Layout("unit", "cycle", "level"), 1
     verdict = fit_records(*arguments).verdict
@@ -157,6 +163,7 @@ def test_the_engines_are_flagged_and_then_last_as_long_as_they_did():
     assert untouched_life(fit_records(*arguments, **verdict.options).model(COSTS, 0)) == pytest.approx(205.3, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [(2.5, 5, 7.5, 10), (2, 4, 6, 8, 10), (4, 7, 10), (5, 10)])
 def test_the_lasers_are_flagged_and_then_do_not_fail_early(cuts):
     arguments = shared("data/gaas_laser.csv"), Layout("unit", "hours", "increase", cuts=cuts), 250

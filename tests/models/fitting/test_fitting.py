@@ -78,6 +78,7 @@ def test_known_rates_speed_up_and_repair_effect_are_recovered(fitted):
     np.testing.assert_allclose(fit.expected, fit.observed, rtol=0.1, atol=15)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth_95_times_in_100(fitted):
     fits = [fitted(simulated(60, seed), period=365.25) for seed in range(100)]
     hits = [
@@ -234,6 +235,7 @@ def test_costs_never_come_from_a_default(cli, fitted):
     cli("fit", "records.csv", *COLUMNS, "--period", 1, "--out", "m.toml").refused("--failure-cost", "--max-repairs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
