@@ -209,7 +209,7 @@ def _is_installed(folder: str) -> bool:
     return Path(folder).name in _INSTALLED
 
 
-class _FromMemory(SourceLoader):  # type: ignore[misc]
+class _FromMemory(SourceLoader):
     """Imports the given sources, and never reads or writes a file."""
 
     def __init__(self, sources: Mapping[str, Source]) -> None:

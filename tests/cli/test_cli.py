@@ -233,3 +233,8 @@ def test_bad_input_exits_with_2_and_one_message(cli, arguments, words):
 def test_train_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     cli("train", "paper", "--out", "a").refused("pip install", "[agents]")
+
+
+@pytest.mark.parametrize("words", [["solve"], ["explain", "paper"], ["train", "paper"]])
+def test_a_missing_argument_is_named(cli, words):
+    cli(*words).refused("Missing")
