@@ -17,12 +17,14 @@ from limited_repair.baselines.smdp.process import COMMITTED, FREE, Process
 from limited_repair.baselines.smdp.state_reduction import NEW, NEW_COMMITTED
 from limited_repair.envs.sightings import known_sightings
 from limited_repair.models.actions import WAIT
+from limited_repair.models.beliefs import after_periods
 
 from .extension import extend
 from .long_run import visit_rates
 from .tallies import PERIODS, TALLIES, Tallies, split_by_idleness
 
 EXHAUSTED = 1e-16  # A path ends once it is less likely than this, which rounding would hide anyway.
+_SAME_BELIEF = 1e-10  # Well above the rounding of a long path.
 _BATCH_ENTRIES, _FIRST_LENGTH, _COUNTED_PERIODS = 2_000_000, 32, 100_000
 
 
@@ -121,10 +123,21 @@ class _Tracer:
             going = np.flatnonzero(weights > EXHAUSTED)
             origins, states, weights, age = origins[going], states.chosen(going), weights[going], age + length
             if len(origins) and settling and age > settling + self._patience:
-                # The belief now stands still, so the rest of the path is one more origin that leads back to itself.
+                # The belief now stands still or repeats, so the rest is one more origin that leads back to itself.
                 self._add_moves(origins, origins + self.first_tail, weights)
-                self._advance(origins + self.first_tail, states, np.ones(len(origins)), age, 1)
+                self._advance(origins + self.first_tail, states, np.ones(len(origins)), age, self._round(states))
                 return
+
+    def _round(self, settled: BeliefStates) -> int:
+        """The periods after which settled beliefs repeat: 1, unless the levels go round in a cycle of 2, 4, 8..."""
+        periods = 1
+        while periods < self._process.settling:
+            waits = np.full(len(settled.repairs), periods)
+            later = after_periods(self._ask.model, settled.beliefs, settled.repairs, waits)[0]
+            if np.abs(later - settled.beliefs).max() < _SAME_BELIEF:
+                break
+            periods *= 2
+        return periods
 
     def _next_length(self, age: int, weights: Floats) -> int:
         """Twice the paths' age, or what they still need if they go on fading at their rate so far."""

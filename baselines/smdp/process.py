@@ -61,7 +61,7 @@ class Process(NamedTuple):
     loops: bool
     """Whether some policy might never come back to a new unit."""
     settling: int
-    """For wear that never ends, the periods after which beliefs stand still; else 0."""
+    """For wear that never ends, the periods after which beliefs stand still or repeat; else 0."""
     longest_step: int
     """The most periods that an action or a failure takes."""
     cost_scale: float
@@ -201,7 +201,10 @@ def _wait_for_good(wear: Floats, discount: float, amounts: Floats, gains: Floats
 
 
 def settling_time(wear: Floats) -> int:
-    """A number of periods after which further wear changes no belief, for a unit that cannot fail."""
+    """For a unit that cannot fail: a number of periods after which wear brings only beliefs that it has before.
+
+    Beliefs then stand still, unless the levels go round in a cycle whose length is a power of 2.
+    """
     power, periods = wear, 1
     while periods <= _MAX_SETTLING:
         power, before = power @ power, power

@@ -284,3 +284,12 @@ def test_the_interval_of_units_in_lockstep_covers_their_cost():
 
     low, high = evaluate(fading_model(0.1), renew_at_seven).interval
     assert (low + high) / 2 == pytest.approx((50 + sum(1 - 0.9**age for age in range(7))) / 7, abs=high - low)
+
+
+@pytest.mark.parametrize("moves_to", [[1, 0], [1, 2, 1], [1, 2, 3, 0]])
+def test_levels_that_go_round_in_a_cycle_cost_their_mean(moves_to):
+    costs = 3.0 * np.arange(len(moves_to))
+    model = lr.GeneralModel(np.eye(len(costs))[moves_to], [lr.NamedAction("replace", 100, "new")], operating=costs)
+    mean = costs[moves_to[-1] :].mean()
+    assert evaluate(model, lambda rows: np.zeros(len(rows), dtype=int)).average_cost == pytest.approx(mean)
+    assert solve(model).average_cost == pytest.approx(mean)
