@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
@@ -12,16 +12,21 @@ from .errors import InputError, suggestion
 from .scripts import Script, read_script
 
 
-def script_of(word: str) -> Script | None:
+def script_of(word: str, more_folders: Sequence[str] = ()) -> Script | None:
     """The script that the word's module is, if it has a source file."""
-    return read_script(word.rpartition(":")[0])
+    return read_script(word.rpartition(":")[0], more_folders)
+
+
+def importable_from_here() -> None:
+    """Let modules in the present folder be imported, as they are under ``python -m``."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
 
 
 @contextmanager
 def loaded(word: str, script: Script | None) -> Iterator[Any]:
     """The object, from its ``script`` while that runs, or else by a plain import."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
+    importable_from_here()
     if script is None:
         yield _attribute(word, importlib.import_module(word.rpartition(":")[0]))
         return

@@ -13,10 +13,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.abc import SourceLoader
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .errors import InputError, notify
 
@@ -62,7 +62,6 @@ class Script:
         """
         finder = _FromMemory(self.sources)
         displaced = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
-        imported_before = set(sys.modules)
         sys.meta_path.insert(0, finder)
         sys.path[:0] = self.folders  # For the processes that the script may start.
         try:
@@ -72,32 +71,49 @@ class Script:
             for folder in self.folders:
                 if folder in sys.path:
                     sys.path.remove(folder)
-            self._forget(sys.modules.keys() - imported_before)
+            for name in self.sources:
+                sys.modules.pop(name, None)
             sys.modules.update(displaced)
 
-    def _forget(self, imported: set[str]) -> None:
-        """Drop the script's own modules from those that were ``imported`` while it ran."""
-        unseen = [name for name in sorted(imported - self.sources.keys()) if self._is_beside(name)]
-        for name in (*self.sources, *unseen):
-            sys.modules.pop(name, None)
-        if unseen:
-            notify(
-                f"{self.sources[self.name].path} imports {', '.join(unseen)} without an import statement. An edit "
-                "there goes unseen, and a worker on another machine will not have it."
-            )
+    @contextmanager
+    def leaving_no_trace(self) -> Iterator[list[str]]:
+        """Around `running`: undo what the script does to ``sys.path``, and report its modules that were not read.
 
-    def _is_beside(self, name: str) -> bool:
-        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-        if not isinstance(file, str) or not file.endswith(".py") or name.partition(".")[0] in _NEVER_NEIGHBOURS:
-            return False
-        return _root_of(name, file) in self.folders
+        By the end, the list that this gives has the folders that the script added.
+        """
+        path_before = list(sys.path)
+        imported_before = set(sys.modules)
+        added: list[str] = []
+        try:
+            yield added
+        finally:
+            folders = (str(Path(folder).resolve()) for folder in sys.path if folder not in path_before)
+            added += [folder for folder in folders if not _is_installed(folder)]
+            sys.path[:] = path_before
+            imported = sorted(sys.modules.keys() - imported_before)
+            unread = [name for name in imported if _is_from(name, [*self.folders, *added])]
+            for name in unread:
+                del sys.modules[name]
+            if unread:
+                notify(
+                    f"{self.sources[self.name].path} imports {', '.join(unread)} in a way that cannot be followed. An "
+                    "edit there goes unseen, and a worker on another machine will not have it."
+                )
 
 
-def read_script(module: str) -> Script | None:
+def _is_from(name: str, folders: Sequence[str]) -> bool:
+    """Whether an imported module came from a source file in one of the folders."""
+    file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+    if not isinstance(file, str) or not file.endswith(".py") or name.partition(".")[0] in _NEVER_NEIGHBOURS:
+        return False
+    return _root_of(name, str(Path(file).resolve())) in folders
+
+
+def read_script(module: str, more_folders: Sequence[str] = ()) -> Script | None:
     """The script at a ``.py`` path, or of a module's name; None for a module that has no source file.
 
-    Its neighbours are the modules in its own folder or the present one that an import statement of it names, or of
-    another neighbour. Installed packages are never neighbours.
+    Its neighbours are the modules that an import statement of it or of another neighbour names, in its own folder, the
+    present one or ``more_folders``. Installed packages are never neighbours.
     """
     importlib.invalidate_caches()
     if module.endswith(".py"):
@@ -117,7 +133,9 @@ def read_script(module: str) -> Script | None:
         path = Path(str(spec.origin))
         root = _root_of(name, str(path))
 
-    folders = tuple(folder for folder in dict.fromkeys([root, str(Path.cwd())]) if not _is_installed(folder))
+    folders = tuple(
+        folder for folder in dict.fromkeys([*more_folders, root, str(Path.cwd())]) if not _is_installed(folder)
+    )
     sources = {name: Source(str(path), path.read_bytes())}
     waiting = [*_with_parents(name), *_imports_of(name, sources[name])]
     while waiting:
@@ -210,7 +228,7 @@ def _is_installed(folder: str) -> bool:
 
 
 class _FromMemory(SourceLoader):
-    """Imports the given sources, and never reads or writes a file."""
+    """Imports the given sources, whatever is in their files now."""
 
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._sources = sources
@@ -222,6 +240,10 @@ class _FromMemory(SourceLoader):
 
     def get_filename(self, name: str) -> str:
         return self._sources[name].path
+
+    def get_resource_reader(self, name: str) -> Any:
+        """A package's data stays on the disk."""
+        return SourceFileLoader(name, self._sources[name].path).get_resource_reader(name)
 
     def get_data(self, path: str) -> bytes:
         for source in self._sources.values():

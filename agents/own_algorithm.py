@@ -3,15 +3,16 @@
 import hashlib
 import inspect
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from limited_repair._utils.errors import InputError, notify, whole_number
+from limited_repair._utils.errors import InputError, InputNotice, notify, whole_number
 from limited_repair._utils.extras import MissingExtraError
-from limited_repair._utils.importing import loaded, script_of
+from limited_repair._utils.importing import importable_from_here, loaded, script_of
 from limited_repair._utils.scripts import Script
 from limited_repair.baselines import Solution
 from limited_repair.baselines.analysis.comparison import Asking, Standing, standing
@@ -36,8 +37,21 @@ def read_algorithm(algo: str) -> Script | None:
     """The algorithm's code as it is now, which every run then uses. One that cannot be imported is refused."""
     with blamed_on_algorithm(algo):
         script = script_of(algo)
-    with _function(algo, script):
-        return script
+    if script is None:
+        return None
+    _warn_if_imported(algo, script)
+    # Only importing it shows which folders it adds to sys.path. Their modules are its neighbours too.
+    with warnings.catch_warnings(action="ignore", category=InputNotice), _function(algo, script) as (_, added):
+        pass
+    return script_of(algo, added)
+
+
+def _warn_if_imported(algo: str, script: Script) -> None:
+    if algo.rpartition(":")[0] == script.name and script.name in sys.modules:
+        notify(
+            f"Each run imports {script.name} afresh from its file, so changes that this program made to the module "
+            "take no effect. Pass those as `settings`."
+        )
 
 
 def own_settings(job: Job) -> dict[str, Any]:
@@ -49,7 +63,7 @@ def run_own(job: Job, solution: Solution) -> tuple[Standing, dict[str, Any]]:
     """Call ``function(envs, seed, steps, **settings)``, and score its policy. This also gives a record of the run."""
     envs = TrackEnvs(job.model, job.track)
     arguments = _arguments(job)
-    with _function(job.algo, job.script) as function:
+    with _function(job.algo, job.script) as (function, _):
         stopwatch = Stopwatch()
         with blamed_on_algorithm(job.algo):
             policy = function(envs, job.seed, arguments.pop("steps"), **arguments)
@@ -118,18 +132,21 @@ def _arguments(job: Job) -> dict[str, Any]:
 
 
 @contextmanager
-def _function(algo: str, script: Script | None) -> Iterator[Callable[..., Any]]:
+def _function(algo: str, script: Script | None) -> Iterator[tuple[Callable[..., Any], list[str]]]:
+    """The algorithm, and a list that by the end has the folders that its script added to ``sys.path``."""
     with ExitStack() as stack:
+        importable_from_here()
+        added = stack.enter_context(script.leaving_no_trace()) if script else []
         with blamed_on_algorithm(algo):
             function = stack.enter_context(loaded(algo, script))
         if not callable(function):
             raise InputError(f"{algo} must be a function of (envs, seed, steps), not a {type(function).__name__}.")
-        yield function
+        yield function, added
 
 
 def _digest_of_file(algo: str) -> str | None:
     """For an algorithm that is no script of its own, as in ``__main__``: a digest of its function's file, if any."""
-    with _function(algo, None) as function:
+    with _function(algo, None) as (function, _):
         while isinstance(function, partial):
             function = function.func
         code = getattr(inspect.unwrap(function), "__code__", None)

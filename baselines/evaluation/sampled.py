@@ -30,7 +30,7 @@ def sampled_tallies(
     share = min(round((_ROUGH_WARM_UPS if rough else _WARM_UPS) * forgetting_time(model)), _LONGEST_SHARE)
     size = max((_ROUGH_PERIODS if rough else _PERIODS) // share, _FEWEST_UNITS)
     walk = Walk(model, size, generator)
-    run = LongRun(model, TALLIES, size, size * share, generator)
+    run = LongRun(ask, TALLIES, size, size * share, generator)
 
     sample = None
     steps = 0

@@ -17,7 +17,9 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats
 from limited_repair._utils.errors import notify
+from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS
+from limited_repair.baselines.policies.rules import ClockRule
 from limited_repair.baselines.smdp.process import always_renews
 from limited_repair.models import Model
 from limited_repair.models.dynamics import forgetting_time
@@ -28,7 +30,8 @@ STRETCHES = 10
 LONGEST_WARM_UP = 40_000
 """In periods, unless each unit's share of the run is longer. With its window, this takes tens of seconds."""
 _SPREAD = 0.25  # The share of the warm-up over which the units' windows open, and over which they close.
-_MARGIN = 1.1  # On the periods that a warning asks for, which are a warm-up for each of the fewest units that run.
+_ROUNDS_OF_A_CLOCK = 4
+_MARGIN = 1.1  # A warning asks for a little more than enough.
 _FEWEST_LIVES, _FEWEST_FAILURES = 100, 10  # With fewer, a 95% interval covers clearly less often than it should.
 _AMPLE_LIVES = 10_000  # A failure that is too rare to show in so many lives is taken not to matter.
 
@@ -79,7 +82,8 @@ class WholeCycles(Sample):
         self._counting = ~self._waiting
 
     def add(self, amounts: Floats, ends: Ends) -> None:
-        # The first stretch also takes the run's end, which completes the cycles that its start cuts short.
+        # Units start together and end together, at renewals. A stretch with only one of those ends would be unlike the
+        # others, so the first half stretch and the last half stretch count as one.
         self._count(amounts, self._counting, round(self.progress * STRETCHES) % STRETCHES)
         self._periods += ends.elapsed * self._counting
         self.progress = min(float(self._periods.sum()) / (len(self._periods) * self._share), 1.0)
@@ -93,7 +97,9 @@ class WholeCycles(Sample):
 
 
 class Window(Sample):
-    """Each unit counts for ``length`` periods or a few more, after a ``warm_up``. Time out of service is extra.
+    """Each unit counts for ``length`` periods or a few more, after a ``warm_up``.
+
+    Wear stands still while a unit is out of service, so a step of several periods moves these clocks on by only one.
 
     Each unit's window opens and closes at random. Units that act in lockstep would otherwise share one error, which no
     interval would show.
@@ -126,8 +132,15 @@ class LongRun:
     """
 
     def __init__(
-        self, model: Model, rows: int, size: int, periods: int, generator: np.random.Generator, memory: bool = False
+        self,
+        ask: PolicyAdapter,
+        rows: int,
+        size: int,
+        periods: int,
+        generator: np.random.Generator,
+        memory: bool = False,
     ) -> None:
+        model = ask.model
         table = model.table
         share = periods / size
         replaces = table.effect == RENEWED
@@ -138,7 +151,8 @@ class LongRun:
         if (replaces & table.runs).any():
             self._samples.append(WholeCycles(rows, size, share, run_in=True, from_start=False))
         if not always_renews(table):
-            self._warm_up = min(forgetting_time(model), max(LONGEST_WARM_UP, share))
+            self._needed = warm_up_for(ask)
+            self._warm_up = min(self._needed, max(LONGEST_WARM_UP, share))
             self._samples.append(Window(rows, size, self._warm_up, max(share, self._warm_up), generator))
 
     def add(self, amounts: Floats, ends: Ends) -> Sample | None:
@@ -159,13 +173,19 @@ class LongRun:
         if isinstance(sample, WholeCycles):
             warn_of_few_lives(self._model, lives, failures)
             return
-        needed = forgetting_time(self._model)
-        if self._warm_up < needed:
+        if self._warm_up < self._needed:
+            enough = _rounded_up(_MARGIN * self._needed * PROBE_ROWS)  # The fewest units that a run has.
             _warn(
-                f"The wear of {self._model.name!r} takes about {needed:,.0f} periods to forget its start, and the "
+                f"A run on {self._model.name!r} takes about {self._needed:,.0f} periods to forget its start, and the "
                 f"policy did not renew every unit. The warm-up was only {self._warm_up:,.0f} periods",
-                f"Simulate or estimate at least {_rounded_up(needed * PROBE_ROWS * _MARGIN):,} `periods`",
+                f"Simulate or estimate at least {enough:,} `periods`",
             )
+
+
+def warm_up_for(ask: PolicyAdapter) -> float:
+    """The periods in which the model forgets its start, or a few rounds of a rule's clock if those are longer."""
+    clock = ask.policy.periods if isinstance(ask.policy, ClockRule) else 0
+    return max(forgetting_time(ask.model), _ROUNDS_OF_A_CLOCK * clock)
 
 
 def warn_of_few_lives(model: Model, lives: float, failures: float) -> None:

@@ -101,7 +101,7 @@ class FleetAdapter:
         for shape in (observation.shape, (1, *observation.shape), (1, observation.size)):
             try:
                 answer = self._network_answer(observation.reshape(shape), starting)
-            except (RuntimeError, ValueError, IndexError) as fault:
+            except (RuntimeError, ValueError, IndexError, AssertionError) as fault:
                 faults.append(f"With shape {shape}: {fault}")
                 self._caller.state = None
             else:

@@ -7,7 +7,7 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
-from limited_repair._utils.errors import InputNotice, suggestion
+from limited_repair._utils.errors import InputNotice, notify, suggestion
 from limited_repair.envs.observations import Observer, checked_observation
 from limited_repair.models import InputError, Model
 
@@ -29,6 +29,10 @@ EpisodeStart = Literal["once", "renewal"]
 _ASSUMED_ONCE = (
     "A policy with memory was told that an episode starts only once, so its memory ran on through renewals. If it was "
     'trained with an episode for each life, choose episode_start="renewal" (--episode-start renewal); else "once".'
+)
+_CANNOT_RESTART = (
+    "Each renewal should start an episode, but the policy's predict takes no episode_start, so its memory ran on "
+    "through renewals. Give it that parameter, and start the memory afresh in the rows where it is true."
 )
 # Their networks treat each row alone, and keep any memory in the state that predict returns.
 _KNOWN_PACKAGES = ("limited_repair", "stable_baselines3", "sb3_contrib")
@@ -142,7 +146,9 @@ class PolicyAdapter:
         return self._sees_stack or (self._caller.takes_episode_start and may_have_memory)
 
     def warn_of_assumed_episodes(self, episode_start: str | None) -> None:
-        """After a run with memory, say so if nobody told when its episodes start, and it could matter."""
+        """After a run with memory, say so if its episodes may not have started as they should."""
+        if self.restarts(episode_start) and self._caller.remembers_for_good:
+            notify(_CANNOT_RESTART)
         if self.heeds_episodes and episode_start is None and own_episode_start(self.policy) is None:
             warnings.warn(_ASSUMED_ONCE, InputNotice, 3)
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
-from limited_repair._utils.errors import InputError
+from limited_repair._utils.errors import InputError, notify
 
-from .networks import Network, is_bare_network, names_memory, network_answer
+from .networks import Network, is_bare_network, left_out, names_memory, network_answer
 
 _SUM_TOLERANCE = 1e-4  # For probabilities in float32.
+_OFFERED = ("state", "episode_start", "deterministic", "action_masks")
 
 
 class Caller:
@@ -30,6 +31,8 @@ class Caller:
         self._state_keyword = "state"
         if "state" not in self._keywords:
             self._state_keyword = next(filter(names_memory, self._keywords), "state")
+        others = _parameters(policy.predict) if hasattr(policy, "predict") else []
+        self._left_out = left_out([each for each in others if each.name not in _OFFERED])
         self.state: Any = None
         """The memory that the policy last returned."""
 
@@ -37,6 +40,11 @@ class Caller:
     def takes_episode_start(self) -> bool:
         """Whether the policy is told when an episode starts."""
         return "episode_start" in self._keywords or (self.network is not None and self.state is not None)
+
+    @property
+    def remembers_for_good(self) -> bool:
+        """Whether the policy has been given memory back, but cannot be told to start it afresh."""
+        return self.state is not None and self._state_keyword in self._keywords and not self.takes_episode_start
 
     def __call__(self, observations: Observations, starting: Bools, masks: Callable[[], Bools] | None = None) -> Any:
         """The policy's actions or probabilities, unchecked."""
@@ -57,6 +65,12 @@ class Caller:
         answer = self._policy.predict(observations, **keywords)
         if isinstance(answer, tuple) and len(answer) == 2:
             answer, self.state = answer
+            if self.state is not None and self._state_keyword not in self._keywords and self._left_out:
+                notify(
+                    f"The policy's predict returns a state, but is called without its {self._left_out[0]!r}. If that "
+                    "is where the state goes back in, the score is wrong. Name it state."
+                )
+                self._left_out = []
         return answer
 
     def _distribution(self, observations: Observations, masks: Bools | None) -> Any:
@@ -123,10 +137,15 @@ def real_chances(answer: Any, rows: int, count: int, meanings: Ints | None) -> F
     return as_chances(answer, rows, len(meanings)) @ np.eye(count)[meanings]
 
 
+def _parameters(method: Any) -> list[inspect.Parameter]:
+    """Those after the observations."""
+    return list(inspect.signature(method).parameters.values())[1:]
+
+
 def _keywords(method: Any) -> list[str]:
-    """The parameters after the observations."""
-    parameters = list(inspect.signature(method).parameters.values())
-    names = [parameter.name for parameter in parameters[1:]]
+    """The names by which the method can be given anything."""
+    parameters = _parameters(method)
+    names = [parameter.name for parameter in parameters]
     if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters):
         if not any(map(names_memory, names)):
             names.append("state")

@@ -2,8 +2,9 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from inspect import Parameter
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ def names_memory(parameter: str) -> bool:
     return set(parameter.lower().strip("_").split("_")) <= _MEMORY_WORDS
 
 
+def left_out(parameters: list[Parameter]) -> list[str]:
+    """The names of those parameters that could carry something from one call to the next, which a flag does not."""
+    return [each.name for each in parameters if not isinstance(each.default, bool | str)]
+
+
 class Network:
     """Calls a network in evaluation mode. Its first output is actions, logits, action values or a distribution.
 
@@ -42,7 +48,7 @@ class Network:
         recurrent_layers = (self._torch.nn.RNNBase, self._torch.nn.RNNCellBase)
         self._is_recurrent = any(isinstance(layer, recurrent_layers) for layer in module.modules())
 
-        parameters = list(inspect.signature(module.forward).parameters.values())[1:]
+        parameters = self._parameters(module)[1:]
         named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
         memory = [each for each in named if names_memory(each.name)]
         if self._is_recurrent and not memory:
@@ -54,8 +60,22 @@ class Network:
 
         self._memory_names = [each.name for each in memory]
         self._no_memory = {each.name: None for each in memory if each.default is each.empty}
-        self._left_out = [each.name for each in others if each.default is None]
+        self._left_out = left_out([each for each in parameters if each not in memory])
         self._row_axes: Any = None
+
+    def _parameters(self, module: Any) -> list[Parameter]:
+        """Those of ``forward``, seen through PyTorch's own wrappers."""
+        if isinstance(module, self._torch.nn.DataParallel | self._torch.nn.parallel.DistributedDataParallel):
+            return self._parameters(module.module)
+        if hasattr(module, "_orig_mod"):  # The result of torch.compile.
+            return self._parameters(module._orig_mod)
+        if not isinstance(module, self._torch.jit.ScriptModule):
+            return list(inspect.signature(module.forward).parameters.values())
+        parameters = []
+        for argument in module.forward.schema.arguments[1:]:  # The first is the module itself.
+            default = argument.default_value if argument.has_default_value() else Parameter.empty
+            parameters.append(Parameter(argument.name, Parameter.KEYWORD_ONLY, default=default))
+        return parameters
 
     def __call__(self, observations: Observations, memory: Any, starting: Bools) -> tuple[Floats, Any]:
         """The first output as an array, and the memory to pass back, which is None if the network keeps none."""
@@ -103,19 +123,25 @@ class Network:
         torch = self._torch
         weights = next(self._module.parameters(), torch.zeros(()))
         outputs = self._module(torch.tensor(observations, dtype=weights.dtype, device=weights.device), **memory)
-        first, *others = outputs if isinstance(outputs, tuple) else (outputs,)
+        if isinstance(outputs, Mapping):
+            raise InputError(
+                f"The network returns a {type(outputs).__name__}, so we cannot tell its actions. {_REMEDY}"
+            )
+        has_parts = isinstance(outputs, tuple) or (isinstance(outputs, list) and torch.is_tensor(outputs[0]))
+        first, *others = outputs if has_parts else (outputs,)
         values = torch.as_tensor(getattr(first, "probs", first)).detach().cpu().double().numpy().copy()
         return values, self._memory_among([each for each in others if each is not None], len(observations))
 
     def _memory_among(self, outputs: list[Any], rows: int) -> dict[str, Any] | None:
         """The outputs after the first that are memory, by the names under which they go back in."""
         names = self._memory_names
+        if outputs and self._left_out:
+            notify(
+                f"The network is called without its {' and '.join(map(repr, self._left_out))}. If that carries "
+                f"anything from one step to the next, the score is wrong. Name a memory h or state. Or else: {_REMEDY}"
+            )
+            self._left_out = []
         if not names:
-            if outputs and self._left_out:
-                notify(
-                    f"The network is called without its {self._left_out.pop()!r}, and only its first output is used. "
-                    "If that is its memory, name it h or state."
-                )
             return None
         if not outputs and not self._is_recurrent:
             return None

@@ -136,10 +136,24 @@ def _training_steps(frames: Frames, learner: Any) -> list[_Step]:
             f"norm_obs was off. {_REMEDY}"
         )
 
+    for wrapper in wrappers:
+        _warn_if_changeable(wrapper)
     steps = [_Step(wrapper.env.observation_space.shape, partial(_apply, wrapper)) for wrapper in wrappers]
     if statistics is not None:
         steps.append(_Step(statistics.observation_space.shape, statistics.normalize_obs))
     return steps
+
+
+def _warn_if_changeable(wrapper: Any) -> None:
+    """One wrapper serves all the units, which mixes them up if it remembers what it has seen."""
+    space = wrapper.env.observation_space
+    shown = np.linspace(0, 1, math.prod(space.shape), dtype=space.dtype).reshape(1, *space.shape)
+    answers = [_apply(wrapper, each) for each in (shown, shown / 2, shown)]
+    if not np.array_equal(answers[0], answers[-1], equal_nan=True):
+        notify(
+            f"{type(wrapper).__name__} changes the same observation differently each time. If that is by chance, the "
+            "score is right. If it has memory, the score is wrong: give `wrap` to estimate."
+        )
 
 
 def _apply(wrapper: Any, observations: Observations) -> Observations:

@@ -8,6 +8,9 @@ Suppose that every plan from every state s misses
 on one side by at most e (1 + t), where t is the periods that it waits. Add that up over the plans of a long run. The
 values cancel, so the cost per period is within e (1 + plans per period) of g on that side.
 
+A discounted model is the same problem with a chance of a free renewal in each period (`smdp/process.py`), so this
+covers it too.
+
 A renewal is counted as worth 0, so the values cancel only if a new unit's own value is 0 too. Otherwise the sum is off
 by that value once in every cycle, and proves nothing.
 
@@ -60,10 +63,13 @@ def rounding_of_backups(process: Process, rate: float, largest_value: float) -> 
 def restart_below(model: Model, process: Process, rate: float, least_value: float) -> float:
     """The most by which restarts can have raised a lower bound of ``rate``.
 
-    A restart does harm only where a belief is worth less than a new unit. The grid has values just after actions, of
-    which ``least_value`` is the least. A belief in the middle of a wait is worth at least the mean of its known levels,
-    but for one thing: it may take an instant action that the idle rule denies to a new unit. That gains at most the
-    action's revenue, and the least value once more.
+    A restart does harm only where a belief is worth less than a new unit, so the span is how much less that can be.
+    Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:
+
+    1. A belief is worth at least what its owner could get on being told the level, with no idle rule for the next plan.
+    2. Within the idle rule, that is at least ``least_value``.
+    3. Breaking the rule means an instant action where the unit is new, and so worth 0. In place of that 0, the owner
+       gets the action's revenue, and a state that is again worth at least ``least_value``.
     """
     revenue = max(-float(process.amounts[:, WAIT + 1 :, :, COST].min()), 0.0)
     return _restart_allowance(model, process, rate, 2 * max(-least_value, 0.0) + revenue)

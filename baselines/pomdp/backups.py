@@ -122,7 +122,7 @@ def _back_up(
     """At each belief, try the actions after each wait in turn, until a floor shows that no longer wait can win.
 
     The floor enters the shortfall, so stopping a ``tie`` early needs no allowance. Nor does stopping once the wear has
-    settled: a longer wait is then worth the same but for the discount, which only brings it nearer to never acting.
+    settled: a longer wait then repeats a shorter one but for the discount, which only brings it nearer to never acting.
     """
     spare, work = np.empty(beliefs.masses.shape[1]), np.empty((2, beliefs.masses.shape[1]))
     monitored = process.jumps[0, WAIT]["usable"]

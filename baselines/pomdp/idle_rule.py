@@ -37,7 +37,7 @@ def may_be_new(process: Process, faces: Faces) -> Bools:
     heals = _leads_only_to_new(process.wear[0, :levels, :levels] > 0)
 
     at_once = np.zeros(len(faces.sizes), dtype=bool)
-    after_any_inspection = np.zeros_like(at_once)
+    after_full_reading = np.zeros_like(at_once)  # That of an inspection, where any level can give it.
     for repairs, spent, action, reading in np.argwhere(faces.targets != NO_FACE).tolist():
         face = faces.targets[repairs, spent, action, reading]
         if not blurred[face]:
@@ -45,13 +45,15 @@ def may_be_new(process: Process, faces: Faces) -> Bools:
         jump = process.jumps[repairs, action]
         fits_reading = faces.likelihoods[jump["sensor"], reading] > 0
         if jump["instant"] and jump["inspects"] and fits_reading.all():
-            after_any_inspection[face] = True
+            after_full_reading[face] = True
         elif _leads_only_to_new((process.matrices[jump["matrix"]] > 0) & fits_reading):
             at_once[face] = True
 
-    # A reading that rules out no level leaves a unit known to be new only if it was so when it was inspected.
-    if heals or (at_once & (faces.phases != SPENT)).any():
-        at_once |= after_any_inspection
+    # A reading that rules out no level leaves a unit known to be new only if it was so when it was inspected. That
+    # takes a wait that heals it, or a face where it may be new and the period's inspection is still to be had.
+    may_be_inspected_as_new = heals or (at_once & (faces.phases != SPENT)).any()
+    if may_be_inspected_as_new:
+        at_once |= after_full_reading
     return np.column_stack([at_once, blurred & heals])
 
 

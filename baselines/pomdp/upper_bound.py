@@ -32,7 +32,7 @@ _UNLIKELY = 1e-12
 """The mass that every level is lent when a node's successors are chosen, so that a reading which cannot follow at its
 point still gets a sensible one. It plays no part in the controller's evaluation."""
 _IDLE_GAIN = 1e-12
-"""What an idle action may seem to gain through rounding. The bound is raised as if every plan gained it."""
+"""What an idle action may seem to gain through rounding. Any such gain is added to the bound, for every plan."""
 
 
 class Linked(NamedTuple):

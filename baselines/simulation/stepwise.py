@@ -58,7 +58,7 @@ class Stepper:
         """Each unit's whole run is one sample, since a policy's memory can tie its renewal cycles together."""
         steps = self._steps_from_new(discount=1.0)
         memory_runs_on = self._memory and not self._restart
-        run = LongRun(self._ask.model, _SUMS, self._size, periods, self._generator, memory_runs_on)
+        run = LongRun(self._ask, _SUMS, self._size, periods, self._generator, memory_runs_on)
         sample = None
         while sample is None:
             paid, smooth, failed, ends = next(steps)

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -99,10 +100,34 @@ def test_a_script_may_have_a_librarys_name_and_read_a_file_beside_it():
     assert cost("code/random.py:train") == at_age(9)
 
 
+def test_an_edit_counts_in_a_folder_that_the_script_adds_to_the_path():
+    adding = "import pathlib, sys\nsys.path.insert(0, str(pathlib.Path(__file__).parent / '..' / 'common'))\n"
+    write("code/mine.py", adding + "import chosen\n" + BY_AGE.format(age="chosen.AGE"))
+    for age in (3, 9):
+        write("common/chosen.py", f"AGE = {age}")
+        assert cost("code/mine.py:train") == at_age(age)
+
+
+def test_a_package_reads_its_own_data():
+    write("package/__init__.py", "")
+    write("package/age.txt", "9")
+    age = "int(importlib.resources.files('package').joinpath('age.txt').read_text())"
+    write("package/mine.py", "import importlib.resources\n" + BY_AGE.format(age=age))
+    assert cost("package.mine:train") == at_age(9)
+
+
+def test_a_module_that_the_caller_has_imported_is_not_passed_over_in_silence(monkeypatch):
+    write("mine.py", BY_AGE.format(age=9))
+    monkeypatch.setitem(sys.modules, "mine", theirs := types.ModuleType("mine"))
+    with pytest.warns(InputNotice, match="imports mine afresh"):
+        assert cost("mine:train") == at_age(9)
+    assert sys.modules["mine"] is theirs
+
+
 def test_an_import_that_cannot_be_followed_is_reported():
     write("code/hidden.py", "AGE = 9")
     write("code/mine.py", "import importlib\n" + BY_AGE.format(age="importlib.import_module('hidden').AGE"))
-    with pytest.warns(InputNotice, match="imports hidden without an import statement"):
+    with pytest.warns(InputNotice, match="imports hidden in a way that cannot be followed"):
         assert cost("code/mine.py:train") == at_age(9)
 
 

@@ -121,13 +121,54 @@ def test_memory_that_cannot_be_carried_is_refused(policy, cause):
         estimate(MODEL, policy, periods=1000)
 
 
-def test_an_argument_that_might_be_memory_is_named():
-    class Doubtful(nn.Module):
-        def forward(self, x, z=None):
-            return x[:, :3], x
+class UnderAnotherName(nn.Module):
+    def forward(self, x, z=0):
+        return x[:, :3], x
 
-    with pytest.warns(InputNotice, match="without its 'z'"):
-        evaluate(MODEL, Doubtful())
+
+class PassesAllOn(nn.Module):
+    def forward(self, x, *more, **keywords):
+        return Counter()(x, *more, **keywords)
+
+
+class WantsItsLastAction(nn.Module):
+    def forward(self, x, h=None, prev_action=None):
+        return Counter()(x, h)
+
+
+class PredictsUnderAnotherName:
+    def predict(self, rows, z=None):
+        return np.zeros(len(rows), dtype=int), 1
+
+
+class CannotStartAfresh:
+    def predict(self, rows, state=None):
+        return np.zeros(len(rows), dtype=int), 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "doubt"),
+    [
+        (UnderAnotherName, "without its 'z'"),
+        (PassesAllOn, "without its 'more' and 'keywords'"),
+        (WantsItsLastAction, "without its 'prev_action'"),
+        (PredictsUnderAnotherName, "without its 'z'"),
+        (CannotStartAfresh, "takes no episode_start"),
+    ],
+)
+def test_what_might_be_memory_but_is_not_carried_or_restarted_is_named(kind, doubt):
+    with pytest.warns(InputNotice, match=doubt):
+        estimate(MODEL, kind(), periods=20_000, episode_start="renewal")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_pytorchs_own_wrappers_hide_nothing():
+    torch.manual_seed(0)
+    plain = nn.Linear(6, 3)
+    assert evaluate(MODEL, torch.jit.trace(plain, torch.zeros(2, 6))) == evaluate(MODEL, plain)
+    arguments = {"periods": 20_000, "episode_start": "renewal"}
+    for wrapped in (nn.DataParallel(Counter()), torch.compile(Counter(), backend="eager")):
+        assert estimate(MODEL, wrapped, **arguments) == estimate(MODEL, Counter(), **arguments)
 
 
 def plain_env():
@@ -203,3 +244,15 @@ def test_a_wrapper_that_we_cannot_read_is_named():
         evaluate(MODEL, PPO("MlpPolicy", Shifted(DummyVecEnv([lambda: Twice(plain_env())])), **SMALL))
     harmless = VecMonitor(DummyVecEnv([lambda: Halved(plain_env())]))
     assert evaluate(MODEL, PPO("MlpPolicy", harmless, **SMALL)).exact
+
+
+def test_an_observation_wrapper_with_memory_is_named():
+    class Smooth(gym.ObservationWrapper):
+        mean = 0.0
+
+        def observation(self, observation):
+            self.mean = (self.mean + observation) / 2
+            return self.mean
+
+    with pytest.warns(InputNotice, match="Smooth changes the same observation differently"):
+        simulate(MODEL, PPO("MlpPolicy", Smooth(plain_env()), **SMALL), 20_000)

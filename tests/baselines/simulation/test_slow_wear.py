@@ -106,3 +106,12 @@ def test_a_discounted_run_that_meets_little_wear_is_reported():
     model = with_failure(3000, INSTANT, discount=0.5)
     with pytest.warns(InputNotice, match="met little wear"):
         simulate(model, RunToFailure(model), 500_000)
+
+
+def test_a_rule_that_acts_long_after_the_wear_has_settled_is_waited_for():
+    model = without_failure(3, lr.NamedAction("replace", 10_000, "new"))
+    rule = AgeRule(model, 1500)
+    exact = evaluate(model, rule).average_cost
+    assert estimate(model, rule, periods=300_000).average_cost == pytest.approx(exact)
+    noisy = model.replace(actions=[*model.actions, lr.NamedAction("look", 1, readings="none")])
+    assert evaluate(noisy, AgeRule(noisy, 1500)).average_cost == pytest.approx(exact)
