@@ -5,6 +5,7 @@ A job's arguments and result travel by value, so workers need no shared disk.
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 from .errors import InputError, whole_number
@@ -99,7 +100,8 @@ def _on_cluster(tasks: list[Any], scheduler: str) -> Iterator[_Outcome]:
         except TimeoutError:
             raise InputError(f"The Dask scheduler at {scheduler!r} has no workers.") from None
         # The scheduler gives a dead worker's job to another.
-        futures = [client.submit(_attempt, task, pure=False) for task in tasks]
+        # As an argument, a tuple that starts with a function would be taken for a task by Dask before 2025.
+        futures = [client.submit(partial(_attempt, task), pure=False) for task in tasks]
         for future in as_completed(futures, loop=client.loop):
             try:
                 yield future.result()

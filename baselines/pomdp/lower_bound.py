@@ -65,6 +65,8 @@ class LowerBound:
 
     def _proven_by(self, shortfalls: Floats) -> float:
         """The bound that the present values prove, if each point misses its equation by at most its shortfall."""
+        if not np.isfinite(self.values).all():  # A backup would pass over any action that such a value enters.
+            return -np.inf
         # A mixture has no level that its belief lacks, so a new unit never leads to the other faces.
         counted = self._faces.reachable[self.points.faces]
         values = self.values[counted]

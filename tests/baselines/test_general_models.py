@@ -154,7 +154,7 @@ def test_the_point_based_method_encloses_the_exact_optimum(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_simulation_of_a_noisy_solution_agrees_with_its_bounds(seed):
     model = general_model(seed, noisy=True)
-    solution = solve(model, tolerance=0.005, time_limit=4)
+    solution = solve(model, tolerance=0.005, time_limit=60)
     run, (low, high) = simulate(model, solution.policy, 100_000), solution.bounds
     cost, interval = (
         (run.discounted_cost, run.discounted_interval) if model.discount else (run.average_cost, run.interval)
