@@ -235,6 +235,6 @@ def test_train_says_what_to_install(cli, monkeypatch):
     cli("train", "paper", "--out", "a").refused("pip install", "[agents]")
 
 
-@pytest.mark.parametrize("words", [["solve"], ["explain", "paper"], ["train", "paper"]])
+@pytest.mark.parametrize("words", [["solve"], ["fit", "visits.csv"], ["train", "paper"]])
 def test_a_missing_argument_is_named(cli, words):
     cli(*words).refused("Missing")
