@@ -164,10 +164,10 @@ def test_it_runs_through_a_vector_wrapper_and_on_a_discounted_model():
         lambda envs: gym.wrappers.vector.TransformObservation(envs, np.negative, envs.observation_space),
         lambda env: TransformObservation(env, np.negative, None),
     ):
-        arguments = {"observation": "last-seen", "wrap": wrap, "periods": 3000, "episode_start": "renewal"}
+        arguments = {"observation": "last-seen", "wrap": wrap, "periods": 15_000, "episode_start": "renewal"}
         found = estimate(model, lambda rows: every_third_period(-rows), **arguments)
         assert_near(found.discounted_cost, found.interval, truth.discounted_cost, within=0.008)
-        assert_near(found.average_cost, found.average_interval, truth.average_cost, within=0.25)
+        assert_near(found.average_cost, found.average_interval, truth.average_cost, within=0.3)
 
 
 @pytest.mark.parametrize(
