@@ -90,7 +90,7 @@ def _asking(job: Job, policy: Policy, solution: Solution, envs: TrackEnvs) -> As
     episode_start = own_episode_start(policy)
     if episode_start is None:
         episode_start = "renewal" if used["cycle"] else "once"
-        if _may_have_memory(solution, policy, observation):
+        if len(stepped_values(envs, "cycle")) > 1 and _may_have_memory(solution, policy, observation):
             _warn_if_unclear(job, envs, "cycle", "episode_start")
     return Asking(observation=observation, episode_start=episode_start)
 

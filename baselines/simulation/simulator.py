@@ -27,11 +27,10 @@ from .stepwise import Stepper, Totals, discount_horizon
 MAX_PERIODS = 10**14
 _CHUNK = 1 << 20  # Periods in one compiled call. Fixed, so that the threads cannot change the result.
 _LEAST_CYCLES = 30
-_LIVES_IN_A_RUN, _WARM_UPS_IN_A_RUN, _SHORTEST_RUN = (
-    10,
-    10,
-    1000,
-)  # So that about a tenth of a run is spent on its ends.
+# Each unit's run is at least this long, so that about a tenth of it is spent on its ends.
+_LIVES_IN_A_RUN = 10
+_WARM_UPS_IN_A_RUN = 10
+_SHORTEST_RUN = 1000
 _MOST_UNITS = 4096  # A step of more takes no less time for each.
 
 
