@@ -9,8 +9,8 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Observations
 from limited_repair.baselines.policies.protocol import shaped_like
-from limited_repair.envs.features import Features
-from limited_repair.envs.observations import Observer
+from limited_repair.envs.aids.features import Features
+from limited_repair.envs.aids.observations import Observer
 from limited_repair.models import InputError, Model
 from limited_repair.models.beliefs import active_actions, observe, read_observations
 from limited_repair.models.validation import as_numbers

@@ -14,7 +14,7 @@ from limited_repair._utils.errors import whole_number
 from limited_repair._utils.extras import require_extra
 from limited_repair._utils.jobs import run_jobs
 from limited_repair.baselines import Solution, solve
-from limited_repair.baselines.analysis.scores import NormalisedScore
+from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.models import InputError
 from limited_repair.models.io.loading import ModelLike, load_model
 
@@ -22,7 +22,7 @@ from .own_algorithm import is_own, read_algorithm, warn_if_over_budget
 from .runs import RUN_FILE, Run, is_finished, make_run, read_run, run_folder, save_run, warn_again
 from .settings import algorithm_name
 from .tracks import track_name
-from .training import MAX_SEED, Job
+from .training import MAX_SEED, TrainingJob
 
 MAX_RUNS = 10_000
 
@@ -100,7 +100,7 @@ def benchmark(
     keys = product(range(len(problems)), names, seeds)
     scripts = {algo: read_algorithm(algo) for algo in names if is_own(algo)}
     jobs = {
-        (index, algo, seed): Job(problems[index], algo, seed, track, dict(settings or {}), scripts.get(algo))
+        (index, algo, seed): TrainingJob(problems[index], algo, seed, track, dict(settings or {}), scripts.get(algo))
         for index, algo, seed in keys
     }
     folders = {key: run_folder(Path(out) / "runs", job) for key, job in jobs.items()}

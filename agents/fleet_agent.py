@@ -10,9 +10,9 @@ from limited_repair._utils.arrays import Floats, Observations
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.fleet.policies import GainPolicy
 from limited_repair.baselines.policies.protocol import BeliefStates
-from limited_repair.envs.features import Features
+from limited_repair.envs.aids.features import Features
 from limited_repair.models.fleet import Fleet, Group
-from limited_repair.models.io.fleet_file import FleetLike, load_fleet
+from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .agent import Layer
 

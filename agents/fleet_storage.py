@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from limited_repair._utils.errors import InputError, finite_number
-from limited_repair.models.io.fleet_file import load_fleet
+from limited_repair.models.io.fleet.file import load_fleet
 
 from .fleet_agent import FleetAgent, SharedInputs
 from .weights import decode_layer, encode_layer

@@ -10,7 +10,7 @@ from typing import Any
 from limited_repair._utils.errors import Interrupted, whole_number
 from limited_repair._utils.extras import require_extra
 from limited_repair._utils.progress import progress_bar
-from limited_repair.models.io.fleet_file import FleetLike, load_fleet
+from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .fleet_agent import FleetAgent
 from .fleet_settings import fleet_settings

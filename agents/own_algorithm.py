@@ -15,7 +15,7 @@ from limited_repair._utils.extras import MissingExtraError
 from limited_repair._utils.importing import importable_from_here, loaded, script_of
 from limited_repair._utils.scripts import Script
 from limited_repair.baselines import Solution
-from limited_repair.baselines.analysis.comparison import Asking, Standing, standing
+from limited_repair.baselines.planning.comparison import Asking, Standing, standing
 from limited_repair.baselines.policies.adapters import PolicyAdapter, own_episode_start
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.views import observation_of
@@ -23,7 +23,7 @@ from limited_repair.baselines.policies.views import observation_of
 from .settings import algorithm_defaults, algorithm_name
 from .track_envs import TrackEnvs, stepped_values
 from .tracks import check_allowed
-from .training import Job, Stopwatch, json_safe, versions
+from .training import Stopwatch, TrainingJob, json_safe, versions
 
 _OVERRUN = 1.1  # A last rollout may run over the budget, so only a clear overrun is reported.
 
@@ -54,12 +54,12 @@ def _warn_if_imported(algo: str, script: Script) -> None:
         )
 
 
-def own_settings(job: Job) -> dict[str, Any]:
+def own_settings(job: TrainingJob) -> dict[str, Any]:
     """What tells one run from another. It has a digest of the algorithm's code, so an edit there means a new run."""
     return json_safe(_arguments(job)) | {"source": job.script.digest if job.script else _digest_of_file(job.algo)}
 
 
-def run_own(job: Job, solution: Solution) -> tuple[Standing, dict[str, Any]]:
+def run_own(job: TrainingJob, solution: Solution) -> tuple[Standing, dict[str, Any]]:
     """Call ``function(envs, seed, steps, **settings)``, and score its policy. This also gives a record of the run."""
     envs = TrackEnvs(job.model, job.track)
     arguments = _arguments(job)
@@ -78,7 +78,7 @@ def run_own(job: Job, solution: Solution) -> tuple[Standing, dict[str, Any]]:
     return result, record | {"settings": own_settings(job), "environment": json_safe(used), "versions": versions()}
 
 
-def _asking(job: Job, policy: Policy, solution: Solution, envs: TrackEnvs) -> Asking:
+def _asking(job: TrainingJob, policy: Policy, solution: Solution, envs: TrackEnvs) -> Asking:
     """How to run the policy: as it tells itself, or else as in the environments in which it took the most steps."""
     used = envs.arguments or envs.usual_arguments(aids=False)
     observation = observation_of(solution.model, policy)
@@ -100,7 +100,7 @@ def _may_have_memory(solution: Solution, policy: Policy, observation: str) -> bo
     return ask.has_memory() and ask.heeds_episodes
 
 
-def _warn_if_unclear(job: Job, envs: TrackEnvs, argument: str, attribute: str) -> None:
+def _warn_if_unclear(job: TrainingJob, envs: TrackEnvs, argument: str, attribute: str) -> None:
     if len(stepped_values(envs, argument)) > 1:
         notify(
             f"{job.algo} stepped environments that differ in {argument!r}. Its policy is scored as in those with the "
@@ -109,7 +109,7 @@ def _warn_if_unclear(job: Job, envs: TrackEnvs, argument: str, attribute: str) -
         )
 
 
-def warn_if_over_budget(job: Job, steps: int) -> None:
+def warn_if_over_budget(job: TrainingJob, steps: int) -> None:
     if is_own(job.algo) and steps > _OVERRUN * (budget := _arguments(job)["steps"]):
         notify(f"{job.algo} took {steps:,} steps with seed {job.seed}, on a budget of {budget:,}.")
 
@@ -126,7 +126,7 @@ def blamed_on_algorithm(algo: str) -> Iterator[None]:
         raise InputError(f"The algorithm {algo} raised {type(error).__name__}: {error}") from error
 
 
-def _arguments(job: Job) -> dict[str, Any]:
+def _arguments(job: TrainingJob) -> dict[str, Any]:
     usual = algorithm_defaults(algorithm_name(None, job.track), job.track)
     return dict(job.changes) | {"steps": whole_number("steps", job.changes.get("steps", usual["steps"]), 1)}
 

@@ -15,7 +15,7 @@ from typing import Any
 from limited_repair._utils.atomic import write_atomically
 from limited_repair._utils.errors import InputNotice, notify
 from limited_repair.baselines import Solution
-from limited_repair.baselines.analysis.comparison import standing
+from limited_repair.baselines.planning.comparison import standing
 from limited_repair.models import InputError, Model, load_model
 from limited_repair.models.io.stored import read_json
 
@@ -24,7 +24,7 @@ from .fleet_agent import FleetAgent
 from .own_algorithm import is_own, own_settings, run_own
 from .settings import settings_for
 from .storage import AGENT_FILE, load_agent, save_agent
-from .training import Job, json_safe, train
+from .training import TrainingJob, json_safe, train
 
 RUN_FILE, KIND, FORMAT = "run.json", "limited-repair run", 1
 _EXACT_POINTS, _ESTIMATED_POINTS = 20, 6  # On a curve. An estimate takes far longer.
@@ -63,7 +63,7 @@ class Run:
         return self.average_cost if self.discounted_cost is None else self.discounted_cost
 
 
-def make_run(job: Job, solution: Solution) -> tuple[Agent | None, dict[str, Any]]:
+def make_run(job: TrainingJob, solution: Solution) -> tuple[Agent | None, dict[str, Any]]:
     """The agent, if it is one of ours, and the content of the run's file. ``solution`` only grades it."""
     agent = None
     with _collected_notices() as notices:
@@ -96,7 +96,7 @@ def _collected_notices() -> Iterator[list[str]]:
         yield notices
 
 
-def warn_again(folder: Path, job: Job) -> None:
+def warn_again(folder: Path, job: TrainingJob) -> None:
     """Repeat what was noticed of a finished run, whenever its figures are used."""
     notices = read_json(folder / RUN_FILE, KIND, FORMAT).get("notices")
     if isinstance(notices, list):
@@ -109,7 +109,7 @@ def warn_again(folder: Path, job: Job) -> None:
         )
 
 
-def _train_and_watch(job: Job, solution: Solution) -> tuple[Agent, dict[str, Any]]:
+def _train_and_watch(job: TrainingJob, solution: Solution) -> tuple[Agent, dict[str, Any]]:
     from .sb3.callbacks import ExactCostCallback
 
     model = solution.model
@@ -145,11 +145,11 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RUN_FILE} is damaged ({error!r}). Remove it to repeat that run.") from None
 
 
-def is_finished(folder: Path, job: Job) -> bool:
+def is_finished(folder: Path, job: TrainingJob) -> bool:
     return (folder / RUN_FILE).exists() and (is_own(job.algo) or (folder / AGENT_FILE).exists())
 
 
-def run_folder(runs: Path, job: Job) -> Path:
+def run_folder(runs: Path, job: TrainingJob) -> Path:
     """Where this run is, or will be. Any rounding has edges, so another machine may have given it another digest."""
     model, settings = load_model(job.model), _settings(job)
     folder = runs / _run_name(job, model, settings)
@@ -159,7 +159,7 @@ def run_folder(runs: Path, job: Job) -> Path:
     return next((other for other in others if _holds_run(other, model, settings)), folder)
 
 
-def _settings(job: Job) -> dict[str, Any]:
+def _settings(job: TrainingJob) -> dict[str, Any]:
     if is_own(job.algo):
         return own_settings(job)
     return json_safe(settings_for(load_model(job.model), job.algo, job.changes, job.track).flat())
@@ -181,7 +181,7 @@ def _holds_run(folder: Path, model: Model, settings: Mapping[str, Any]) -> bool:
     )
 
 
-def _run_name(job: Job, model: Model, settings: Mapping[str, Any]) -> str:
+def _run_name(job: TrainingJob, model: Model, settings: Mapping[str, Any]) -> str:
     words = [model.name[:40], *[job.track] * (job.track != "informed"), job.algo[-40:], f"seed{job.seed}"]
     return named_by_content(words, [model.to_dict(), job.algo, settings])
 

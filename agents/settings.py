@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from limited_repair._utils.errors import finite_number, suggestion, whole_number
-from limited_repair.envs.formulation import OWN, RUNNING
-from limited_repair.envs.observations import checked_observation
+from limited_repair.envs.aids.formulation import OWN, RUNNING
+from limited_repair.envs.aids.observations import checked_observation
 from limited_repair.models import InputError, Model, dynamics
 from limited_repair.models.validation import flag
 

@@ -10,11 +10,11 @@ from typing import Any
 from limited_repair._utils.atomic import write_atomically
 from limited_repair._utils.errors import InputNotice, suggestion
 from limited_repair.baselines.policies.views import view_of
-from limited_repair.envs.observations import Observer
+from limited_repair.envs.aids.observations import Observer
 from limited_repair.models import SCENARIOS, InputError
 from limited_repair.models.dynamics import departure_from_paper
 from limited_repair.models.general import model_from_dict
-from limited_repair.models.io.fleet_file import FleetLike
+from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.io.stored import read_json
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from limited_repair._utils.errors import InputError, suggestion
-from limited_repair.envs.shaping import renewal_prices
+from limited_repair.envs.aids.shaping import renewal_prices
 from limited_repair.models import Model
 from limited_repair.models.dynamics import do_nothing_rate
 

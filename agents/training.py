@@ -31,7 +31,7 @@ MAX_SEED = 2**32 - 1
 _AnyAgent = TypeVar("_AnyAgent", Agent, FleetAgent)
 
 
-class Job(NamedTuple):
+class TrainingJob(NamedTuple):
     """All that decides one run."""
 
     model: ModelLike
@@ -73,7 +73,7 @@ def train(
     `KeyboardInterrupt` carries it as ``partial``.
     """
     track = track_name(track)
-    job = Job(model, algorithm_name(algo, track), whole_number("seed", seed, 0, MAX_SEED), track, settings)
+    job = TrainingJob(model, algorithm_name(algo, track), whole_number("seed", seed, 0, MAX_SEED), track, settings)
     learn = partial(_learn, job, progress, callback)
     return learn() if out is None else learn_and_save(learn, Path(out), overwrite)[0]
 
@@ -98,7 +98,7 @@ def learn_and_save(learn: Callable[[], _AnyAgent], out: Path, overwrite: bool) -
     return agent, folder
 
 
-def _learn(job: Job, progress: bool, callback: Any) -> Agent:
+def _learn(job: TrainingJob, progress: bool, callback: Any) -> Agent:
     model = load_model(job.model)
     chosen = settings_for(model, job.algo, job.changes, job.track)
     require_extra("agents", "Training")
@@ -162,7 +162,7 @@ def versions() -> dict[str, str]:
     return {"limited-repair": __version__, "python": platform.python_version()} | found
 
 
-def _command(job: Job, model: Model) -> str:
+def _command(job: TrainingJob, model: Model) -> str:
     source, algo, seed, track, changes, _ = job
     if isinstance(source, str | os.PathLike):
         name = Path(source).name

@@ -1,24 +1,24 @@
 """The solver, the evaluator, the simulator, the estimator and the classical rules."""
 
-from .analysis.gradients import Derivatives, derivatives
-from .analysis.regret import Departure, Explanation, explain
-from .analysis.sensitivity import Sweep, SweepPoint, sweep
-from .analysis.tuning import tune_rules
-from .analysis.uncertainty import Uncertainty, uncertainty
-from .estimation.estimator import Estimate, estimate
-from .estimation.wrappers import RecordRegret, VectorRecordRegret
-from .evaluation.evaluator import evaluate
-from .evaluation.tallies import CostSplit, Evaluation
 from .fleet.estimator import FleetEstimate, estimate_fleet
 from .fleet.policies import FleetPolicy
 from .fleet.solver import FleetSolution, solve_fleet
 from .fleet.tuning import tune_fleet_rules
-from .max_gap import GapSolution, solve_with_max_gap
+from .planning.explanation import Departure, Explanation, explain
+from .planning.gradients import Derivatives, derivatives
+from .planning.sensitivity import Sweep, SweepPoint, sweep
+from .planning.tuning import tune_rules
+from .planning.uncertainty import Uncertainty, uncertainty
 from .policies.rules import AgeRule, PeriodicInspection, RiskThreshold, RunToFailure
 from .policies.schedule import Entry, Schedule
-from .simulation.simulator import Simulation, simulate
-from .solution import Solution
+from .scoring.exact.evaluator import evaluate
+from .scoring.exact.tallies import CostSplit, Evaluation
+from .scoring.regret.estimator import Estimate, estimate
+from .scoring.regret.wrappers import RecordRegret, VectorRecordRegret
+from .scoring.simulation.simulator import Simulation, simulate
 from .solver import WideBoundsWarning, solve
+from .solvers.max_gap import GapSolution, solve_with_max_gap
+from .solvers.solution import Solution
 
 __all__ = [
     "AgeRule",

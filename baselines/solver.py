@@ -15,11 +15,11 @@ from limited_repair.models.io.loading import ModelLike, load_model
 
 from .policies.protocol import known_states
 from .policies.schedule import Schedule
-from .smdp.greedy_policy import GreedyPolicy, exact_vectors
-from .smdp.policy_evaluation import plan_cost
-from .smdp.policy_iteration import Optimum, bias_of, limits_of, policy_iteration
-from .smdp.process import FREE, process_of, process_with_discount
-from .solution import Solution
+from .solvers.smdp.greedy_policy import GreedyPolicy, exact_vectors
+from .solvers.smdp.policy_evaluation import plan_cost
+from .solvers.smdp.policy_iteration import Optimum, bias_of, limits_of, policy_iteration
+from .solvers.smdp.process import FREE, process_of, process_with_discount
+from .solvers.solution import Solution
 
 Method = Literal["policy-iteration", "value-iteration", "point-based"]
 METHODS = get_args(Method)
@@ -90,8 +90,8 @@ def _exact(model: Model, method: str, optimum: Optimum, tolerance: float) -> Sol
 def _bracketed(
     model: Model, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None] | None
 ) -> Solution:
-    from .pomdp.controller import average_cost_process, controller_cost
-    from .pomdp.solver import bracket
+    from .solvers.pomdp.controller import average_cost_process, controller_cost
+    from .solvers.pomdp.solver import bracket
 
     def report(*bounds: float) -> None:
         if progress is not None:

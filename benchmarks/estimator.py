@@ -7,7 +7,7 @@ import numpy as np
 from limited_repair import load_model
 from limited_repair.agents import load_agent
 from limited_repair.baselines import estimate, evaluate, solve, tune_rules
-from limited_repair.baselines.analysis.scores import NormalisedScore
+from limited_repair.baselines.scoring.scores import NormalisedScore
 
 SEEDS, PERIODS = 200, 5_000
 

@@ -19,10 +19,10 @@ from leaderboard_plan import PLAN, model_named
 from limited_repair._utils.atomic import write_atomically
 from limited_repair.agents.benchmark import aggregate, benchmark
 from limited_repair.agents.runs import is_finished, read_run, run_folder
-from limited_repair.agents.training import Job
+from limited_repair.agents.training import TrainingJob
 from limited_repair.baselines import solve
-from limited_repair.baselines.analysis.ladder import ladder, rule_costs
-from limited_repair.baselines.analysis.scores import NormalisedScore
+from limited_repair.baselines.planning.ladder import ladder, rule_costs
+from limited_repair.baselines.scoring.scores import NormalisedScore
 
 FIGURES = Path(__file__).parent / "leaderboard"
 PAGE = Path(__file__).parent.parent / "docs" / "leaderboard.md"
@@ -39,7 +39,7 @@ def run(out: Path) -> None:
 def collect(out: Path) -> None:
     rows = []
     for entry, name, seed in ((e, name, seed + 1) for e in PLAN for name in e.models for seed in range(e.seeds)):
-        job = Job(model_named(name), entry.algorithm, seed, entry.track, entry.settings or {})
+        job = TrainingJob(model_named(name), entry.algorithm, seed, entry.track, entry.settings or {})
         if not is_finished(folder := run_folder(out / "runs", job), job):
             print(f"Missing: {folder}")
             continue

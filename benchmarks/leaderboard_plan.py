@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from limited_repair import Costs, Model, load_model
-from limited_repair.models.scenarios import geometric_repair, synthetic_wear
+from limited_repair.models.scenarios.units import geometric_repair, synthetic_wear
 
 STOCK = "examples/stock_ppo.py:train"
 

@@ -11,7 +11,7 @@ from timing import Row, duration, in_new_process, peak_gigabytes
 import limited_repair as lr
 from limited_repair.baselines import solve
 from limited_repair.models.dynamics import unmaintained_life
-from limited_repair.models.scenarios import geometric_repair, neighbour_sensor, synthetic_wear
+from limited_repair.models.scenarios.units import geometric_repair, neighbour_sensor, synthetic_wear
 
 
 def long_lived(life):

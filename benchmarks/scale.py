@@ -17,7 +17,7 @@ def wearing(levels, max_repairs, life):
     import limited_repair as lr
     from limited_repair.models.deterioration import combine
     from limited_repair.models.dynamics import unmaintained_life
-    from limited_repair.models.scenarios import geometric_repair, synthetic_wear
+    from limited_repair.models.scenarios.units import geometric_repair, synthetic_wear
 
     wear = synthetic_wear(levels, 0.5, 0.1, 4, 1.5 / max_repairs, max_repairs)
     effect, costs = geometric_repair(levels, 0.5), lr.Costs(5, 40, 200, 2000)

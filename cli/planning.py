@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from limited_repair.baselines import GapSolution, Solution, Uncertainty, solve_with_max_gap, uncertainty
-from limited_repair.baselines.max_gap import inspections_only_cost
+from limited_repair.baselines.solvers.max_gap import inspections_only_cost
 from limited_repair.models import InputError, Model
 from limited_repair.models.dynamics import do_nothing_cost
 from limited_repair.models.io.tables import TableFile, folded

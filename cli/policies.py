@@ -15,8 +15,9 @@ from limited_repair.agents.storage import AGENT_FILE
 from limited_repair.baselines import RunToFailure, Solution, tune_rules
 from limited_repair.baselines.policies.adapters import OtherModelNotice
 from limited_repair.baselines.policies.protocol import Policy
-from limited_repair.cli.text import output
 from limited_repair.models import SCENARIOS, InputError, Model, load_model
+
+from .text import output
 
 _RULES = {
     "age": "age",

@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from .fleet import LimitedRepairFleetEnv
+from .fleet.env import LimitedRepairFleetEnv
 from .single import LimitedRepairMaintenanceEnv
 from .vector import LimitedRepairVectorEnv
 

@@ -18,8 +18,8 @@ from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import EXACT
 from limited_repair.models.wording import action_labels, level_index
 
-from .formulation import NO_LIMIT, OWN, Options, checked_formulation
-from .observations import Observer
+from .aids.formulation import NO_LIMIT, OWN, Options, checked_formulation
+from .aids.observations import Observer
 
 RENDER_MODES = ["ansi", "rgb_array"]
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}

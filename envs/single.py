@@ -9,10 +9,10 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair.models.io.loading import ModelLike
 
-from .aided_unit import UnitAids
+from .aids.formulation import Options
+from .aids.unit import UnitAids
 from .base import METADATA, EnvBase, bad_action, reading_keys, reset_needed, starting_state
 from .draws import Stream, new_stream
-from .formulation import Options
 from .rendering import Frame, History
 from .step_cache import Node, step_cache_of
 

@@ -14,10 +14,10 @@ from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.models.io.loading import ModelLike
 
-from .aided_batch import new_batch
+from .aids.batch import new_batch
+from .aids.formulation import NO_LIMIT, Options
 from .base import METADATA, EnvBase
-from .compiled.batch import Outcome
-from .formulation import NO_LIMIT, Options
+from .compiled.batch import StepResults
 from .rendering import Frame
 
 
@@ -97,7 +97,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
             info |= self._restart_ended(outcome)
         return outcome.observations, outcome.rewards, outcome.terminated, outcome.truncated, info
 
-    def _restart_ended(self, outcome: Outcome) -> dict[str, Any]:
+    def _restart_ended(self, outcome: StepResults) -> dict[str, Any]:
         """Start new episodes within the step, and return what ``info`` keeps of the old ones."""
         ended = outcome.terminated | outcome.truncated
         chosen = np.flatnonzero(ended)

@@ -4,13 +4,13 @@ from limited_repair._utils.errors import InputError
 
 from .actions import Action, Failure, NamedAction
 from .fleet import Fleet, Group
-from .fleet_scenarios import FLEET_SCENARIOS
 from .general import GeneralModel
-from .io.fleet_file import load_fleet
+from .io.fleet.file import load_fleet
 from .io.loading import load_model
 from .io.saving import save_model
 from .model import Costs, Model
-from .scenarios import SCENARIOS
+from .scenarios.fleets import FLEET_SCENARIOS
+from .scenarios.units import SCENARIOS
 
 __all__ = [
     "FLEET_SCENARIOS",

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.baselines import Solution, solve
-from limited_repair.baselines.analysis.comparison import exact_or_estimated
-from limited_repair.baselines.analysis.scores import NormalisedScore
+from limited_repair.baselines.planning.comparison import exact_or_estimated
+from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .vec_env import LimitedRepairVecEnv

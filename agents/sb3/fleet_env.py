@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from limited_repair._utils.arrays import Ints, Observations
 from limited_repair.agents.fleet_agent import SharedInputs
 from limited_repair.agents.fleet_settings import FleetSettings, cost_of_neglect
-from limited_repair.envs.fleet_process import GroupBatch
+from limited_repair.envs.fleet.process import GroupBatch
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet
 

@@ -18,7 +18,7 @@ from limited_repair._utils.arrays import frozen
 from limited_repair._utils.errors import suggestion
 from limited_repair.agents.agent import ACTIVATIONS, Agent, Layer
 from limited_repair.agents.settings import OWN_SETTINGS, Settings
-from limited_repair.envs.features import Features
+from limited_repair.envs.aids.features import Features
 from limited_repair.models import InputError, Model
 from limited_repair.models.actions import WAIT
 

@@ -10,10 +10,10 @@ from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
-from limited_repair.envs.aided_batch import new_batch
+from limited_repair.envs.aids.batch import new_batch
+from limited_repair.envs.aids.formulation import Options
 from limited_repair.envs.base import METADATA, EnvBase
-from limited_repair.envs.compiled.batch import Outcome
-from limited_repair.envs.formulation import Options
+from limited_repair.envs.compiled.batch import StepResults
 from limited_repair.models import InputError
 from limited_repair.models.io.loading import ModelLike
 
@@ -93,7 +93,7 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
             self._renew_reset_infos(ended, outcome)
         return outcome.observations, outcome.rewards.astype(np.float32), dones, infos
 
-    def _renew_reset_infos(self, restarted: Ints, outcome: Outcome) -> None:
+    def _renew_reset_infos(self, restarted: Ints, outcome: StepResults) -> None:
         if not self._gives_infos:
             return
         at_rest = {"cost": 0.0, "expected_cost": 0.0, "elapsed": 0, "failed": False}
@@ -102,7 +102,7 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
         for unit, level, mask in zip(restarted.tolist(), levels, outcome.masks[restarted], strict=True):
             self.reset_infos[unit] = at_rest | {"hidden_level": level, "action_mask": mask}
 
-    def _infos(self, outcome: Outcome) -> Infos:
+    def _infos(self, outcome: StepResults) -> Infos:
         if not self._gives_infos:
             return [{} for _ in range(self.num_envs)]
         columns = outcome.columns(self._batch.reading_keys)
@@ -125,7 +125,7 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
                 info[key] = reading
         return infos
 
-    def _mark_ends(self, infos: Infos, ended: Ints, outcome: Outcome) -> None:
+    def _mark_ends(self, infos: Infos, ended: Ints, outcome: StepResults) -> None:
         # The value after a termination is 0, so a learner needs the last observation only of an episode cut short.
         ended = ended if self._gives_infos else ended[~outcome.terminated[ended]]
         timed_out = (~outcome.terminated[ended]).tolist()

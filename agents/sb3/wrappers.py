@@ -5,8 +5,8 @@ from typing import Any
 
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvObs, VecEnvStepReturn, VecEnvWrapper
 
-from limited_repair.baselines.estimation.wrappers import RegretMeter
-from limited_repair.baselines.solution import Solution
+from limited_repair.baselines.scoring.regret.wrappers import RegretMeter
+from limited_repair.baselines.solvers.solution import Solution
 
 
 class VecRecordRegret(VecEnvWrapper):

@@ -13,7 +13,7 @@ from limited_repair.baselines.policies.networks import network_answer
 from limited_repair.baselines.policies.preprocessing import Preprocessing, Shape, stack_depth
 from limited_repair.baselines.policies.protocol import sample_actions
 from limited_repair.baselines.policies.training_envs import action_change, action_meanings, warn_of_unknown_wrappers
-from limited_repair.envs.fleet_states import checked_actions
+from limited_repair.envs.fleet.states import checked_actions
 from limited_repair.models.fleet import Fleet
 
 

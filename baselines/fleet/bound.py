@@ -12,10 +12,10 @@ best. The cutting-plane method (Kelley, 1960) keeps a rising and a falling line,
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from limited_repair.baselines.smdp.policy_evaluation import Plan, plan_cost
-from limited_repair.baselines.smdp.process import process_of
-from limited_repair.baselines.solution import Solution
 from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
+from limited_repair.baselines.solvers.smdp.process import process_of
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Model
 from limited_repair.models.dynamics import run_to_failure_cost
 from limited_repair.models.fleet import Fleet, blamed_on_group
@@ -97,7 +97,7 @@ def _cost_in(model: Model, solution: Solution) -> float:
     plan = solution.certificate
     if isinstance(plan, Plan):
         return plan_cost(process_of(model), plan)
-    from limited_repair.baselines.pomdp.controller import average_cost_process, controller_cost
+    from limited_repair.baselines.solvers.pomdp.controller import average_cost_process, controller_cost
 
     assert plan is not None
     return controller_cost(model, average_cost_process(model), plan)

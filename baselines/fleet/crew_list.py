@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.errors import InputError
-from limited_repair.baselines.analysis.work_list import possible_units
-from limited_repair.envs.fleet_states import FleetState, GroupState, unit_risks
+from limited_repair.baselines.planning.work_list import possible_units
+from limited_repair.envs.fleet.states import FleetState, GroupState, unit_risks
 from limited_repair.models import Model
 from limited_repair.models.actions import WAIT
 from limited_repair.models.beliefs import after_periods

@@ -19,16 +19,16 @@ import numpy as np
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputNotice, whole_number
 from limited_repair._utils.progress import progress_bar
-from limited_repair.baselines.estimation.regrets import Regrets
-from limited_repair.baselines.evaluation.intervals import Interval, ratio_interval, width_of
-from limited_repair.baselines.evaluation.sampling import STRETCHES
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
-from limited_repair.baselines.solution import Solution
-from limited_repair.envs.fleet_process import FleetProcess
-from limited_repair.envs.fleet_states import GroupState
+from limited_repair.baselines.scoring.intervals import Interval, ratio_interval, width_of
+from limited_repair.baselines.scoring.regret.regrets import Regrets
+from limited_repair.baselines.scoring.sampling import STRETCHES
+from limited_repair.baselines.solvers.solution import Solution
+from limited_repair.envs.fleet.process import FleetProcess
+from limited_repair.envs.fleet.states import GroupState
 from limited_repair.models.dynamics import forgetting_time, unmaintained_life
 from limited_repair.models.fleet import Fleet, Group
-from limited_repair.models.io.fleet_file import FleetLike
+from limited_repair.models.io.fleet.file import FleetLike
 
 from .adapter import FleetAdapter
 from .policies import AnyFleetPolicy, FleetPolicy

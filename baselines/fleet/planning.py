@@ -8,8 +8,8 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputNotice
-from limited_repair.envs.fleet_process import FleetProcess
-from limited_repair.envs.fleet_states import FleetState
+from limited_repair.envs.fleet.process import FleetProcess
+from limited_repair.envs.fleet.states import FleetState
 from limited_repair.models.fleet import Fleet
 
 from .bound import work_without_limit

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.policies.protocol import Predictor
-from limited_repair.baselines.solution import Solution
-from limited_repair.envs.fleet_states import FleetState, read_observation, side_by_side
+from limited_repair.baselines.solvers.solution import Solution
+from limited_repair.envs.fleet.states import FleetState, joined_groups, read_observation
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet
-from limited_repair.models.io.fleet_file import FleetLike, load_fleet
+from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .knapsack import Knapsack
 from .remembered import Appraisal, Remembered
@@ -73,7 +73,7 @@ class GainPolicy(FleetPolicy):
             spare = self.fleet.action_count - group.unit.action_count
             gains.append(np.pad(gain, ((0, 0), (0, spare))) if spare else gain)
             work.append(np.pad(needed, ((0, 0), (0, spare))) if spare else needed)
-        return side_by_side(gains, state.copies), side_by_side(work, state.copies)
+        return joined_groups(gains, state.copies), joined_groups(work, state.copies)
 
 
 class IndexPolicy(GainPolicy):

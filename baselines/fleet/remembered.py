@@ -6,7 +6,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
-from limited_repair.envs.fleet_states import GroupState
+from limited_repair.envs.fleet.states import GroupState
 
 Appraisal = Callable[[BeliefStates], Floats]
 """Gives a row of numbers for each belief state of one group."""

@@ -11,7 +11,7 @@ from limited_repair.baselines.policies.protocol import BeliefStates
 from limited_repair.baselines.policies.rules import inspections, maintenance_by_count
 from limited_repair.baselines.solver import solve
 from limited_repair.envs.compiled.crew import refusals
-from limited_repair.envs.fleet_states import FleetState, GroupState, read_observation, side_by_side
+from limited_repair.envs.fleet.states import FleetState, GroupState, joined_groups, read_observation
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.wording import periods_phrase
@@ -44,7 +44,7 @@ class OwnPlans(FleetPolicy):
 
     def decide(self, state: FleetState) -> Ints:
         actions = [plan(own)[:, 0].astype(np.int64) for plan, own in zip(self._plans, state.groups, strict=True)]
-        return side_by_side(actions, state.copies)
+        return joined_groups(actions, state.copies)
 
     def __str__(self) -> str:
         return "each unit's own best plan, served in random order"

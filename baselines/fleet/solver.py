@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from limited_repair.baselines.solution import Solution
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models.fleet import Fleet
-from limited_repair.models.io.fleet_file import FleetLike, load_fleet
+from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .bound import TIME_LIMIT, best_relaxation
 from .policies import IndexPolicy

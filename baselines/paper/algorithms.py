@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefPolicy, BeliefStates
-from limited_repair.baselines.solution import Solution
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import dynamics
 from limited_repair.models.beliefs import checked_states, normalised
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats
 from limited_repair._utils.errors import whole_number
-from limited_repair.baselines.solution import Solution
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import dynamics
 from limited_repair.models.beliefs import normalised
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import states_at
-from limited_repair.baselines.solution import Solution
 from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Action, dynamics
 
 from .assumptions import check_assumptions

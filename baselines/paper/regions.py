@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from limited_repair._utils.errors import whole_number
 from limited_repair.baselines.policies.protocol import states_at
-from limited_repair.baselines.solution import Solution
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Action, dynamics
 from limited_repair.models.beliefs import checked_states
 

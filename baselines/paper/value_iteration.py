@@ -3,9 +3,9 @@
 import numpy as np
 
 from limited_repair.baselines.policies.protocol import NEVER
-from limited_repair.baselines.smdp.policy_evaluation import Plan
-from limited_repair.baselines.smdp.policy_iteration import Optimum, Values
-from limited_repair.baselines.smdp.process import process_of
+from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
+from limited_repair.baselines.solvers.smdp.policy_iteration import Optimum, Values
+from limited_repair.baselines.solvers.smdp.process import process_of
 from limited_repair.models import Model
 
 from .notation import WAIT

@@ -8,7 +8,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair._utils.errors import InputNotice, notify, suggestion
-from limited_repair.envs.observations import Observer, checked_observation
+from limited_repair.envs.aids.observations import Observer, checked_observation
 from limited_repair.models import InputError, Model
 
 from .calling import Caller, real_chances

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
-from limited_repair.envs.sightings import known_sightings
+from limited_repair.envs.aids.sightings import known_sightings
 from limited_repair.models import InputError, Model
 from limited_repair.models.beliefs import after_waiting, normalised
 

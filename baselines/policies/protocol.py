@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
-from limited_repair.envs.sightings import Sightings
+from limited_repair.envs.aids.sightings import Sightings
 from limited_repair.models import Model
 from limited_repair.models.beliefs import active_actions, observe, read_observations
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import ActionWrapper
 
-from limited_repair.envs.observations import OBSERVATIONS, Observer, checked_observation
+from limited_repair.envs.aids.observations import OBSERVATIONS, Observer, checked_observation
 from limited_repair.models import InputError, Model
 
 from .preprocessing import stack_depth

@@ -78,7 +78,7 @@ def _chances(text: str) -> list[float]:
 
 
 def _many_units(model: Model, path: Path, options: SimpleNamespace) -> None:
-    from limited_repair.baselines.analysis.work_list import Job, work_list
+    from limited_repair.baselines.planning.work_list import ListedWork, work_list
     from limited_repair.cli.planning import open_units, planned
     from limited_repair.cli.text.advice import print_work_list
 
@@ -93,8 +93,8 @@ def _many_units(model: Model, path: Path, options: SimpleNamespace) -> None:
         first = f"{path}, line {left_out[0].line}: {left_out[0].cause}"
         output.notice(f"{len(left_out):,} of the rows could not be advised on. The first is {first}")
     if options.csv:
-        header = (*Job._fields, "period_unit")
-        blank = (None,) * (len(Job._fields) - 2)
+        header = (*ListedWork._fields, "period_unit")
+        blank = (None,) * (len(ListedWork._fields) - 2)
         rows: list[tuple[object, ...]] = [(*job, model.period_unit) for job in jobs]
         rows += [(row.asset, f"not advised (line {row.line}): {row.cause}", *blank, None) for row in left_out]
         output.write_rows(options.csv, header, rows, options.force)

@@ -51,7 +51,7 @@ def benchmark(
 ) -> None:
     """Train over models, algorithms and seeds, and aggregate."""
     from limited_repair.agents.benchmark import benchmark as run_all
-    from limited_repair.baselines.analysis.ladder import ladder, rule_costs
+    from limited_repair.baselines.planning.ladder import ladder, rule_costs
     from limited_repair.cli.figures import save_figure
     from limited_repair.cli.figures.curves import curves_figure
 

@@ -25,7 +25,7 @@ from limited_repair.cli.text import output
 from limited_repair.models import Model
 
 if TYPE_CHECKING:
-    from limited_repair.baselines.analysis.comparison import Standing
+    from limited_repair.baselines.planning.comparison import Standing
 
 _PERIODS = "The length of the run where there is no exact cost.  [default: 5e5, or by a fleet's size]"
 _OTHERS = "Agents' folders, stable-baselines3 .zip files or their folders, or your own policies as module:attribute."
@@ -49,7 +49,7 @@ def compare(
     from limited_repair._utils.errors import whole_number
     from limited_repair.agents import load_agent
     from limited_repair.baselines import tune_rules
-    from limited_repair.baselines.analysis.comparison import standing
+    from limited_repair.baselines.planning.comparison import standing
     from limited_repair.baselines.policies.adapters import checked_episode_start
     from limited_repair.baselines.policies.protocol import Policy
     from limited_repair.cli.policies import blamed_on, find_policy, scenario_of
@@ -88,7 +88,7 @@ def compare(
 
 
 def _csv_row(model: Model, row: "Standing") -> dict[str, object]:
-    from limited_repair.baselines.evaluation.tallies import CostSplit
+    from limited_repair.baselines.scoring.exact.tallies import CostSplit
 
     low, high = row.interval or (None, None)
     split = asdict(row.split) if row.split else dict.fromkeys(field.name for field in fields(CostSplit))

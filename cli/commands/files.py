@@ -11,7 +11,7 @@ from limited_repair.cli.text import output
 from limited_repair.models import load_model
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.io.saving import model_text
-from limited_repair.models.scenarios import RECIPES
+from limited_repair.models.scenarios.units import RECIPES
 
 _STEP_DISCOUNT = (
     "The file's factor for each step. For a renewal cycle only 1 is exact, but many solvers refuse it. "

@@ -41,7 +41,7 @@ def report(
 
 
 def _run(options: SimpleNamespace) -> None:
-    from limited_repair.baselines.analysis.work_list import work_list
+    from limited_repair.baselines.planning.work_list import work_list
     from limited_repair.cli.planning import open_units, planned
     from limited_repair.cli.report.page import Work, report_page
     from limited_repair.cli.text.plan import cost_sentences, rule_sentences

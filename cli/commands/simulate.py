@@ -38,7 +38,7 @@ def simulate(
     from limited_repair._utils.errors import whole_number
     from limited_repair.baselines.policies.adapters import checked_episode_start
     from limited_repair.baselines.policies.consistency import HasMemoryError
-    from limited_repair.baselines.simulation.simulator import MAX_PERIODS
+    from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
     from limited_repair.cli.policies import blamed_on, find_policy
     from limited_repair.cli.text import describe
 

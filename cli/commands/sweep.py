@@ -31,7 +31,7 @@ from limited_repair.models.wording import counted
 
 if TYPE_CHECKING:
     from limited_repair.baselines import Solution
-    from limited_repair.baselines.analysis.sensitivity import Sweep
+    from limited_repair.baselines.planning.sensitivity import Sweep
 
 _VARY = (
     "A cost (inspection, repair, replacement, failure, or an action's name), operating, max_repairs, hazard, speed_up, "
@@ -126,7 +126,7 @@ def _axis(model: Model, text: str) -> tuple[str, list[float]]:
 
 def values_in(place: str, values: str, whole: bool = False) -> list[float]:
     """The numbers of A,B,C or LOW:HIGH:COUNT. A range of ``whole`` numbers has them all, unless it gives a count."""
-    from limited_repair.baselines.analysis.sensitivity import MAX_POINTS
+    from limited_repair.baselines.planning.sensitivity import MAX_POINTS
 
     if ":" not in values:
         return sorted({read_number(place, value.strip()) for value in values.split(",")})

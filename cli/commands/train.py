@@ -24,7 +24,7 @@ from limited_repair.cli.text import output
 
 if TYPE_CHECKING:
     from limited_repair.baselines import Solution
-    from limited_repair.baselines.analysis.comparison import Standing
+    from limited_repair.baselines.planning.comparison import Standing
 
 _ALGORITHMS = "ppo, maskable-ppo, a2c, dqn or recurrent-ppo.  [default: ppo; for the memory track, recurrent-ppo]"
 
@@ -44,7 +44,7 @@ def train(
     """Train an agent, and score it against the optimum."""
     from limited_repair import agents
     from limited_repair.agents.training import learn_and_save
-    from limited_repair.baselines.analysis.comparison import standing
+    from limited_repair.baselines.planning.comparison import standing
     from limited_repair.cli.text import describe
 
     model = open_model(source, discount)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from limited_repair.baselines.analysis.comparison import Standing
+from limited_repair.baselines.planning.comparison import Standing
 from limited_repair.cli.text import output
 from limited_repair.models import Model
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from limited_repair.baselines.analysis.sensitivity import Sweep
+from limited_repair.baselines.planning.sensitivity import Sweep
 from limited_repair.cli.text.describe import short_plan
 from limited_repair.cli.text.sweep import sweep_heading
 from limited_repair.models.variation import parameters, present_value

@@ -7,7 +7,7 @@ from typing import Any
 
 from limited_repair.cli.text import output
 from limited_repair.models import InputError
-from limited_repair.models.io.fleet_file import is_fleet
+from limited_repair.models.io.fleet.file import is_fleet
 
 _OF_CORES = {"jobs", "threads"}
 _OF_RECORDS = ("on", "asset", "time", "level", "repairs", "dates", "sheet", "encoding")

@@ -14,8 +14,8 @@ from limited_repair.cli.options import TIME_LIMIT, check_outputs
 from limited_repair.cli.planning import MAX_MEGABYTES, open_units, poor_fit_warning
 from limited_repair.cli.text import output
 from limited_repair.models import FLEET_SCENARIOS, Fleet, InputError, load_fleet
-from limited_repair.models.io.fleet_file import fleet_text
-from limited_repair.models.io.fleet_units import read_fleet_units
+from limited_repair.models.io.fleet.file import fleet_text
+from limited_repair.models.io.fleet.units import read_fleet_units
 from limited_repair.models.io.tables import TableFile
 from limited_repair.models.provenance import provenance_of
 

@@ -12,9 +12,9 @@ from markupsafe import Markup
 
 from limited_repair import __version__
 from limited_repair.baselines import Uncertainty, evaluate, simulate, solve, solve_with_max_gap, tune_rules
-from limited_repair.baselines.analysis.comparison import Standing, standing
-from limited_repair.baselines.analysis.kept_plan import kept_plan_cost
-from limited_repair.baselines.analysis.work_list import Job
+from limited_repair.baselines.planning.comparison import Standing, standing
+from limited_repair.baselines.planning.kept_plan import kept_plan_cost
+from limited_repair.baselines.planning.work_list import ListedWork
 from limited_repair.cli.planning import Planned, poor_fit_warning
 from limited_repair.cli.text import advice, describe, plan
 from limited_repair.cli.text.output import percent, visible, with_flags
@@ -33,7 +33,7 @@ _MOST_PRICES, _FIRST_JOBS, _MOST_JOBS = 6, 15, 1000
 class Work(NamedTuple):
     """A work list, with the file and the day that it was made from."""
 
-    jobs: list[Job]
+    jobs: list[ListedWork]
     odd_rows: list[OddRow]
     file: str
     day: str | None

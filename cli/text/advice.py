@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from limited_repair.baselines.analysis.advice import advise, outcomes
-from limited_repair.baselines.analysis.work_list import Job
+from limited_repair.baselines.planning.advice import advise, outcomes
+from limited_repair.baselines.planning.work_list import ListedWork
 from limited_repair.baselines.policies.schedule import plan_phrase
 from limited_repair.cli.planning import Planned
 from limited_repair.models import Model
@@ -52,11 +52,11 @@ def _table_with_risks(model: Model, headers: list[str], rows: Iterable[tuple[str
     output.table(headers[:kept], [row[:kept] for row in rows], [column for column in numeric if column < kept])
 
 
-def job_phrase(model: Model, job: Job) -> str:
+def job_phrase(model: Model, job: ListedWork) -> str:
     return "failed: renew now" if job.risk is None else plan_phrase(model, job.wait, job.next_action)
 
 
-def print_work_list(plans: Planned, jobs: list[Job], odd_rows: list[OddRow], day: str | None) -> None:
+def print_work_list(plans: Planned, jobs: list[ListedWork], odd_rows: list[OddRow], day: str | None) -> None:
     model, unit = plans.model, plans.model.period_unit if plans.model.period_unit.isalpha() else "period"
     if day:
         output.say(f"The work list for {counted(len(jobs), 'asset')}, as of {day}:")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from limited_repair.baselines.analysis.gradients import Derivatives
-from limited_repair.baselines.analysis.sensitivity import Sweep
+from limited_repair.baselines.planning.gradients import Derivatives
+from limited_repair.baselines.planning.sensitivity import Sweep
 from limited_repair.models import Model
 from limited_repair.models.variation import parameters
 from limited_repair.models.wording import counted, level_phrase, state_phrase

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair._utils.errors import InputError, whole_number
+from limited_repair.envs.aids.formulation import Formulation
 from limited_repair.envs.base import bad_action, reading_keys, reset_needed, starting_state
 from limited_repair.envs.draws import new_stream
-from limited_repair.envs.formulation import Formulation
 from limited_repair.envs.moves import all_moves
 from limited_repair.envs.rendering import Frame, History
 from limited_repair.models import Model
@@ -18,12 +18,12 @@ from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.table import EXACT
 
 from . import bayes_filter, hidden, path_table
-from .layout import KEPT_READING, LEVEL, SIGNAL, UNIT, Episodes, layout_of
+from .packed_table import KEPT_READING, LEVEL, SIGNAL, UNIT, Episodes, packed_table_of
 
 _STEPS_EXPECTED = 5_000  # Operations for each unit, by which a large batch is compiled at once.
 
 
-class Outcome(NamedTuple):
+class StepResults(NamedTuple):
     """What one step gave, with an entry for each unit."""
 
     observations: Observations
@@ -81,7 +81,7 @@ class Batch:
         self._prepare()
 
     def _prepare(self) -> None:
-        self._layout, self._rules = layout_of(self.model), np.zeros(1, dtype=hidden.RULES)
+        self._layout, self._rules = packed_table_of(self.model), np.zeros(1, dtype=hidden.RULES)
         paths = path_table.path_table_of(self.model)
         self._tracker: Any = paths or bayes_filter.new_filter(self.model, self.size)
         self._kernels: Any = path_table if paths else bayes_filter
@@ -117,8 +117,8 @@ class Batch:
             counts, level = divmod(int(self.units["node"][unit]), shape[1])
             self._histories[unit].restart(BeliefState(np.eye(1, shape[1], level)[0], counts), level)
 
-    def blank_outcome(self) -> Outcome:
-        return Outcome(
+    def blank_outcome(self) -> StepResults:
+        return StepResults(
             np.empty(self._shapes[0], dtype=np.float32),
             np.empty(self._shapes[1], dtype=np.int8),
             np.empty((3, self.size)),
@@ -126,22 +126,22 @@ class Batch:
             np.empty((3, self.size), dtype=bool),
         )
 
-    def outcome_at_rest(self) -> Outcome:
+    def outcome_at_rest(self) -> StepResults:
         """The present state, as the outcome of a step in which nothing happened."""
         outcome = self.zero_outcome()
         self.show(outcome)
         return outcome
 
-    def zero_outcome(self) -> Outcome:
-        return Outcome._make(map(np.zeros_like, self.blank_outcome()))
+    def zero_outcome(self) -> StepResults:
+        return StepResults._make(map(np.zeros_like, self.blank_outcome()))
 
-    def show(self, outcome: Outcome) -> None:
+    def show(self, outcome: StepResults) -> None:
         """Write the present state into ``outcome``. The figures of its step stay."""
         show = self._kernels.show.for_work(self.size * _STEPS_EXPECTED)
         show(self._layout, self._tracker, self.units, outcome.observations, outcome.masks)
         outcome.counts[hidden.HIDDEN_LEVEL] = self.levels + 1
 
-    def step(self, actions: object) -> Outcome:
+    def step(self, actions: object) -> StepResults:
         """Take one action for each unit."""
         self.require_started()
         given = np.asarray(actions)
@@ -154,7 +154,7 @@ class Batch:
         self.step_into(np.array(given, dtype=np.int64, order="C", copy=None).ravel(), outcome)
         return outcome
 
-    def step_into(self, actions: Ints, outcome: Outcome) -> None:
+    def step_into(self, actions: Ints, outcome: StepResults) -> None:
         """`step` without its checks: ``actions`` must be a contiguous int64 array with an entry for each unit."""
         rules, table = self.formulation, self.model.table
         limits = rules.horizon, rules.max_steps, table.downtime
@@ -214,7 +214,7 @@ class Batch:
         if not self.started:
             raise reset_needed()
 
-    def _record(self, outcome: Outcome) -> None:
+    def _record(self, outcome: StepResults) -> None:
         moves, columns, levels = all_moves(self.model), outcome.columns(), self.levels.tolist()
         for unit, (history, *state) in enumerate(zip(self._histories, *self.state(), strict=True)):
             move = moves[self.units["move"][unit]]

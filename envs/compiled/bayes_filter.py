@@ -14,7 +14,7 @@ from limited_repair.models.table import UNSEEN, standing
 
 from . import hidden
 from .hidden import COST, EXPECTED_COST, FAILED, MONITOR_READING, READING, unsigned
-from .layout import KEPT_READING, LEVEL, Layout, Records
+from .packed_table import KEPT_READING, LEVEL, PackedTable, Records
 
 _UNROLLED_LEVELS = 16
 _EXTRA_ROWS = 56  # With a power of two for a size, the levels of a unit would compete for the same cache lines.
@@ -80,7 +80,7 @@ def new_filter(model: Model, size: int) -> Filter:
 
 
 @in_place_kernel
-def step(layout: Layout, bayes: Filter, rules: Records, state: Any, actions: Ints, outcome: Any) -> bool:
+def step(layout: PackedTable, bayes: Filter, rules: Records, state: Any, actions: Ints, outcome: Any) -> bool:
     """Take one action for each unit. If one of them is no action, nothing moves, and the result is False."""
     (units, episodes, room), (observations, masks, amounts, counts, events) = state, outcome
     if not hidden.take_actions(rules[0], episodes, actions, masks.shape[1], room):
@@ -96,7 +96,7 @@ def step(layout: Layout, bayes: Filter, rules: Records, state: Any, actions: Int
 
 
 @in_place_kernel
-def show(layout: Layout, bayes: Filter, units: Records, observations: Observations, masks: Records) -> None:
+def show(layout: PackedTable, bayes: Filter, units: Records, observations: Observations, masks: Records) -> None:
     """Write each unit's observation and action mask."""
     for index in range(unsigned(len(units))):
         _classify(bayes, index)
@@ -104,7 +104,7 @@ def show(layout: Layout, bayes: Filter, units: Records, observations: Observatio
 
 
 @in_place_kernel
-def _choose_moves(layout: Layout, bayes: Filter, units: Records, columns: Ints, amounts: Floats) -> Any:
+def _choose_moves(layout: PackedTable, bayes: Filter, units: Records, columns: Ints, amounts: Floats) -> Any:
     """Charge the price and the expected cost. Most units wait, so the others are listed, and their number returned."""
     levels, acting = _levels(bayes), unsigned(0)
     for index in range(unsigned(len(units))):
@@ -118,7 +118,7 @@ def _choose_moves(layout: Layout, bayes: Filter, units: Records, columns: Ints, 
 
 
 @in_place_kernel
-def _act(layout: Layout, bayes: Filter, units: Records, acting: Any) -> None:
+def _act(layout: PackedTable, bayes: Filter, units: Records, acting: Any) -> None:
     """Apply the effect and the reading of each listed unit's move."""
     for place in range(acting):
         index = unsigned(bayes.room.acting[place])
@@ -128,7 +128,7 @@ def _act(layout: Layout, bayes: Filter, units: Records, acting: Any) -> None:
 
 
 @in_place_kernel
-def _move_along(layout: Layout, bayes: Filter, units: Records, outcome: Any) -> None:
+def _move_along(layout: PackedTable, bayes: Filter, units: Records, outcome: Any) -> None:
     """Apply the wear and the monitor's reading, report the readings, and keep the unit's new state."""
     counts = outcome[3]
     for index in range(unsigned(len(units))):
@@ -162,7 +162,7 @@ def _normalise(bayes: Filter, failed: Records) -> None:
 
 
 @in_place_kernel
-def _copy_out(layout: Layout, bayes: Filter, units: Records, observations: Observations, masks: Records) -> None:
+def _copy_out(layout: PackedTable, bayes: Filter, units: Records, observations: Observations, masks: Records) -> None:
     levels, last = _levels(bayes), unsigned(observations.shape[1] - 1)
     for index in range(unsigned(len(units))):
         unit = units[index]

@@ -14,7 +14,7 @@ from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.envs.draws import STRIDE
 
 from .draws import guided_pick, uniform
-from .layout import LEVEL, Episodes, Layout, Records
+from .packed_table import LEVEL, Episodes, PackedTable, Records
 
 REWARD, COST, EXPECTED_COST = range(3)  # The rows of an outcome's amounts,
 ELAPSED, HIDDEN_LEVEL, READING, MONITOR_READING = range(4)  # of its counts,
@@ -32,7 +32,7 @@ unsigned = np.uint64
 
 @in_place_kernel
 def take_actions(rule: Any, episodes: Episodes, actions: Ints, count: int, columns: Ints) -> bool:
-    """Write each unit's column of `Layout.move_of`. The result is False if one of the actions is none."""
+    """Write each unit's column of `PackedTable.move_of`. The result is False if one of the actions is none."""
     highest, restarting, ended = unsigned(0), rule["restart_ended"], episodes.ended
     for index in range(unsigned(len(actions))):
         action = np.int64(actions[index])
@@ -42,14 +42,14 @@ def take_actions(rule: Any, episodes: Episodes, actions: Ints, count: int, colum
 
 
 @inline_kernel
-def choose_move(layout: Layout, unit: Any, column: Any) -> Any:
+def choose_move(layout: PackedTable, unit: Any, column: Any) -> Any:
     """Look up the unit's move. The result is its number and its price."""
     unit["move"] = move = layout.move_of[unit["situation"], column]
     return move, layout.prices[move, unit["slots"][LEVEL]]
 
 
 @inline_kernel
-def _draw(layout: Layout, unit: Any, draw: Any) -> None:
+def _draw(layout: PackedTable, unit: Any, draw: Any) -> None:
     level, stream = unit["slots"][draw["source"]], unit["stream"]
     outcome = guided_pick(layout.edges, layout.guide, unsigned(draw["first_row"] + level), stream + STRIDE)
     unit["slots"][draw["target"]] = outcome
@@ -57,7 +57,7 @@ def _draw(layout: Layout, unit: Any, draw: Any) -> None:
 
 
 @in_place_kernel
-def make_draws(layout: Layout, units: Records, listed: Ints) -> None:
+def make_draws(layout: PackedTable, units: Records, listed: Ints) -> None:
     """Make each unit's first draw, and then the rest for the few that have more. ``listed`` is room to list those."""
     count = unsigned(0)
     for index in range(unsigned(len(units))):
@@ -71,7 +71,7 @@ def make_draws(layout: Layout, units: Records, listed: Ints) -> None:
 
 
 @inline_kernel
-def run_period(layout: Layout, unit: Any, move: Any, index: Any, outcome: Any) -> Any:
+def run_period(layout: PackedTable, unit: Any, move: Any, index: Any, outcome: Any) -> Any:
     """Charge the period and move the level on, leaving a failure for `settle`.
 
     The result is whether the unit survived, and its new level.

@@ -15,7 +15,7 @@ from limited_repair.models.table import EXACT, standing
 
 from . import hidden
 from .hidden import COST, EXPECTED_COST, unsigned
-from .layout import LEVEL, Layout, Records, layout_of, padded_rows
+from .packed_table import LEVEL, PackedTable, Records, packed_table_of, padded_rows
 
 _MAX_ENTRIES = 3_000_000
 _UNREACHED = 1e-18  # No draw is this unlikely.
@@ -28,7 +28,7 @@ class PathTable(NamedTuple):
     observations: Observations
     situations: NDArray[np.uint32]
     expected_costs: Floats
-    """(nodes, actions + 1), as the columns of `Layout.move_of`."""
+    """(nodes, actions + 1), as the columns of `PackedTable.move_of`."""
     states: int
     """The number of nodes of one age."""
 
@@ -42,7 +42,10 @@ def path_table_of(model: Model) -> PathTable | None:
     ages, layers, levels, _ = paths.shape
     beliefs, repairs = paths.reshape(-1, levels), np.tile(np.repeat(np.arange(layers), levels), ages)
     situations = 3 * repairs + standing(beliefs, repairs, False)
-    (least, further), moves = model.table.expected_cost_terms(all_moves(model)), layout_of(model).move_of[situations]
+    (least, further), moves = (
+        model.table.expected_cost_terms(all_moves(model)),
+        packed_table_of(model).move_of[situations],
+    )
     expected = least[moves] + sum(beliefs[:, [level]] * further[level, moves] for level in range(levels))
     observations = padded_rows(observe(model, beliefs, repairs))
     return PathTable(beliefs, observations, situations.astype(np.uint32), expected, layers * levels)
@@ -68,7 +71,7 @@ def _follow_paths(model: Model) -> Floats | None:
 
 
 @in_place_kernel
-def step(layout: Layout, paths: PathTable, rules: Records, state: Any, actions: Ints, outcome: Any) -> bool:
+def step(layout: PackedTable, paths: PathTable, rules: Records, state: Any, actions: Ints, outcome: Any) -> bool:
     """Take one action for each unit. If one of them is no action, nothing moves, and the result is False."""
     (units, episodes, room), (observations, masks, amounts, counts, events) = state, outcome
     if not hidden.take_actions(rules[0], episodes, actions, masks.shape[1], room):
@@ -82,7 +85,7 @@ def step(layout: Layout, paths: PathTable, rules: Records, state: Any, actions: 
 
 
 @in_place_kernel
-def _choose_moves(layout: Layout, paths: PathTable, units: Records, columns: Ints, amounts: Floats) -> None:
+def _choose_moves(layout: PackedTable, paths: PathTable, units: Records, columns: Ints, amounts: Floats) -> None:
     for index in range(unsigned(len(units))):
         unit, column = units[index], unsigned(columns[index])
         amounts[COST, index] = hidden.choose_move(layout, unit, column)[1]
@@ -90,7 +93,7 @@ def _choose_moves(layout: Layout, paths: PathTable, units: Records, columns: Int
 
 
 @in_place_kernel
-def _move_along(layout: Layout, paths: PathTable, units: Records, outcome: Any) -> None:
+def _move_along(layout: PackedTable, paths: PathTable, units: Records, outcome: Any) -> None:
     moves, states, nodes = layout.moves, paths.states, len(paths.situations)
     for index in range(unsigned(len(units))):
         unit = units[index]
@@ -103,7 +106,7 @@ def _move_along(layout: Layout, paths: PathTable, units: Records, outcome: Any) 
 
 
 @in_place_kernel
-def show(layout: Layout, paths: PathTable, units: Records, observations: Observations, masks: Records) -> None:
+def show(layout: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records) -> None:
     """Write each unit's observation and action mask."""
     for index in range(unsigned(len(units))):
         units[index]["situation"] = paths.situations[units[index]["node"]]
@@ -111,6 +114,8 @@ def show(layout: Layout, paths: PathTable, units: Records, observations: Observa
 
 
 @in_place_kernel
-def _copy_out(layout: Layout, paths: PathTable, units: Records, observations: Observations, masks: Records) -> None:
+def _copy_out(
+    layout: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records
+) -> None:
     hidden.copy_rows(paths.observations, units, True, observations)
     hidden.copy_rows(layout.masks, units, False, masks)

@@ -2,18 +2,18 @@
 
 from limited_repair.models.provenance import Source
 
-from .chain import Structure
-from .checks import Check
+from .diagnostics.checks import Check
+from .diagnostics.survival import Survival
+from .diagnostics.verdict import Verdict
 from .estimation import fit_records
 from .fit import Fit
 from .groups import Groups, fit_groups
 from .lifetimes import LifetimeFit, fit_lifetimes
-from .rates import Estimate
+from .likelihoods.chain import Structure
+from .likelihoods.rates import FittedNumber as Estimate
 from .records.layout import Count, Layout
 from .records.lives import LifetimeLayout
 from .repair_effect import RepairEffect
-from .survival import Survival
-from .verdict import Verdict
 
 __all__ = [
     "Check",

@@ -13,18 +13,18 @@ from limited_repair._utils.errors import InputError, finite_number, notify, sugg
 from limited_repair.models.io.tables import folded
 from limited_repair.models.provenance import Source
 
-from .chain import Structure
-from .checks import Residuals
+from .diagnostics.checks import Residuals
+from .diagnostics.verdict import judge, start_notes
 from .fit import Fit
-from .parameters import Given
-from .rates import Maximum, Rates
+from .likelihoods.chain import Structure
+from .likelihoods.parameters import Given
+from .likelihoods.rates import Maximum, Rates
 from .records.dates import time_text
 from .records.gaps import gaps_between, in_order
 from .records.layout import Layout, Ledger
 from .records.period import read_period
 from .records.visits import Records, read_records
 from .repair_effect import LEAST_REPAIRS, RepairEffect, fit_repair_effect
-from .verdict import judge, start_notes
 
 
 def fit_records(

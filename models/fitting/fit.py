@@ -12,13 +12,13 @@ from limited_repair.models.model import Costs, Model
 from limited_repair.models.provenance import Source
 from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_STATES, check_size
 
-from .chain import Move, Structure
-from .rates import Estimate
+from .diagnostics.verdict import Verdict
+from .likelihoods.chain import Move, Structure
+from .likelihoods.rates import FittedNumber
 from .records.layout import Count, Layout
 from .records.times import Clock
 from .repair_effect import RepairEffect
 from .uncertainty import estimates_table, summary
-from .verdict import Verdict
 from .wear import Wear
 
 
@@ -29,9 +29,9 @@ class Fit:
     level_names: tuple[str, ...]
     """From the best to the failed level."""
     period_unit: str
-    rates: dict[Move, Estimate]
+    rates: dict[Move, FittedNumber]
     """Per period, before any repair, by the array indices of the two levels."""
-    speed_up: Estimate | None
+    speed_up: FittedNumber | None
     """After k repairs, every rate is 1 + speed_up * k times as high. None if it is not known."""
     repair_effect: RepairEffect | None = field(repr=False)
     log_likelihood: float
@@ -147,7 +147,7 @@ class Fit:
         chain |= {"dated": Clock(self.layout.dates).dated}
         if fitted_effect and self.repair_effect:
             chain |= {"repair_effect": self.repair_effect.matrix.tolist(), "repairs_seen": self.repair_effect.weights()}
-        estimates = estimates_table([*self.rates.values(), self.speed_up or Estimate(0.0, None)], self.correlation)
+        estimates = estimates_table([*self.rates.values(), self.speed_up or FittedNumber(0.0, None)], self.correlation)
         return summary(self.source, self.verdict, self.layout, estimates, chain).as_table()
 
     def _complete_effect(self, max_repairs: int, given: ArrayLike | None) -> ArrayLike:

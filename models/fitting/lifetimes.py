@@ -24,14 +24,14 @@ from limited_repair.models.model import Model
 from limited_repair.models.provenance import Source
 
 from .ages import age_levels, age_transition
-from .checks import SIGNIFICANCE, Check, deviances, matters
-from .rates import Estimate, Z
+from .diagnostics.checks import SIGNIFICANCE, Check, deviances, matters
+from .diagnostics.survival import Survival, compared_survival, product_limit
+from .diagnostics.verdict import Verdict, check_losses
+from .likelihoods.rates import FittedNumber, Z
 from .records.layout import Count, Ledger
 from .records.lives import LifetimeLayout, Lives, read_lives
 from .records.period import read_period
-from .survival import Survival, product_limit, side_by_side
 from .uncertainty import estimates_table, summary
-from .verdict import Verdict, check_losses
 
 _SHAPES = (0.05, 200.0)
 
@@ -40,9 +40,9 @@ _SHAPES = (0.05, 200.0)
 class LifetimeFit:
     """A Weibull distribution fitted to lifetimes. `model` turns it into a `Model` whose levels are ages."""
 
-    shape: Estimate
+    shape: FittedNumber
     """Above 1, the risk of failure grows with age."""
-    scale: Estimate
+    scale: FittedNumber
     """The age by which 63% have failed, in the unit of the file's ages."""
     correlation: float
     """Of the errors in the two."""
@@ -123,7 +123,7 @@ def fitted_lives(
     covariance = _covariance(best, lives)
     errors = np.sqrt(covariance.diagonal())
     shape, scale = (
-        Estimate(value, (value * math.exp(-Z * error), value * math.exp(Z * error)))
+        FittedNumber(value, (value * math.exp(-Z * error), value * math.exp(Z * error)))
         for value, error in zip(best, np.minimum(errors, 100), strict=True)
     )
     if shape.value * math.exp(-Z * errors[0]) <= 1:
@@ -182,4 +182,4 @@ def _survival(best: Weibull, lives: Lives, period: float) -> Survival:
     observed = product_limit(np.bincount(moments, lives.failed).astype(float), at_risk)
     hazards = best.hazard_until(np.append(lives.entries.min(), times))
     fitted = frozen(np.exp(hazards[0] - hazards[1:]))
-    return side_by_side(times / period, observed, fitted, at_risk, float(lives.entries.min()) / period)
+    return compared_survival(times / period, observed, fitted, at_risk, float(lives.entries.min()) / period)

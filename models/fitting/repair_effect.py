@@ -11,7 +11,7 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import one_period
 
-from .rates import Maximum
+from .likelihoods.rates import Maximum
 from .records.gaps import Gaps
 
 LEAST_REPAIRS = 5

@@ -20,8 +20,8 @@ from limited_repair.models.model import Model
 from limited_repair.models.provenance import Provenance, Source, provenance_of
 
 from .ages import age_transition
-from .rates import Estimate, Z
-from .verdict import Verdict
+from .diagnostics.verdict import Verdict
+from .likelihoods.rates import FittedNumber, Z
 from .wear import Wear
 
 _WIDEST = 10.0  # Where the records set no limit, an interval is taken to end at this multiple of the estimate.
@@ -41,7 +41,7 @@ def summary(
     return Provenance(source, [*doubts, *verdict.problems], survival | {"whole": curves.whole}, given, estimates, chain)
 
 
-def estimates_table(estimates: Sequence[Estimate], correlation: Floats) -> dict[str, Any]:
+def estimates_table(estimates: Sequence[FittedNumber], correlation: Floats) -> dict[str, Any]:
     values = [each.value for each in estimates]
     lows, highs = np.transpose([each.interval or (each.value, each.value) for each in estimates])
     highs = np.where(np.isinf(highs), np.abs(values) * _WIDEST, highs)

@@ -10,7 +10,7 @@ from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import mean_lives, one_period
 from limited_repair.models.validation import checked_effect
 
-from .chain import Move, generator_of
+from .likelihoods.chain import Move, generator_of
 
 
 class Wear(NamedTuple):

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from limited_repair._utils.errors import InputError, suggestion
-from limited_repair.models.fleet_scenarios import FLEET_RECIPES
 from limited_repair.models.general import model_from_dict
 from limited_repair.models.model import Model
-from limited_repair.models.scenarios import RECIPES
+from limited_repair.models.scenarios.fleets import FLEET_RECIPES
+from limited_repair.models.scenarios.units import RECIPES
 
 from .model_file import read_model
 

@@ -71,7 +71,7 @@ def folded(name: str) -> str:
     return " ".join(name.replace("_", " ").casefold().split())
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     sheet: str
     header: list[str]
     rows: Iterator[Row]
@@ -99,7 +99,7 @@ class TableFile:
             self._sheets = {sheet: self._sheets[sheet]}
         self._tops = {name: list(islice(rows, _HEADER_ROWS)) for name, rows in self._sheets.items()}
 
-    def tables(self, is_header: Callable[[list[str]], bool]) -> list[Table]:
+    def tables(self, is_header: Callable[[list[str]], bool]) -> list[TextTable]:
         """On each sheet that has a header, the table below the first."""
         found = []
         for name, top in self._tops.items():
@@ -108,7 +108,7 @@ class TableFile:
                 found.append(self._table(name, top[at][1], top[at + 1 :]))
         return found
 
-    def with_columns(self, required: Sequence[str]) -> list[Table]:
+    def with_columns(self, required: Sequence[str]) -> list[TextTable]:
         """The tables whose header has all these names."""
         wanted = {folded(name) for name in required}
         found = self.tables(lambda cells: wanted <= set(map(folded, cells)))
@@ -118,7 +118,7 @@ class TableFile:
                 raise InputError(f"{self.path}: two columns are named {twice!r}.")
         return found
 
-    def numbered(self, required: Sequence[str]) -> list[Table]:
+    def numbered(self, required: Sequence[str]) -> list[TextTable]:
         """The sheets as tables without a header, whose columns are named "1", "2" and so on."""
         found = []
         for name, top in self._tops.items():
@@ -151,8 +151,8 @@ class TableFile:
             message += " If the file has no header, pass `no_header=True` and give each column's number."
         return message
 
-    def _table(self, sheet: str, header: list[str], top: list[Row]) -> Table:
-        return Table(sheet, header, self._as_wide_as(chain(top, self._sheets[sheet]), len(header), sheet == ""))
+    def _table(self, sheet: str, header: list[str], top: list[Row]) -> TextTable:
+        return TextTable(sheet, header, self._as_wide_as(chain(top, self._sheets[sheet]), len(header), sheet == ""))
 
     def _as_wide_as(self, rows: Iterator[Row], width: int, is_csv: bool) -> Iterator[Row]:
         for line, cells in rows:

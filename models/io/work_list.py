@@ -15,7 +15,7 @@ from limited_repair.models.model import Model
 from limited_repair.models.wording import level_name
 
 from .number_text import parse_number
-from .tables import SUMMARIES, Table, TableFile, folded
+from .tables import SUMMARIES, TableFile, TextTable, folded
 
 MAX_UNITS = 100_000
 COLUMNS = ("asset", "level", "periods", "repairs")
@@ -80,7 +80,7 @@ def is_failed(model: Model, level: str) -> bool:
     return bool(model.table.failure) and folded(level) in ("failed", folded(name), *map(folded, name.split("/")))
 
 
-def read_units(file: TableFile, tables: list[Table], model: Model) -> Units:
+def read_units(file: TableFile, tables: list[TextTable], model: Model) -> Units:
     """The tables have `COLUMNS` and, if wanted, "history", which follows the periods."""
     rows, odd, lines = list[tuple[int, str, tuple[str, str, int, str], int]](), [], dict[str, int]()
     for line, name, level, periods, repairs, history in _cells(file.path, tables):
@@ -105,7 +105,7 @@ def read_units(file: TableFile, tables: list[Table], model: Model) -> Units:
     return gathered(rows, state, odd + [OddRow(line, "", cause) for line, cause in file.faults])
 
 
-def _cells(path: Path, tables: list[Table]) -> list[tuple[int, str, str, str, str, str]]:
+def _cells(path: Path, tables: list[TextTable]) -> list[tuple[int, str, str, str, str, str]]:
     found = []
     for table in tables:
         asset, level, periods, repairs = map(table.position, COLUMNS)

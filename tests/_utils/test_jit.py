@@ -13,7 +13,7 @@ def price():
 """
 BILL = """
 from limited_repair._utils.jit import kernel
-from .prices import price
+from limited_repair.tests._utils.prices import price
 @kernel
 def bill(count):
     return count * price()

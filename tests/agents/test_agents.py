@@ -18,9 +18,9 @@ from limited_repair.agents.sb3 import learner
 from limited_repair.agents.settings import ALGORITHMS, settings_for
 from limited_repair.agents.storage import SHIPPED
 from limited_repair.baselines import evaluate, simulate
-from limited_repair.baselines.analysis.scores import NormalisedScore
-from limited_repair.baselines.smdp import policy_iteration
-from limited_repair.envs.features import Features
+from limited_repair.baselines.scoring.scores import NormalisedScore
+from limited_repair.baselines.solvers.smdp import policy_iteration
+from limited_repair.envs.aids.features import Features
 from limited_repair.models import SCENARIOS
 
 TINY = {"steps": 2048, "envs": 64, "progress": False}

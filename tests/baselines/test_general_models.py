@@ -21,9 +21,9 @@ from limited_repair.baselines import (
     solve,
     tune_rules,
 )
-from limited_repair.baselines.analysis.kept_plan import kept_plan_cost
-from limited_repair.baselines.evaluation.intervals import ratio_interval
 from limited_repair.baselines.paper import Boundaries, StructuralPolicy, check_assumptions, finite_horizon
+from limited_repair.baselines.planning.kept_plan import kept_plan_cost
+from limited_repair.baselines.scoring.intervals import ratio_interval
 from limited_repair.models.dynamics import do_nothing_cost, with_perfect_observation
 from limited_repair.models.variation import present_value, varied
 
@@ -273,7 +273,7 @@ def fading_model(chance):
 
 def test_a_sampled_cost_warns_if_the_wear_outlasts_the_run(monkeypatch):
     for limit in ("sampled._LONGEST_SHARE", "sampled._PERIODS", "sampling.LONGEST_WARM_UP"):
-        monkeypatch.setattr(f"limited_repair.baselines.evaluation.{limit}", 200)
+        monkeypatch.setattr(f"limited_repair.baselines.scoring.exact.{limit}", 200)
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="may lie outside the interval"):
         evaluate(fading_model(1e-5), lambda observations: np.zeros(len(observations), dtype=int))
 

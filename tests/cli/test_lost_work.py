@@ -15,7 +15,7 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.agents import load_agent
 from limited_repair.agents.sb3.callbacks import RolloutCallback
 from limited_repair.agents.storage import save_agent
-from limited_repair.baselines.analysis import sensitivity
+from limited_repair.baselines.planning import sensitivity
 from limited_repair.models.io import work_list
 
 pytestmark = pytest.mark.filterwarnings("default")

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
 import limited_repair as lr
-from limited_repair.baselines.evaluation.intervals import ratio_interval
+from limited_repair.baselines.scoring.intervals import ratio_interval
 
 MAINTENANCE, CYCLE = IDS = ("LimitedRepairMaintenance-v0", "LimitedRepairCycle-v0")
 

@@ -103,7 +103,7 @@ def test_rendering_shows_the_risks_and_the_load():
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_pettingzoo_gets_the_same_process():
     checks = pytest.importorskip("pettingzoo.test")
-    from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
+    from limited_repair.envs.fleet.parallel import LimitedRepairParallelEnv
 
     checks.parallel_api_test(LimitedRepairParallelEnv(MIXED, horizon=20), num_cycles=50)
     checks.parallel_seed_test(lambda: LimitedRepairParallelEnv(MIXED, horizon=20), num_cycles=50)
@@ -119,7 +119,7 @@ def test_pettingzoo_gets_the_same_process():
 
 def parallel_env(fleet):
     pytest.importorskip("pettingzoo")
-    from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
+    from limited_repair.envs.fleet.parallel import LimitedRepairParallelEnv
 
     return LimitedRepairParallelEnv(fleet)
 

@@ -9,8 +9,8 @@ from gymnasium.utils.env_checker import check_env
 
 import limited_repair as lr
 from limited_repair.envs import LimitedRepairMaintenanceEnv, LimitedRepairVectorEnv
-from limited_repair.envs.features import Features
-from limited_repair.envs.observations import OBSERVATIONS
+from limited_repair.envs.aids.features import Features
+from limited_repair.envs.aids.observations import OBSERVATIONS
 from limited_repair.models import SCENARIOS
 
 EXACT = ["bridge", "tijms", *map(general_model, range(5))]

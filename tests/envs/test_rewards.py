@@ -9,7 +9,7 @@ from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.baselines import evaluate
 from limited_repair.baselines.policies.protocol import sample_actions
 from limited_repair.envs import LimitedRepairMaintenanceEnv, LimitedRepairVectorEnv
-from limited_repair.envs.shaping import potential
+from limited_repair.envs.aids.shaping import potential
 
 MODELS = [*map(random_model, range(2)), noisy_model(1, repair_reveals_level=False), *map(general_model, range(7))]
 

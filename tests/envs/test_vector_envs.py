@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 import limited_repair as lr
 from limited_repair.agents import LimitedRepairVecEnv
-from limited_repair.baselines.evaluation.intervals import ratio_interval
+from limited_repair.baselines.scoring.intervals import ratio_interval
 from limited_repair.envs.compiled import bayes_filter, path_table
 
 MAINTENANCE, CYCLE = IDS = ("LimitedRepairMaintenance-v0", "LimitedRepairCycle-v0")

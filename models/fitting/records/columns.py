@@ -10,7 +10,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError
-from limited_repair.models.io.tables import Table, folded
+from limited_repair.models.io.tables import TextTable, folded
 
 from .layout import Ledger
 
@@ -80,7 +80,9 @@ def check_roles(roles: Mapping[str, str]) -> None:
         raise InputError(f"Each role needs a column of its own, but these were given: {', '.join(roles.values())}.")
 
 
-def read_cells(path: Path, tables: Sequence[Table], roles: Mapping[str, str], ledger: Ledger, strict: bool) -> Cells:
+def read_cells(
+    path: Path, tables: Sequence[TextTable], roles: Mapping[str, str], ledger: Ledger, strict: bool
+) -> Cells:
     """The columns that ``roles`` names, with the tables one below the other."""
     known: list[dict[str, int]] = [{} for _ in roles]
     codes, numbers, ends = [array("q") for _ in roles], array("q"), []

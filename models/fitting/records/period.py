@@ -8,13 +8,15 @@ from limited_repair.models.io.number_text import parse_number
 from limited_repair.models.wording import DAYS
 
 
-class Period(NamedTuple):
+class PeriodLength(NamedTuple):
     length: float
     """In the time column's unit, which is days for dates."""
     label: str
 
 
-def read_period(period: float | str, dated: bool, unit: str | None, column: str, argument: str = "`period`") -> Period:
+def read_period(
+    period: float | str, dated: bool, unit: str | None, column: str, argument: str = "`period`"
+) -> PeriodLength:
     """``period`` is a number, or a number and a unit. ``unit`` is that of a column of numbers."""
     match = re.fullmatch(r"([\d.,/]*(?:[eE][+-]?\d+)?)\s*([^\W\d]*)", str(period).strip())
     amount = parse_number(match[1] or "1") if match and any(match.groups()) else None
@@ -26,7 +28,7 @@ def read_period(period: float | str, dated: bool, unit: str | None, column: str,
             raise InputError(
                 f'The times are dates, so `period` needs a unit, as in "{period} days" or "{period} years".'
             )
-        return Period(amount * DAYS[known] if dated and known else amount, _label(amount, known or unit))
+        return PeriodLength(amount * DAYS[known] if dated and known else amount, _label(amount, known or unit))
     own = unit_named(match[2])
     if own is None:
         raise InputError(f"{argument} has the unknown unit {match[2]!r}. {suggestion(match[2], DAYS)}")
@@ -36,7 +38,7 @@ def read_period(period: float | str, dated: bool, unit: str | None, column: str,
             f"Name it with `unit` ({', '.join(DAYS)}), or give `period` as a number in that unit. "
             'If the numbers are a spreadsheet\'s dates, pass `dates="serial"`.'
         )
-    return Period(amount * DAYS[own] / (1.0 if dated or known is None else DAYS[known]), _label(amount, own))
+    return PeriodLength(amount * DAYS[own] / (1.0 if dated or known is None else DAYS[known]), _label(amount, own))
 
 
 def unit_named(word: str) -> str | None:

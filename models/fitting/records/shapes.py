@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from limited_repair._utils.errors import InputError, notify
-from limited_repair.models.io.tables import Row, Table, TableFile, folded
+from limited_repair.models.io.tables import Row, TableFile, TextTable, folded
 
 from .layout import Layout, Ledger
 
@@ -20,7 +20,7 @@ _ENDS = (
 )
 
 
-def visit_tables(file: TableFile, layout: Layout, roles: Mapping[str, str], ledger: Ledger) -> list[Table]:
+def visit_tables(file: TableFile, layout: Layout, roles: Mapping[str, str], ledger: Ledger) -> list[TextTable]:
     """Tables that have a row for each visit, and a column for each role."""
     starts = [name for name in (layout.from_time, layout.from_level) if name]
     if len(starts) == 1:
@@ -37,7 +37,7 @@ def visit_tables(file: TableFile, layout: Layout, roles: Mapping[str, str], ledg
     return one_or_more(file, tables, required)
 
 
-def one_or_more(file: TableFile, tables: list[Table], required: list[str]) -> list[Table]:
+def one_or_more(file: TableFile, tables: list[TextTable], required: list[str]) -> list[TextTable]:
     """The tables that were found, with an error if there is none and a notice if there are several."""
     if not tables:
         hints = _moves_hint(file.nearest_header(required))
@@ -65,7 +65,7 @@ def _moves_hint(header: list[str], level: str | None = None) -> list[str]:
     ]
 
 
-def _both_ends(table: Table, layout: Layout, starts: list[str]) -> Iterator[Row]:
+def _both_ends(table: TextTable, layout: Layout, starts: list[str]) -> Iterator[Row]:
     asset, time, level, from_time, from_level = map(table.position, (layout.asset, layout.time, layout.level, *starts))
     last_end = None
     for line, cells in table.rows:
@@ -79,7 +79,7 @@ def _both_ends(table: Table, layout: Layout, starts: list[str]) -> Iterator[Row]
         yield line, cells
 
 
-def _wide_tables(file: TableFile, layout: Layout, others: list[str]) -> list[Table]:
+def _wide_tables(file: TableFile, layout: Layout, others: list[str]) -> list[TextTable]:
     def is_header(cells: list[str]) -> bool:
         names = set(map(folded, cells))
         dated = any(len(family) > 1 for family in _dated_columns(cells).values())
@@ -98,7 +98,7 @@ def _wide_tables(file: TableFile, layout: Layout, others: list[str]) -> list[Tab
         notify(f"{file.path}: the {len(times)} columns from {first} to {last} are read as the times of visits.")
         kept = [at for at, cell in enumerate(table.header) if at not in times and folded(cell) != folded(layout.level)]
         header = [layout.time, layout.level, *(table.header[position] for position in kept)]
-        tables.append(Table(table.sheet, header, _one_row_a_cell(table, times, kept)))
+        tables.append(TextTable(table.sheet, header, _one_row_a_cell(table, times, kept)))
     return tables
 
 
@@ -113,7 +113,7 @@ def _dated_columns(header: list[str]) -> dict[str, dict[int, str]]:
     return families
 
 
-def _one_row_a_cell(table: Table, times: dict[int, str], kept: list[int]) -> Iterator[Row]:
+def _one_row_a_cell(table: TextTable, times: dict[int, str], kept: list[int]) -> Iterator[Row]:
     in_order = sorted(times.items(), key=lambda each: each[1])
     for line, cells in table.rows:
         if cells != table.header:

@@ -16,7 +16,7 @@ from torch import nn
 import limited_repair as lr
 from limited_repair.baselines import estimate_fleet, solve_fleet
 from limited_repair.baselines.fleet.estimator import _asker
-from limited_repair.envs.fleet_process import FleetProcess
+from limited_repair.envs.fleet.process import FleetProcess
 
 pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
 UNITS = 4

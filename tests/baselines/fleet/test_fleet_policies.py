@@ -10,7 +10,7 @@ import limited_repair as lr
 from limited_repair.baselines import estimate_fleet, solve_fleet, tune_fleet_rules
 from limited_repair.baselines.fleet.planning import forecast, index_policy_cost
 from limited_repair.baselines.fleet.rules import FixedRounds, Neglect, WorstFirst
-from limited_repair.envs.fleet_states import FleetState, GroupState
+from limited_repair.envs.fleet.states import FleetState, GroupState
 from limited_repair.models.dynamics import run_to_failure_cost
 
 solved = cache(solve_fleet)

@@ -10,7 +10,7 @@ import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
 from limited_repair.agents import load_agent
 from limited_repair.baselines import AgeRule, evaluate, explain, simulate
-from limited_repair.baselines.analysis.comparison import standing
+from limited_repair.baselines.planning.comparison import standing
 
 COIN_COST = 19.2125
 

@@ -10,7 +10,8 @@ from made_up_records import CASES, Truth, written
 
 import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
-from limited_repair.models.fitting import Layout, fit_groups, fit_records, parameters
+from limited_repair.models.fitting import Layout, fit_groups, fit_records
+from limited_repair.models.fitting.likelihoods import parameters
 
 LAYOUT = Layout(repairs="repairs")
 CAV = Layout("PTNUM", "years", "state")

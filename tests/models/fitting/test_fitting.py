@@ -9,7 +9,7 @@ from openpyxl import Workbook
 import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
 from limited_repair.models.fitting import Layout, fit_records
-from limited_repair.models.fitting.chain import generator_of
+from limited_repair.models.fitting.likelihoods.chain import generator_of
 from limited_repair.models.fitting.records import columns as records
 
 RATES = {(0, 1): 0.4, (1, 2): 0.4, (2, 3): 0.7}

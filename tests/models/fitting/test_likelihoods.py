@@ -6,11 +6,11 @@ from made_up_records import CASES, Truth, written
 from scipy.linalg import expm
 
 from limited_repair.models.fitting import Layout, Structure
-from limited_repair.models.fitting import hidden as hidden_module
-from limited_repair.models.fitting.chain import generator_of
-from limited_repair.models.fitting.hidden import Spells
-from limited_repair.models.fitting.markov import Pairs
-from limited_repair.models.fitting.parameters import Given, Parameters
+from limited_repair.models.fitting.likelihoods import hidden as hidden_module
+from limited_repair.models.fitting.likelihoods.chain import generator_of
+from limited_repair.models.fitting.likelihoods.hidden import Spells
+from limited_repair.models.fitting.likelihoods.markov import Pairs
+from limited_repair.models.fitting.likelihoods.parameters import Given, Parameters
 from limited_repair.models.fitting.records.gaps import gaps_between, in_order
 from limited_repair.models.fitting.records.layout import Ledger
 from limited_repair.models.fitting.records.visits import read_records

@@ -4,7 +4,7 @@ import pytest
 
 import limited_repair as lr
 from limited_repair.models import FLEET_SCENARIOS
-from limited_repair.models.io.fleet_file import fleet_text, is_fleet
+from limited_repair.models.io.fleet.file import fleet_text, is_fleet
 
 TEXT = """format = 1
 kind = "fleet"

@@ -12,7 +12,7 @@ from limited_repair.baselines import solve
 from limited_repair.models import SCENARIOS
 from limited_repair.models.io.matrices import read_matrix
 from limited_repair.models.io.saving import model_text
-from limited_repair.models.scenarios import RECIPES
+from limited_repair.models.scenarios.units import RECIPES
 
 WEAR = [[0.72, 0.18, 0.1], [0, 0.8, 0.2], [0, 0, 1]]
 

@@ -1,0 +1,1 @@
+"""The cost of any policy of one unit: exact, from its regrets, or by simulation."""

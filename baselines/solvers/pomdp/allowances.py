@@ -1,0 +1,101 @@
+"""What is taken off the lower bound and added to the upper one, and why each amount is enough.
+
+Both bounds rest on one argument (Odoni, 1969). Take a price g for a period, and values h *with 0 for a new unit*.
+Suppose that every plan from every state s misses
+
+    h(s) = cost - g time + E h(next state)
+
+on one side by at most e (1 + t), where t is the periods that it waits. Add that up over the plans of a long run. The
+values cancel, so the cost per period is within e (1 + plans per period) of g on that side.
+
+A discounted model is the same problem with a chance of a free renewal in each period (`smdp/process.py`), so this
+covers it too.
+
+A renewal is counted as worth 0, so the values cancel only if a new unit's own value is 0 too. Otherwise the sum is off
+by that value once in every cycle, and proves nothing.
+
+The other shortcuts in this folder need no allowance. The comment at each constant says why, and `idle_rule.py` covers
+the idle rule. Costs here are in multiples of `Process.cost_scale`.
+"""
+
+import numpy as np
+
+from limited_repair.baselines.solvers.smdp.policy_iteration import EPSILON, Limits, decisions_per_period
+from limited_repair.baselines.solvers.smdp.process import Process
+from limited_repair.baselines.solvers.smdp.state_reduction import COST, TIME
+from limited_repair.models import Model
+from limited_repair.models.actions import WAIT
+
+RESTART = 1e-8
+"""The chance per period of a free restart, where nothing else ensures that a controller's cycle ends."""
+_SECOND_ORDER = 1.1  # A step lasts at most 10^6 periods, so terms in RESTART² add about 1% to those in RESTART.
+
+
+def plans_per_period(process: Process, limits: Limits, rate: float) -> float:
+    """The most plans that can start in a period on average, under a policy that costs no more than ``rate``.
+
+    That is one more than with exact readings, since an inspection can follow another action at once.
+    """
+    return decisions_per_period(process, limits, rate) + 1
+
+
+def rounding_of_sums(process: Process, size: float) -> float:
+    """The error of valuing one period or one action, where no number involved is larger than ``size``.
+
+    A sum of m products is off by at most about m ε times the size of its terms (Higham, 2002, 3.1). Following a wait
+    adds that much for each of its periods, which the factor 1 + t above allows for.
+    """
+    levels = process.bands.shape[1]
+    return float((levels + 2) * EPSILON * size)
+
+
+def rounding_of_backups(process: Process, rate: float, largest_value: float) -> float:
+    """`rounding_of_sums` for a backup with a period priced at ``rate``.
+
+    Costs and times count apart, since their difference can be far smaller than the error of either.
+    """
+    left_alone = np.abs(process.alone[..., COST]) + abs(rate) * process.alone[..., TIME]
+    action = np.abs(process.amounts[..., COST]) + abs(rate) * process.amounts[..., TIME]
+    # A belief's value is a base, which is at most the largest value, plus a correction of at most twice that.
+    return rounding_of_sums(process, float(left_alone.max() + action.max()) + 3 * largest_value)
+
+
+def restart_below(model: Model, process: Process, rate: float, least_value: float) -> float:
+    """The most by which restarts can have raised a lower bound of ``rate``.
+
+    A restart does harm only where a belief is worth less than a new unit, so the span is how much less that can be.
+    Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:
+
+    1. A belief is worth at least what its owner could get on being told the level, with no idle rule for the next plan.
+    2. Within the idle rule, that is at least ``least_value``.
+    3. Breaking the rule means an instant action where the unit is new, and so worth 0. In place of that 0, the owner
+       gets the action's revenue, and a state that is again worth at least ``least_value``.
+    """
+    revenue = max(-float(process.amounts[:, WAIT + 1 :, :, COST].min()), 0.0)
+    return _restart_allowance(model, process, rate, 2 * max(-least_value, 0.0) + revenue)
+
+
+def restart_above(model: Model, process: Process, rate: float, highest_value: float) -> float:
+    """The most by which restarts can have lowered an upper bound of ``rate``.
+
+    A restart helps only where a belief is worth more than a new unit. Just after an action, some node costs at most
+    ``highest_value`` whatever the level. In the middle of a wait, the owner can get to such a moment by any one action,
+    at its price and its time. If no action is left, the value is the mean of the known levels', which is no higher.
+    """
+    actions = process.amounts[:, WAIT + 1 :]
+    dearest = float((actions[..., COST] - rate * actions[..., TIME]).max())
+    return _restart_allowance(model, process, rate, max(highest_value, 0.0) + max(dearest, 0.0))
+
+
+def _restart_allowance(model: Model, process: Process, rate: float, span: float) -> float:
+    """The most that restarts change in one period, if a restart moves the value by at most ``span``.
+
+    Take the Bellman inequality that holds with a chance ε of a restart, and write it without one. Three terms change
+    in each period. The next value moves by at most ε span. A step of d periods was cut short by at most ε d of its
+    time, which is priced at the rate. And a failure's cost, which falls a period later, was discounted by ε.
+    """
+    if process.discount != 1 - RESTART:
+        return 0.0
+    table = model.table
+    failures = float(table.hazard.max()) * abs(table.failure_cost) / process.cost_scale
+    return _SECOND_ORDER * RESTART * (span + abs(rate) * process.longest_step + failures)

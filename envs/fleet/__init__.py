@@ -1,0 +1,1 @@
+"""The process of a fleet, and its Gymnasium and PettingZoo environments."""
