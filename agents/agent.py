@@ -11,7 +11,7 @@ from limited_repair._utils.arrays import Floats, Observations
 from limited_repair.baselines.policies.protocol import shaped_like
 from limited_repair.envs.aids.features import Features
 from limited_repair.envs.aids.observations import Observer
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.beliefs import active_actions, observe, read_observations
 from limited_repair.models.validation import as_numbers
 
@@ -41,7 +41,7 @@ class Agent:
         lstm: an LSTM that comes before the layers, or None. Its rows take the inputs and then its own last output.
     """
 
-    model: Model
+    model: UnitModel
     training: Mapping[str, Any] = field(repr=False)
     layers: tuple[Layer, ...] = field(repr=False)
     activation: str = field(repr=False)

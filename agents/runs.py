@@ -16,7 +16,7 @@ from limited_repair._utils.atomic import write_atomically
 from limited_repair._utils.errors import InputNotice, notify
 from limited_repair.baselines import Solution
 from limited_repair.baselines.planning.comparison import standing
-from limited_repair.models import InputError, Model, load_model
+from limited_repair.models import InputError, UnitModel, load_model
 from limited_repair.models.io.stored import read_json
 
 from .agent import Agent
@@ -165,7 +165,7 @@ def _settings(job: TrainingJob) -> dict[str, Any]:
     return json_safe(settings_for(load_model(job.model), job.algo, job.changes, job.track).flat())
 
 
-def _holds_run(folder: Path, model: Model, settings: Mapping[str, Any]) -> bool:
+def _holds_run(folder: Path, model: UnitModel, settings: Mapping[str, Any]) -> bool:
     try:
         agent = load_agent(folder)
     except InputError:
@@ -181,7 +181,7 @@ def _holds_run(folder: Path, model: Model, settings: Mapping[str, Any]) -> bool:
     )
 
 
-def _run_name(job: TrainingJob, model: Model, settings: Mapping[str, Any]) -> str:
+def _run_name(job: TrainingJob, model: UnitModel, settings: Mapping[str, Any]) -> str:
     words = [model.name[:40], *[job.track] * (job.track != "informed"), job.algo[-40:], f"seed{job.seed}"]
     return named_by_content(words, [model.to_dict(), job.algo, settings])
 

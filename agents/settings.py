@@ -8,7 +8,7 @@ from typing import Any
 from limited_repair._utils.errors import finite_number, suggestion, whole_number
 from limited_repair.envs.aids.formulation import OWN, RUNNING
 from limited_repair.envs.aids.observations import checked_observation
-from limited_repair.models import InputError, Model, dynamics
+from limited_repair.models import InputError, UnitModel, dynamics
 from limited_repair.models.validation import flag
 
 from .tracks import check_allowed, recipe
@@ -131,7 +131,7 @@ def algorithm_defaults(algo: str, track: str) -> dict[str, Any]:
     return DEFAULTS[algo] | ({} if track == "informed" else _WITHOUT_THE_MODEL.get(algo, {}))
 
 
-def settings_for(model: Model, algo: str, changes: Mapping[str, Any], track: str = "informed") -> Settings:
+def settings_for(model: UnitModel, algo: str, changes: Mapping[str, Any], track: str = "informed") -> Settings:
     """The defaults with a user's changes, checked."""
     values = _defaults(model, algo, track, changes)
     networks = [each["policy_kwargs"] for each in (values, changes) if isinstance(each.get("policy_kwargs"), dict)]
@@ -156,7 +156,7 @@ def settings_for(model: Model, algo: str, changes: Mapping[str, Any], track: str
     return settings
 
 
-def _defaults(model: Model, algo: str, track: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+def _defaults(model: UnitModel, algo: str, track: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     informed, values = track == "informed", recipe(model, track)
     posing = changes.get("posing", "shaped" if informed else "cycle")
     if not isinstance(posing, str) or posing not in POSINGS:

@@ -5,7 +5,7 @@ from typing import Any
 
 from limited_repair._utils.errors import InputError, suggestion
 from limited_repair.envs.aids.shaping import renewal_prices
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import do_nothing_rate
 
 TRACKS = {"informed": "features", "model-free": "last-seen", "memory": "raw"}
@@ -21,7 +21,7 @@ def track_name(track: str) -> str:
     return name
 
 
-def recipe(model: Model, track: str) -> dict[str, Any]:
+def recipe(model: UnitModel, track: str) -> dict[str, Any]:
     """The environments' arguments with which `train` learns on a track. Only the informed one reads ``model``."""
     shared = {"observation": TRACKS[track], "cycle": True, "cost_rate": "own"}
     if track != "informed":

@@ -18,7 +18,7 @@ from limited_repair._utils.errors import InputNotice, Interrupted, whole_number
 from limited_repair._utils.extras import require_extra
 from limited_repair._utils.progress import progress_bar
 from limited_repair._utils.scripts import Script
-from limited_repair.models import SCENARIOS, Model
+from limited_repair.models import SCENARIOS, UnitModel
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .agent import Agent
@@ -162,7 +162,7 @@ def versions() -> dict[str, str]:
     return {"limited-repair": __version__, "python": platform.python_version()} | found
 
 
-def _command(job: TrainingJob, model: Model) -> str:
+def _command(job: TrainingJob, model: UnitModel) -> str:
     source, algo, seed, track, changes, _ = job
     if isinstance(source, str | os.PathLike):
         name = Path(source).name

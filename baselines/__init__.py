@@ -16,8 +16,9 @@ from .scoring.exact.tallies import CostSplit, Evaluation
 from .scoring.regret.estimator import Estimate, estimate
 from .scoring.regret.wrappers import RecordRegret, VectorRecordRegret
 from .scoring.simulation.simulator import Simulation, simulate
-from .solver import WideBoundsWarning, solve
+from .solver import solve
 from .solvers.max_gap import GapSolution, solve_with_max_gap
+from .solvers.optimum import WideBoundsWarning
 from .solvers.solution import Solution
 
 __all__ = [

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from limited_repair._utils.atomic import check_writable
-from limited_repair.models import InputError, Model, load_model
+from limited_repair.models import InputError, UnitModel, load_model
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.wording import periods_per_year
 
@@ -62,7 +62,7 @@ TIME_LIMIT = 50.0
 PICTURE_FORMATS = (".png", ".svg", ".pdf")
 
 
-def open_model(source: str, discount: str | None) -> Model:
+def open_model(source: str, discount: str | None) -> UnitModel:
     """The model that a command's MODEL and ``--discount`` name."""
     if discount is None:
         return load_model(source)

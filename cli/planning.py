@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from limited_repair.baselines import GapSolution, Solution, Uncertainty, solve_with_max_gap, uncertainty
 from limited_repair.baselines.solvers.max_gap import inspections_only_cost
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
 from limited_repair.models.io.tables import TableFile, folded
 from limited_repair.models.io.work_list import COLUMNS, Units, read_units
@@ -27,7 +27,7 @@ class Planned(NamedTuple):
     fitted: Provenance | None
 
     @property
-    def model(self) -> Model:
+    def model(self) -> UnitModel:
         return self.plan.model
 
     @property
@@ -78,7 +78,7 @@ class Planned(NamedTuple):
         return describe.labels(self.model) | {"bounds": self.plan.bounds, **rule, "fit": fit}
 
 
-def planned(model: Model, max_gap: str | None, time_limit: float, **options: Any) -> Planned:
+def planned(model: UnitModel, max_gap: str | None, time_limit: float, **options: Any) -> Planned:
     """Solve the model, and warn if it rests on a poor fit."""
     limited = None if max_gap is None else solve_with_max_gap(model, _periods(model, max_gap))
     fitted = provenance_of(model)
@@ -92,7 +92,7 @@ def poor_fit_warning(fitted: Provenance) -> str:
     return f"The model fits {fitted.source.file} poorly, so do not rely on this plan. {' '.join(fitted.problems[:3])}"
 
 
-def _periods(model: Model, text: str) -> int:
+def _periods(model: UnitModel, text: str) -> int:
     """A number of periods, or a time such as "2 years", rounded down to whole periods."""
     from limited_repair.models.fitting.records.period import read_period
 
@@ -110,7 +110,7 @@ def _periods(model: Model, text: str) -> int:
     return math.floor(periods + 1e-6)
 
 
-def open_units(path: Path, model: Model, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str | None]:
+def open_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str | None]:
     """The units of a list or of a file of records, and the day for which records were read.
 
     ``options`` are arguments of `Layout`, of which those that are None were not given.

@@ -15,7 +15,7 @@ from limited_repair.agents.storage import AGENT_FILE
 from limited_repair.baselines import RunToFailure, Solution, tune_rules
 from limited_repair.baselines.policies.adapters import OtherModelNotice
 from limited_repair.baselines.policies.protocol import Policy
-from limited_repair.models import SCENARIOS, InputError, Model, load_model
+from limited_repair.models import SCENARIOS, InputError, UnitModel, load_model
 
 from .text import output
 
@@ -28,11 +28,13 @@ _RULES = {
 }
 
 
-def scenario_of(model: Model) -> str | None:
+def scenario_of(model: UnitModel) -> str | None:
     return next((name for name in SCENARIOS if model == load_model(name)), None)
 
 
-def find_policy(word: str, model: Model, solution: Callable[[], Solution], observation: str | None = None) -> Policy:
+def find_policy(
+    word: str, model: UnitModel, solution: Callable[[], Solution], observation: str | None = None
+) -> Policy:
     plain = word.casefold().replace("_", "-").replace(" ", "-")
     if plain == "optimal":
         return solution().policy

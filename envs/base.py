@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, finite_number, notify, suggestion, whole_number
-from limited_repair.models import Fleet, Model
+from limited_repair.models import Fleet, UnitModel
 from limited_repair.models.dynamics import do_nothing_rate
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import EXACT
@@ -59,7 +59,7 @@ class EnvBase:
         return self._formulation.observation
 
     @property
-    def model(self) -> Model:
+    def model(self) -> UnitModel:
         """The maintenance problem."""
         return self._model
 
@@ -104,7 +104,7 @@ class EnvBase:
 def with_plain_argument(spec: EnvSpec | None, name: str) -> EnvSpec | None:
     """The spec, with a model or a fleet that was given as an object or a path as plain values, which survive JSON."""
     given = None if spec is None else spec.kwargs.get(name)
-    if spec is None or not isinstance(given, Model | Fleet | os.PathLike):
+    if spec is None or not isinstance(given, UnitModel | Fleet | os.PathLike):
         return spec
     plain = os.fspath(given) if isinstance(given, os.PathLike) else given.to_dict()
     return dataclasses.replace(spec, kwargs=spec.kwargs | {name: plain})
@@ -124,7 +124,7 @@ def warn_of_unreachable_step_limit(spec: EnvSpec, horizon: int | None) -> None:
         )
 
 
-def starting_state(model: Model, options: Mapping[str, Any] | None) -> tuple[int, int]:
+def starting_state(model: UnitModel, options: Mapping[str, Any] | None) -> tuple[int, int]:
     """The level's index and the repair count that `reset`'s options ask for."""
     if not options:
         return 0, 0
@@ -136,7 +136,7 @@ def starting_state(model: Model, options: Mapping[str, Any] | None) -> tuple[int
     )
 
 
-def bad_action(model: Model, action: object) -> InputError:
+def bad_action(model: UnitModel, action: object) -> InputError:
     known = ", ".join(f"{number} ({label})" for number, label in enumerate(action_labels(model)))
     return InputError(f"{action!r} is not an action. The actions are the integers {known}.")
 
@@ -145,6 +145,6 @@ def reset_needed() -> gym.error.ResetNeeded:
     return gym.error.ResetNeeded("Call reset() before using the environment.")
 
 
-def reading_keys(model: Model) -> tuple[str, ...]:
+def reading_keys(model: UnitModel) -> tuple[str, ...]:
     """The entries that ``info`` has for a noisy model's readings."""
     return ("reading",) * model.noisy + ("monitor_reading",) * (model.table.monitor > EXACT)

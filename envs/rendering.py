@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from limited_repair._utils.arrays import Floats
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.wording import action_kinds, level_name, level_phrase
 
@@ -40,7 +40,7 @@ class Moment(NamedTuple):
 class History:
     """The latest steps of one unit."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: UnitModel) -> None:
         self._model = model
         self._moments: deque[Moment] = deque(maxlen=WINDOW)
 
@@ -58,7 +58,7 @@ class History:
         return (_text if mode == "ansi" else _picture)(self._model, list(self._moments))
 
 
-def _heading(model: Model, now: Moment) -> str:
+def _heading(model: UnitModel, now: Moment) -> str:
     average = f" ({now.total_cost / now.period:.2f} per {model.period_unit})" if now.period else ""
     return (
         f"{model.name}: {model.period_unit} {now.period}, repairs {now.repairs} of {model.max_repairs}, "
@@ -66,7 +66,7 @@ def _heading(model: Model, now: Moment) -> str:
     )
 
 
-def _text(model: Model, history: list[Moment]) -> str:
+def _text(model: UnitModel, history: list[Moment]) -> str:
     now = history[-1]
     labels = [level_phrase(model, level) for level in range(model.levels)]
     width = max(map(len, labels))
@@ -78,7 +78,7 @@ def _text(model: Model, history: list[Moment]) -> str:
     return "\n".join([*lines, "latest: " + ", ".join(recent)]) + "\n"
 
 
-def _picture(model: Model, history: list[Moment]) -> NDArray[np.uint8]:
+def _picture(model: UnitModel, history: list[Moment]) -> NDArray[np.uint8]:
     from matplotlib import rc_context
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -112,7 +112,7 @@ def _short(name: str) -> str:
     return name if len(name) <= 22 else f"{name[:10]}…{name[-11:]}"
 
 
-def _mark_actions(axes: Any, model: Model, history: list[Moment]) -> None:
+def _mark_actions(axes: Any, model: UnitModel, history: list[Moment]) -> None:
     """A row for each action, and one for failures. Of many actions, only the latest that were taken get a row."""
     kinds = action_kinds(model)
     if len(kinds) > _MOST_ROWS:

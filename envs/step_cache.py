@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from limited_repair._utils.arrays import Floats, Observations, ordered_product
-from limited_repair.models import Model
-from limited_repair.models.beliefs import BeliefState, is_spent_after, observe, updated_belief
-from limited_repair.models.model import per_model
+from limited_repair.models import UnitModel
+from limited_repair.models.base import per_model
+from limited_repair.models.bayes import updated_belief
+from limited_repair.models.beliefs import BeliefState, is_spent_after, observe
 from limited_repair.models.table import EXACT, RENEWED, Move, standing
 
 from .draws import Rows
@@ -52,7 +53,7 @@ class Node:
 class StepCache:
     """One model's moves and belief states. All of its environments share one, from `step_cache_of`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: UnitModel) -> None:
         table, self.model = model.table, model
         self.failed_level, self.operating = model.levels, table.operating.tolist()
         self.failure_cost, self.downtime = table.failure_cost, table.downtime
@@ -107,5 +108,5 @@ class StepCache:
 
 
 @per_model
-def step_cache_of(model: Model) -> StepCache:
+def step_cache_of(model: UnitModel) -> StepCache:
     return StepCache(model)

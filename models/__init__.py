@@ -3,6 +3,7 @@
 from limited_repair._utils.errors import InputError
 
 from .actions import Action, Failure, NamedAction
+from .base import UnitModel
 from .fleet import Fleet, Group
 from .general import GeneralModel
 from .io.fleet.file import load_fleet
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "Model",
     "NamedAction",
+    "UnitModel",
     "load_fleet",
     "load_model",
     "save_model",

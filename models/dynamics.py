@@ -7,15 +7,15 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError
 
+from .base import UnitModel, per_model
 from .general import GeneralModel, PaperOnlyError, reachable_states
-from .model import Model, per_model
 
 _WEAR_TIMES_TO_FORGET = 8  # With the two of the pass below, what is left of the start is at most e^-10 of it.
 _PASSES_TO_FORGET = 2
 _LEAST_FORGETTING_TIME = 100
 
 
-def total_until_failure(model: Model, repairs: int, per_period: Floats) -> Floats:
+def total_until_failure(model: UnitModel, repairs: int, per_period: Floats) -> Floats:
     """From each level, the expected sum of ``per_period`` over the periods of an untouched unit.
 
     The sum is discounted if the model is. Without a discount, the model must have a failed level.
@@ -23,7 +23,7 @@ def total_until_failure(model: Model, repairs: int, per_period: Floats) -> Float
     return _total(model, repairs, per_period, model.discount or 1.0)
 
 
-def _total(model: Model, repairs: int, per_period: Floats, discount: float) -> Floats:
+def _total(model: UnitModel, repairs: int, per_period: Floats, discount: float) -> Floats:
     system = -discount * model.table.wear[repairs]
     # The diagonal as the sum of all ways out keeps its digits when wear is slow.
     np.fill_diagonal(system, 0.0)
@@ -31,7 +31,7 @@ def _total(model: Model, repairs: int, per_period: Floats, discount: float) -> F
     return np.asarray(np.linalg.solve(system, per_period), dtype=float)
 
 
-def unmaintained_life(model: Model) -> float:
+def unmaintained_life(model: UnitModel) -> float:
     """The mean periods until an untouched unit fails; or, with no failed level, until its wear has run its course."""
     if model.table.failure:
         return float(_total(model, 0, np.ones(model.levels), 1.0)[0])
@@ -42,7 +42,7 @@ def unmaintained_life(model: Model) -> float:
 
 
 @per_model
-def wear_times(model: Model) -> Floats:
+def wear_times(model: UnitModel) -> Floats:
     """For each repair count, the periods in which wear alone runs its course, from any level that a unit can reach.
 
     This is Kemeny's constant, the sum of the chain's relaxation times. It is at least the mean time to failure or to a
@@ -61,7 +61,7 @@ def wear_times(model: Model) -> Floats:
     return np.array(times)
 
 
-def forgetting_time(model: Model) -> float:
+def forgetting_time(model: UnitModel) -> float:
     """The periods in service after which a unit that is never renewed has all but forgotten that it started new.
 
     That is a few passes through all the repair counts, and then many times the slowest wear.
@@ -71,7 +71,7 @@ def forgetting_time(model: Model) -> float:
     return max(float(periods), _LEAST_FORGETTING_TIME)
 
 
-def risks_by_level(model: Model) -> Floats:
+def risks_by_level(model: UnitModel) -> Floats:
     """(K+1, m): the chance of failing in the next period; or, with no failed level, 1 at the worst level."""
     table = model.table
     return table.hazard if table.failure else np.broadcast_to(np.eye(model.levels)[-1], table.hazard.shape)
@@ -89,7 +89,7 @@ def long_run_levels(wear: Floats) -> Floats:
 
 
 @per_model
-def run_to_failure_cost(model: Model) -> float:
+def run_to_failure_cost(model: UnitModel) -> float:
     """The long-run average cost of never doing anything."""
     table = model.table
     if table.failure is None:
@@ -99,7 +99,7 @@ def run_to_failure_cost(model: Model) -> float:
 
 
 @per_model
-def do_nothing_cost(model: Model) -> float:
+def do_nothing_cost(model: UnitModel) -> float:
     """What never doing anything costs by the model's own aim: discounted if it has a discount, else on average."""
     table, discount = model.table, model.discount
     if discount is None:
@@ -111,17 +111,17 @@ def do_nothing_cost(model: Model) -> float:
     return float(cost / time / (1 - discount))
 
 
-def do_nothing_rate(model: Model) -> float:
+def do_nothing_rate(model: UnitModel) -> float:
     """`do_nothing_cost` per period. With a discount it is the constant cost that has the same discounted sum."""
     return do_nothing_cost(model) * (1 - (model.discount or 0.0))
 
 
-def as_objective(model: Model, rate: float) -> float:
+def as_objective(model: UnitModel, rate: float) -> float:
     """A solver's cost per period in the terms of the model's aim: as it is, or as a discounted cost from a new unit."""
     return rate if model.discount is None else rate / (1 - model.discount)
 
 
-def require_perfect_observation(model: Model, what: str) -> None:
+def require_perfect_observation(model: UnitModel, what: str) -> None:
     """Refuse a noisy model."""
     if not model.noisy:
         return
@@ -133,14 +133,14 @@ def require_perfect_observation(model: Model, what: str) -> None:
     )
 
 
-def departure_from_paper(model: Model) -> str | None:
+def departure_from_paper(model: UnitModel) -> str | None:
     """What sets a model apart from the paper's kind, other than noise; None if nothing does."""
     if isinstance(model, GeneralModel):
         return "lists its own actions"
     return "has a discount" if model.discount else "takes one action a period" if model.one_action_per_period else None
 
 
-def require_papers_model(model: Model, what: str, noisy: bool = False) -> None:
+def require_papers_model(model: UnitModel, what: str, noisy: bool = False) -> None:
     """Refuse any model but the paper's kind, with perfect observation unless ``noisy`` ones are allowed."""
     if cause := departure_from_paper(model):
         raise PaperOnlyError(f"{what} belongs to the paper's model alone, but {model.name!r} {cause}.")
@@ -148,7 +148,7 @@ def require_papers_model(model: Model, what: str, noisy: bool = False) -> None:
         require_perfect_observation(model, what)
 
 
-def with_perfect_observation(model: Model) -> Model:
+def with_perfect_observation(model: UnitModel) -> UnitModel:
     """The same model, with an exact reading wherever it has a reading, and after every action."""
     if not isinstance(model, GeneralModel):
         return model.replace(inspection_matrix=None, repair_reveals_level=True)

@@ -19,8 +19,8 @@ from limited_repair._utils.arrays import Floats, Ints, frozen
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
 
 from . import validation
+from .base import UnitModel
 from .general import GeneralModel, StrandedError
-from .model import Model
 
 MAX_UNITS, MAX_GROUPS = 1_000_000, 100
 _ROUNDING = 1e-9  # So that three jobs of 0.1 fit a capacity of 0.3.
@@ -39,14 +39,14 @@ class Group:
         name: a label for output. By default it is the model's.
     """
 
-    model: Model
+    model: UnitModel
     count: int
     work: Mapping[str, float]
     name: str = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(f"model must be a Model, such as load_model gives, not {self.model!r}.")
+        if not isinstance(self.model, UnitModel):
+            raise InputError(f"model must be a UnitModel, such as load_model gives, not {self.model!r}.")
         if not isinstance(self.work, Mapping):
             raise InputError(f"work must give a number for each action's name, not {self.work!r}.")
         known = self.action_names if isinstance(self.model, GeneralModel) else tuple(_PAPER_COSTS)
@@ -62,7 +62,7 @@ class Group:
         return tuple(dict.fromkeys(name for names in self.model.table.names for name in names[1:]))
 
     @cached_property
-    def unit(self) -> Model:
+    def unit(self) -> UnitModel:
         """The model as it runs in a fleet: with one action a period, and for the average cost."""
         return self.model.replace(one_action_per_period=True, discount=None)
 
@@ -76,7 +76,7 @@ class Group:
         """The most periods for which a unit can still be out of service after a step."""
         return max(int(self.unit.table.duration.max()) - 1, self.unit.table.downtime)
 
-    def priced(self, price: float) -> Model:
+    def priced(self, price: float) -> UnitModel:
         """`unit`, with each action dearer by ``price`` for each unit of its work."""
         unit, charges = self.unit, {name: price * work for name, work in self.work.items()}
         if isinstance(unit, GeneralModel):

@@ -12,6 +12,7 @@ from limited_repair._utils.errors import InputError, finite_number, suggestion, 
 
 from . import doubts, validation
 from .actions import Failure, NamedAction
+from .base import UnitModel
 from .model import Costs, Model
 from .table import RENEWED, ActionTable, Rules
 
@@ -47,7 +48,9 @@ class StrandedError(InputError):
         )
 
 
-class GeneralModel(Model):
+# It has none of the paper's fields, but users rely on ``isinstance(x, Model)`` to tell any unit's model from a fleet.
+@Model.register
+class GeneralModel(UnitModel):
     """A maintenance problem with its own list of actions. Action 0 is waiting, and the others follow in order.
 
     Args:
@@ -149,7 +152,7 @@ class GeneralModel(Model):
         return f"GeneralModel({self.name!r}, levels={self.levels}, max_repairs={self.max_repairs}, actions={names})"
 
 
-def model_from_dict(arguments: Mapping[str, Any]) -> Model:
+def model_from_dict(arguments: Mapping[str, Any]) -> UnitModel:
     """The inverse of `Model.to_dict`."""
     try:
         if "actions" not in arguments:

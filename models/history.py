@@ -7,33 +7,34 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, suggestion, whole_number
 
-from .beliefs import BeliefState, after_periods, is_spent_after, normalised
+from .base import UnitModel
+from .bayes import after_periods, normalised
+from .beliefs import BeliefState, is_spent_after
 from .io.number_text import parse_number
-from .model import Model
 from .table import EXACT, UNSEEN, Move
 from .wording import action_kinds, level_index, periods_phrase
 
 MAX_PERIODS = 10**9
 
 
-def known(model: Model, level: int | str = 1, repairs: object = 0) -> BeliefState:
+def known(model: UnitModel, level: int | str = 1, repairs: object = 0) -> BeliefState:
     belief = np.eye(1, model.levels, level_index(model, level))[0]
     return BeliefState(belief, whole_number("repairs", repairs, 0, model.max_repairs))
 
 
-def waited(model: Model, unit: BeliefState, periods: object) -> BeliefState:
+def waited(model: UnitModel, unit: BeliefState, periods: object) -> BeliefState:
     count = whole_number("periods", periods, 0, MAX_PERIODS)
-    (belief,), _ = after_periods(model, unit.belief[None], np.array([unit.repairs]), np.array([count]))
+    (belief,), _ = after_periods(model.table, unit.belief[None], np.array([unit.repairs]), np.array([count]))
     if not belief.any():
         raise InputError(cannot_last(model, count))
     return BeliefState(belief, unit.repairs, unit.spent and count == 0)
 
 
-def cannot_last(model: Model, periods: int) -> str:
+def cannot_last(model: UnitModel, periods: int) -> str:
     return f"In this model, such a unit cannot last {periods_phrase(model, periods)} without failing."
 
 
-def after_history(model: Model, unit: BeliefState, history: str) -> BeliefState:
+def after_history(model: UnitModel, unit: BeliefState, history: str) -> BeliefState:
     """``history`` lists events in order, as in "wait 5, read 2, repair 1, wait 3". `docs/commands.md` has them all."""
     for number, event in enumerate(filter(None, map(str.strip, re.split("[,;]", history))), 1):
         try:
@@ -52,7 +53,7 @@ def since_last_event(periods: int, history: str) -> tuple[int, str, int]:
     return (periods, ",".join(events), since) if events else (0, "", periods + since)
 
 
-def _named(model: Model, event: str) -> tuple[str, str]:
+def _named(model: UnitModel, event: str) -> tuple[str, str]:
     """The event's word or action, and what follows it. "read" stands for the model's first inspection."""
     kinds = action_kinds(model)
     meanings = {name: name for name in ("wait", *["monitor"] * (model.table.monitor != UNSEEN), *kinds)}
@@ -64,7 +65,7 @@ def _named(model: Model, event: str) -> tuple[str, str]:
     raise InputError(f"this is no event. {suggestion(event.partition(' ')[0], meanings)}")
 
 
-def _after(model: Model, unit: BeliefState, event: str, detail: str) -> BeliefState:
+def _after(model: UnitModel, unit: BeliefState, event: str, detail: str) -> BeliefState:
     if event == "wait":
         periods = parse_number(detail or "1")
         return waited(model, unit, detail if periods is None else periods)
@@ -80,7 +81,7 @@ def _after(model: Model, unit: BeliefState, event: str, detail: str) -> BeliefSt
     return waited(model, BeliefState(belief, move.next_repairs, spent), int(move.runs))
 
 
-def _move(model: Model, unit: BeliefState, name: str) -> Move:
+def _move(model: UnitModel, unit: BeliefState, name: str) -> Move:
     """The action of that name. A unit may have been replaced sooner than the model would allow."""
     table = model.table
     for repairs in (unit.repairs, model.max_repairs):
@@ -89,7 +90,7 @@ def _move(model: Model, unit: BeliefState, name: str) -> Move:
     raise InputError(f"the model allows only {model.max_repairs} repairs before a replacement.")
 
 
-def _given(model: Model, belief: Floats, sensor: int, reading: str) -> Floats:
+def _given(model: UnitModel, belief: Floats, sensor: int, reading: str) -> Floats:
     """Bayes' rule. A reading goes by a level's name or number if the sensor has one for each level."""
     matrix = model.table.sensors[sensor]
     if matrix.shape[1] == model.levels:

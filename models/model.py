@@ -1,23 +1,21 @@
 """The paper's model: how a unit wears, what its one inspection and one repair do, and what they cost."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, is_dataclass
-from functools import cached_property, wraps
-from typing import Any, Self, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limited_repair._utils.arrays import Floats, frozen, same_numbers
+from limited_repair._utils.arrays import Floats, frozen
 from limited_repair._utils.errors import InputError, finite_number
 
 from . import doubts, validation
 from .actions import Failure, NamedAction
-from .table import EXACT, UNSEEN, ActionTable, Rules, compile_table
+from .base import UnitModel
+from .table import Rules
 
 COST_NAMES = ("inspection", "repair", "replacement", "failure")
-_Derived = TypeVar("_Derived")
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Costs:
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Model:
+class Model(UnitModel):
     """An immutable, validated maintenance problem with m working levels and at most K repairs.
 
     This is the partially observable Markov decision process (POMDP) of Fan, Wang, Wu and Tang (IEEE Access 7, 2019).
@@ -66,9 +64,6 @@ class Model:
         level_names: labels for the m working levels, or for all m+1.
         period_unit: what one period is called in output.
         provenance: plain values that say where the model came from, as `fit` records them.
-
-    Two models are equal when they pose the same problem, whatever their labels. Their numbers may
-    differ by rounding: one part in 10^12 of each.
     """
 
     transitions: Floats
@@ -123,10 +118,6 @@ class Model:
         )
         doubts.tell(self.name, self._doubts())
 
-    def _doubts(self) -> list[str]:
-        """What is valid, but seldom meant."""
-        return doubts.doubts_of_discount(self.discount)
-
     def _rules(self) -> Rules:
         """The paper's actions: inspect, maintain (repair, or replace once no repair is left), and maybe replace."""
         costs, sensor = self.costs, self.inspection_matrix
@@ -146,49 +137,10 @@ class Model:
             one_action_per_period=self.one_action_per_period,
         )
 
-    @cached_property
-    def table(self) -> ActionTable:
-        """The model's rules as arrays, which everything else reads."""
-        return compile_table(self._rules())
-
     @property
     def levels(self) -> int:
         """m, the number of working levels."""
         return int(self.transitions.shape[1]) - 1
-
-    @property
-    def max_repairs(self) -> int:
-        """K, the number of repairs that one unit can have."""
-        return len(self.transitions) - 1
-
-    @property
-    def action_count(self) -> int:
-        """The number of actions, waiting included."""
-        return len(self.table.names[0])
-
-    @cached_property
-    def noisy(self) -> bool:
-        """Whether the level can stay unknown after an action or a monitor's reading."""
-        inexact = self.table.sensor[:, 1:] != EXACT
-        return bool(inexact.any()) or self.table.monitor not in (UNSEEN, EXACT)
-
-    @property
-    def observation_size(self) -> int:
-        """The length of the default observation."""
-        return self.levels + 1 + self.noisy
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
-        with doubts.already_told(self._doubts()):
-            return type(self)(**self._arguments() | changes)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The constructor's arguments as plain JSON values. `load_model` takes them back."""
-        unused = [name for name in ("discount", "one_action_per_period", "provenance") if not getattr(self, name)]
-        return {name: plain(value) for name, value in self._arguments().items() if name not in unused}
-
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def _structure(self) -> tuple[object, ...]:
         """What equal models share exactly."""
@@ -200,50 +152,5 @@ class Model:
         matrices = (self.repair_effect, self.inspection_matrix, *self.transitions)
         return (prices, self.costs.operating, self.discount, *matrices)
 
-    def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Model)
-            and self._structure() == other._structure()
-            and all(map(same_numbers, self._numbers(), other._numbers()))
-        )
-
-    def __hash__(self) -> int:
-        # Equal models must hash alike, so nothing that is compared with a tolerance may enter.
-        return hash(self._structure())
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        with doubts.already_told(None):
-            self.__dict__.update(vars(type(self)(**state)))  # Pickling drops the arrays' read-only flag.
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
     def __repr__(self) -> str:
         return f"Model({self.name!r}, levels={self.levels}, max_repairs={self.max_repairs}, {self.costs})"
-
-
-def per_model(derive: Callable[[Model], _Derived]) -> Callable[[Model], _Derived]:
-    """Keep a function's result with the model that it follows from, which cannot change."""
-    key = f"{derive.__module__}.{derive.__qualname__}"
-
-    @wraps(derive)
-    def kept(model: Model) -> _Derived:
-        if key not in vars(model):
-            vars(model)[key] = derive(model)
-        return vars(model)[key]  # type: ignore[no-any-return]
-
-    return kept
-
-
-def plain(value: Any) -> Any:
-    """Arrays, tuples and dataclasses as lists and dictionaries."""
-    if is_dataclass(value):
-        return {name: plain(part) for name, part in vars(value).items()}
-    if isinstance(value, Mapping):
-        return {name: plain(part) for name, part in value.items()}
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    return [plain(part) for part in value] if isinstance(value, tuple | list) else value

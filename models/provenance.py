@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from limited_repair._utils.errors import InputNotice
 
-from .model import Model, plain
+from .base import UnitModel, plain
 
 FORMAT = 1
 
@@ -49,7 +49,7 @@ class Provenance(NamedTuple):
         return {"fit_format": FORMAT, **self.source._asdict(), **verdict, **tables}
 
 
-def provenance_of(model: Model) -> Provenance | None:
+def provenance_of(model: UnitModel) -> Provenance | None:
     """None for a model that was not fitted."""
     table = model.provenance or {}
     if "fit_format" not in table:

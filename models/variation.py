@@ -9,16 +9,17 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
 
+from .base import UnitModel
 from .deterioration import combine, scaled_hazards, split
 from .general import GeneralModel
-from .model import COST_NAMES, Costs, Model
+from .model import COST_NAMES, Costs
 from .table import EXACT
 from .validation import check_size
 
 _OF_FAILURE = {"hazard": "factor on the chance of failure", "speed_up": "speed-up per repair"}
 
 
-def parameters(model: Model) -> dict[str, str]:
+def parameters(model: UnitModel) -> dict[str, str]:
     """What can be varied in this model, with a label for each. `docs/commands.md` says what each does."""
     prices = {
         name: f"factor on the costs of {name}" if isinstance(price, tuple) else f"{name} cost"
@@ -30,7 +31,7 @@ def parameters(model: Model) -> dict[str, str]:
     return prices | {name: label for name, label in others.items() if name not in prices}
 
 
-def prices_of(model: Model) -> dict[str, Any]:
+def prices_of(model: UnitModel) -> dict[str, Any]:
     """Each action's and the failure's price by name: one number, or a tuple with one for each level."""
     if not isinstance(model, GeneralModel):
         return {name: getattr(model.costs, name) for name in COST_NAMES}
@@ -39,7 +40,7 @@ def prices_of(model: Model) -> dict[str, Any]:
     )
 
 
-def parameter_name(model: Model, name: str) -> str:
+def parameter_name(model: UnitModel, name: str) -> str:
     """The parameter that a user means, whatever the letter case, hyphens and a "cost" before or after."""
 
     def plain(text: str) -> str:
@@ -52,7 +53,7 @@ def parameter_name(model: Model, name: str) -> str:
     raise InputError(f"Cannot vary {name!r}. {suggestion(name, parameters(model))}")
 
 
-def present_value(model: Model, name: str) -> float | None:
+def present_value(model: UnitModel, name: str) -> float | None:
     """None for a speed-up where the hazards do not follow Eq. (20), and for a discount where there is none."""
     if name in (prices := prices_of(model)):
         return 1.0 if isinstance(prices[name], tuple) else float(prices[name])
@@ -66,7 +67,7 @@ def present_value(model: Model, name: str) -> float | None:
     return {"max_repairs": float(model.max_repairs), "discount": model.discount}.get(name, 1.0)
 
 
-def varied(model: Model, values: Mapping[str, float]) -> Model:
+def varied(model: UnitModel, values: Mapping[str, float]) -> UnitModel:
     """The model with some of its `parameters` at other values."""
     prices = prices_of(model)
     others = {name: value for name, value in values.items() if name not in prices}
@@ -102,7 +103,7 @@ def varied(model: Model, values: Mapping[str, float]) -> Model:
     )
 
 
-def _transitions(model: Model, values: Mapping[str, float]) -> Floats:
+def _transitions(model: UnitModel, values: Mapping[str, float]) -> Floats:
     max_repairs = whole_number("max_repairs", values.get("max_repairs", model.max_repairs), 0)
     check_size(model.levels, max_repairs)
     if model.table.failure is None:
@@ -122,7 +123,7 @@ def _continued(stack: Floats, max_repairs: int) -> Floats:
     return np.concatenate([stack[: max_repairs + 1], np.maximum(further, 0.0)])
 
 
-def _square_sensor(model: Model) -> tuple[str, Floats]:
+def _square_sensor(model: UnitModel) -> tuple[str, Floats]:
     """The sensor whose accuracy is varied, and its owner: the first with a matrix, or else the first that is exact."""
     table = model.table
     found = [(table.names[0][action], table.sensor[0, action]) for action in np.flatnonzero(table.inspects[0])]
@@ -135,7 +136,7 @@ def _square_sensor(model: Model) -> tuple[str, Floats]:
     return owner, sensor
 
 
-def _sensor(model: Model, accuracy: float) -> Floats | None:
+def _sensor(model: UnitModel, accuracy: float) -> Floats | None:
     """The model's own sensor, mixed with a perfect one to raise its accuracy or a useless one to lower it."""
     own, useless = _square_sensor(model)[1], 1 / model.levels
     if not useless - 1e-3 <= accuracy <= 1:

@@ -7,14 +7,14 @@ import numpy as np
 from limited_repair._utils.errors import InputError, suggestion, whole_number
 
 from .actions import WAIT
+from .base import UnitModel
 from .general import GeneralModel
-from .model import Model
 from .table import EXACT, RENEWED, UNCHANGED
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 
-def level_name(model: Model, index: int) -> str:
+def level_name(model: UnitModel, index: int) -> str:
     """A short label for the level at this array index, which may be the failed one."""
     names = model.level_names or ()
     if index < len(names):
@@ -22,24 +22,24 @@ def level_name(model: Model, index: int) -> str:
     return "failed" if index == model.levels else str(index + 1)
 
 
-def level_phrase(model: Model, index: int) -> str:
+def level_phrase(model: UnitModel, index: int) -> str:
     name = level_name(model, index)
     # A name that is a number, as a rating is, would be confused with the position beside it.
     return f"level {name}" if name.isdecimal() else f"level {index + 1} ({name})"
 
 
-def reading_phrase(model: Model, sensor: int, reading: int) -> str:
+def reading_phrase(model: UnitModel, sensor: int, reading: int) -> str:
     """A reading of one of the table's sensors: the level, if the sensor is never wrong."""
     perfect = np.array_equal(model.table.sensors[sensor], model.table.sensors[EXACT])
     return level_phrase(model, reading) if perfect else f"reading {reading + 1}"
 
 
-def action_labels(model: Model) -> list[str]:
+def action_labels(model: UnitModel) -> list[str]:
     """A label for each action's number. An action whose name changes with the repair count has both names."""
     return [" or ".join(dict.fromkeys(names)) for names in zip(*model.table.names, strict=True)]
 
 
-def action_kinds(model: Model) -> dict[str, str]:
+def action_kinds(model: UnitModel) -> dict[str, str]:
     """Whether each name but "wait" stands for an inspection, a repair or a replacement."""
     table, kinds = model.table, {UNCHANGED: "inspection", RENEWED: "replacement"}
     return {
@@ -55,26 +55,26 @@ def counted(count: float, noun: str) -> str:
     return f"{number} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
 
 
-def state_phrase(model: Model, level: int, repairs: int) -> str:
+def state_phrase(model: UnitModel, level: int, repairs: int) -> str:
     """``level`` counts from 1."""
     counts = model.max_repairs or not isinstance(model, GeneralModel)
     return level_phrase(model, level - 1) + (f" after {counted(repairs, 'repair')}" if counts else "")
 
 
-def periods_phrase(model: Model, periods: float) -> str:
+def periods_phrase(model: UnitModel, periods: float) -> str:
     unit = model.period_unit
     # A unit such as "6 months" has no plural.
     return counted(periods, unit) if unit.isalpha() else f"{counted(periods, 'period')} of {unit}"
 
 
-def periods_per_year(model: Model) -> float | None:
+def periods_per_year(model: UnitModel) -> float | None:
     """None unless the period is a unit of time, such as "month" or "6 months"."""
     found = re.fullmatch(r"(\d*\.?\d+)?\s*([a-z]+?)s?", model.period_unit.strip().casefold())
     days = found and DAYS.get(found[2], 0.0) * float(found[1] or 1)
     return DAYS["year"] / days if days else None
 
 
-def level_index(model: Model, level: object, what: str = "level") -> int:
+def level_index(model: UnitModel, level: object, what: str = "level") -> int:
     """The array index of a working level given by its name or, failing that, its number from 1."""
     if isinstance(level, str):
         text, names = level.strip(), model.level_names or ()

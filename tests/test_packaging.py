@@ -15,7 +15,7 @@ import pytest
 from cases import ROOT
 
 LAYERS = ["_utils", "models", "envs", "baselines", "agents", "cli"]
-BASELINES = ["policies", "smdp", "evaluation", "simulation", "pomdp", "analysis", "fleet", "paper"]
+BASELINES = ["policies", "solvers", "scoring", "planning", "fleet", "paper", "problems"]
 PUBLIC = ["", ".models", ".models.fitting", ".envs", ".baselines", ".baselines.paper", ".agents", ".cli.figures"]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -16,7 +16,7 @@ from limited_repair._utils.extras import require_extra
 from limited_repair.baselines.fleet.adapter import fleet_view
 from limited_repair.baselines.policies.preprocessing import ROUNDING, Frames, distance_from_observations, newest_frames
 from limited_repair.baselines.policies.views import view_of
-from limited_repair.models import Fleet, InputError, Model
+from limited_repair.models import Fleet, InputError, UnitModel
 
 _CHECKPOINT = re.compile(r"(?P<prefix>.+)_(?P<steps>\d+)_steps")
 # Acting needs no schedules, and they often come from code that is not at hand, such as RL Zoo's.
@@ -24,7 +24,9 @@ _NO_SCHEDULES = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "de
 _DRIFT = 0.01  # Statistics that were saved a little before or after the agent are about this far off.
 
 
-def load_sb3(path: Path, problem: Model | Fleet, statistics: Path | None = None, observation: str | None = None) -> Any:
+def load_sb3(
+    path: Path, problem: UnitModel | Fleet, statistics: Path | None = None, observation: str | None = None
+) -> Any:
     """``statistics`` is a saved ``VecNormalize``; by default, one found beside the file, if it needs one."""
     learner = _open_sb3(path)
     observer: Frames

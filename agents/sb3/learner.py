@@ -19,7 +19,7 @@ from limited_repair._utils.errors import suggestion
 from limited_repair.agents.agent import ACTIVATIONS, Agent, Layer
 from limited_repair.agents.settings import OWN_SETTINGS, Settings
 from limited_repair.envs.aids.features import Features
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.actions import WAIT
 
 from .recurrent import QuickLstmPolicy
@@ -36,7 +36,7 @@ _CLASSES: dict[str, Any] = {
 _ONE_RUN_AT_A_TIME = threading.RLock()
 
 
-def build(model: Model, algo: str, seed: int, settings: Settings) -> BaseAlgorithm:
+def build(model: UnitModel, algo: str, seed: int, settings: Settings) -> BaseAlgorithm:
     """A learner on the public environment, as `examples/train_recipe.py` makes one."""
     known = set(inspect.signature(_CLASSES[algo]).parameters) - {"policy", "env", "seed", "_init_setup_model"}
     for name in settings.algorithm.keys() - known:

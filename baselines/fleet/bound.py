@@ -12,11 +12,11 @@ best. The cutting-plane method (Kelley, 1960) keeps a rising and a falling line,
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
 from limited_repair.baselines.solvers.smdp.process import process_of
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import run_to_failure_cost
 from limited_repair.models.fleet import Fleet, blamed_on_group
 
@@ -65,7 +65,7 @@ def relax(fleet: Fleet, price: float, time_limit: float = TIME_LIMIT) -> Relaxat
     solutions = []
     for number, group in enumerate(fleet.groups, 1):
         with blamed_on_group(number, group):
-            solutions.append(solve(group.priced(price), time_limit=time_limit))
+            solutions.append(solve_model(group.priced(price), time_limit=time_limit))
     total = sum(group.count * solution.bounds[0] for group, solution in zip(fleet.groups, solutions, strict=True))
     return Relaxation(float(price), float(total - price * fleet.capacity if price else total), solutions)
 
@@ -92,7 +92,7 @@ def _line(fleet: Fleet, relaxed: Relaxation) -> Line:
     return Line(cost, work)
 
 
-def _cost_in(model: Model, solution: Solution) -> float:
+def _cost_in(model: UnitModel, solution: Solution) -> float:
     """The cost of a solution's plan in a model that differs from its own in prices alone."""
     plan = solution.certificate
     if isinstance(plan, Plan):

@@ -9,9 +9,9 @@ import numpy as np
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.planning.work_list import possible_units
 from limited_repair.envs.fleet.states import FleetState, GroupState, unit_risks
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import after_periods
+from limited_repair.models.bayes import after_periods
 from limited_repair.models.history import known
 from limited_repair.models.io.work_list import FAILED, OddRow, Units
 
@@ -66,11 +66,11 @@ def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
     return CrewList(jobs, odd_rows, policy, state)
 
 
-def _state_now(model: Model, units: Units) -> GroupState:
+def _state_now(model: UnitModel, units: Units) -> GroupState:
     """A failed unit is renewed without the crew. It counts as new, and as out of service so that it gets no work."""
     failed, states = units.state_of == FAILED, [*units.states, known(model)]
     beliefs, repairs = (np.array([state[part] for state in states])[units.state_of] for part in (0, 1))
-    beliefs = after_periods(model, beliefs, repairs, np.where(failed, 0, units.periods))[0]
+    beliefs = after_periods(model.table, beliefs, repairs, np.where(failed, 0, units.periods))[0]
     return GroupState(beliefs, repairs, np.where(failed, max(model.table.downtime, 1), 0))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefStates
 from limited_repair.baselines.policies.rules import inspections, maintenance_by_count
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.envs.compiled.crew import refusals
 from limited_repair.envs.fleet.states import FleetState, GroupState, joined_groups, read_observation
 from limited_repair.models.actions import WAIT
@@ -51,7 +51,7 @@ class OwnPlans(FleetPolicy):
 
 
 def _own_plan(group: Group) -> Appraisal:
-    policy = solve(group.unit).policy
+    policy = solve_model(group.unit).policy
 
     def action(states: BeliefStates) -> Floats:
         return policy.decide(states)[:, None].astype(float)

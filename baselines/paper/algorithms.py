@@ -9,7 +9,8 @@ from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefPolicy, BeliefStates
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import dynamics
-from limited_repair.models.beliefs import checked_states, normalised
+from limited_repair.models.bayes import normalised
+from limited_repair.models.beliefs import checked_states
 
 from . import notation
 from .boundaries import Boundaries

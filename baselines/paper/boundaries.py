@@ -11,7 +11,7 @@ from limited_repair._utils.arrays import Bools, Floats
 from limited_repair._utils.errors import whole_number
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import dynamics
-from limited_repair.models.beliefs import normalised
+from limited_repair.models.bayes import normalised
 
 from . import notation
 from .assumptions import absorbing

@@ -8,7 +8,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import states_at
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Action, dynamics
 
@@ -30,7 +30,7 @@ class Claim:
 
 
 def section_five_claims() -> list[Claim]:
-    imperfect, perfect = solve("paper"), solve("paper-perfect-repair")
+    imperfect, perfect = solve_model("paper"), solve_model("paper-perfect-repair")
     groups = (
         _assumptions(imperfect),
         _numbers(imperfect, perfect),

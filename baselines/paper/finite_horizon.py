@@ -11,7 +11,8 @@ from limited_repair._utils.errors import whole_number
 from limited_repair.baselines.policies.protocol import shaped_like, states_at
 from limited_repair.baselines.solvers.smdp.greedy_policy import with_idle_values
 from limited_repair.models import InputError, Model, dynamics
-from limited_repair.models.beliefs import checked_states, normalised, read_observations
+from limited_repair.models.bayes import normalised
+from limited_repair.models.beliefs import checked_states, read_observations
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from . import notation

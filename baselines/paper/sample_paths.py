@@ -9,7 +9,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats
 from limited_repair.models import InputError, Model
-from limited_repair.models.beliefs import normalised
+from limited_repair.models.bayes import normalised
 
 from . import notation
 from .notation import INSPECT, MAINTAIN, WAIT

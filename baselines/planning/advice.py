@@ -9,7 +9,8 @@ import numpy as np
 from limited_repair.baselines.policies.schedule import named_step
 from limited_repair.baselines.solvers.max_gap import GapSolution
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models.beliefs import BeliefState, is_spent_after, normalised
+from limited_repair.models.bayes import normalised
+from limited_repair.models.beliefs import BeliefState, is_spent_after
 from limited_repair.models.table import RENEWED, UNSEEN
 from limited_repair.models.wording import reading_phrase
 

@@ -16,7 +16,7 @@ from limited_repair.baselines.scoring.exact.tallies import CostSplit, Evaluation
 from limited_repair.baselines.scoring.regret.estimator import Estimate, estimate
 from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 Method = Literal["exact", "bounded", "estimated", "simulated"]
 
@@ -50,7 +50,7 @@ class Asking(TypedDict, total=False):
 
 
 def exact_or_estimated(
-    model: Model, policy: Policy, solution: Callable[[], Solution], **asking: Unpack[Asking]
+    model: UnitModel, policy: Policy, solution: Callable[[], Solution], **asking: Unpack[Asking]
 ) -> Evaluation | Estimate:
     """A policy's exact cost if it has one that is quick to find, and otherwise an estimate from its regret."""
     if not model.noisy:

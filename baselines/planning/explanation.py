@@ -12,7 +12,7 @@ from limited_repair.baselines.policies.schedule import Schedule
 from limited_repair.baselines.scoring.exact import paths
 from limited_repair.baselines.scoring.exact.evaluator import evaluate
 from limited_repair.baselines.scoring.exact.tallies import total_cost
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.smdp.process import process_of
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models.actions import WAIT
@@ -78,7 +78,7 @@ def explain(model: ModelLike, policy: Policy, *, deterministic: bool = True) -> 
     """
     model = load_model(model)
     require_perfect_observation(model, "Splitting the excess cost")
-    watcher = _Watcher(solution := solve(model))
+    watcher = _Watcher(solution := solve_model(model))
     trace = paths.trace(PolicyAdapter(model, policy, deterministic), process_of(model), watcher.see, everywhere=True)
     cost = as_objective(model, float(total_cost(trace.tallies)))
     return Explanation(

@@ -9,7 +9,7 @@ from limited_repair.baselines.solvers.max_gap import GapSolution
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
 from limited_repair.baselines.solvers.smdp.process import FREE, process_of
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.dynamics import as_objective
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from limited_repair.baselines.solvers.pomdp.controller import Controller
 
 
-def kept_plan_cost(solution: Solution | GapSolution, truth: Model) -> float | None:
+def kept_plan_cost(solution: Solution | GapSolution, truth: UnitModel) -> float | None:
     """The exact cost of today's waits and actions in another model with the same levels and actions.
 
     With another K, the last repair count keeps today's last plan, and added ones get the plan before it.
@@ -35,7 +35,7 @@ def kept_plan_cost(solution: Solution | GapSolution, truth: Model) -> float | No
     return as_objective(truth, controller_cost(truth, restarting_process(truth), as_controller(truth, kept)))
 
 
-def as_controller(model: Model, certificate: "Plan | Controller") -> "Controller":
+def as_controller(model: UnitModel, certificate: "Plan | Controller") -> "Controller":
     from limited_repair.baselines.solvers.pomdp.controller import plan_as_controller
 
     if isinstance(certificate, Plan):
@@ -43,7 +43,7 @@ def as_controller(model: Model, certificate: "Plan | Controller") -> "Controller
     return certificate
 
 
-def _fitted_to(plan: Plan, truth: Model) -> Plan:
+def _fitted_to(plan: Plan, truth: UnitModel) -> Plan:
     today, process = len(plan.waits) - 1, process_of(truth)
     counts = [*np.minimum(np.arange(truth.max_repairs), max(today - 1, 0)), today]
     waits, actions = plan.waits[counts], plan.actions[counts]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from limited_repair.baselines.scoring.exact.evaluator import evaluate
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import GeneralModel, Model
+from limited_repair.models import GeneralModel, Model, UnitModel
 from limited_repair.models.dynamics import do_nothing_cost, with_perfect_observation
 from limited_repair.models.table import Rules
 
@@ -24,7 +24,7 @@ class Ladder(NamedTuple):
     """The optimum if the level could be seen for free. The gap to ``optimum`` is the price of partial observation."""
 
 
-def rule_costs(model: Model) -> dict[str, float]:
+def rule_costs(model: UnitModel) -> dict[str, float]:
     """The cost of each tuned rule, by name."""
     return {name: evaluate(model, rule).objective for name, rule in tune_rules(model).items()}
 
@@ -32,10 +32,12 @@ def rule_costs(model: Model) -> dict[str, float]:
 def ladder(solution: Solution, rules: Mapping[str, float]) -> Ladder:
     """``rules`` is what `rule_costs` gives."""
     best, model = min(rules, key=rules.__getitem__), solution.model
-    return Ladder(do_nothing_cost(model), rules[best], best, solution.objective, solve(fully_observed(model)).objective)
+    return Ladder(
+        do_nothing_cost(model), rules[best], best, solution.objective, solve_model(fully_observed(model)).objective
+    )
 
 
-def fully_observed(model: Model) -> Model:
+def fully_observed(model: UnitModel) -> UnitModel:
     """The Markov decision process that is left when the level is shown, free, after every action and period."""
     exact = with_perfect_observation(model)
     if isinstance(exact, GeneralModel):

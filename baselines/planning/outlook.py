@@ -10,9 +10,10 @@ from limited_repair.baselines.solvers.max_gap import GapSolution
 from limited_repair.baselines.solvers.smdp.paths import Outlook, Paths
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import BeliefState, after_periods
+from limited_repair.models.bayes import after_periods
+from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.table import UNSEEN
 
 _PATH_ENTRIES = 20_000_000  # Of the beliefs that are held at once.
@@ -38,7 +39,7 @@ def outlook(solution: Solution | GapSolution, states: Sequence[BeliefState], sta
             fill(rows, along.chosen(periods[rows], np.searchsorted(chunk, state_of[rows])))
     if (rows := periods >= length).any():
         (starts, waited), inverse = np.unique([state_of[rows], periods[rows]], axis=1, return_inverse=True)
-        now = after_periods(model, beliefs[starts], repairs[starts], waited)[0]
+        now = after_periods(model.table, beliefs[starts], repairs[starts], waited)[0]
         if isinstance(solution, GapSolution):
             fill(rows, _overdue(solution, now, repairs[starts]).chosen(inverse.ravel()))
         else:
@@ -51,7 +52,7 @@ def outlook(solution: Solution | GapSolution, states: Sequence[BeliefState], sta
     return found
 
 
-def risks_until_action(model: Model, found: Outlook) -> Floats:
+def risks_until_action(model: UnitModel, found: Outlook) -> Floats:
     return np.where(found.waits == NEVER, 1.0, np.abs(np.expm1(found.log_survival))) * bool(model.table.failure)
 
 
@@ -85,7 +86,7 @@ def _along_paths(solution: Solution | GapSolution, beliefs: Floats, repairs: Int
 def _one_by_one(solution: Solution, beliefs: Floats, repairs: Ints, spent: Bools) -> Outlook:
     model, states = solution.model, states_at(beliefs, repairs, spent)
     values, (waits, actions) = solution.policy.action_values(states), solution.policy.plan(states)
-    log_survival = after_periods(model, beliefs, repairs, np.maximum(waits, actions == WAIT))[1]
+    log_survival = after_periods(model.table, beliefs, repairs, np.maximum(waits, actions == WAIT))[1]
     return Outlook(values, waits, actions, log_survival, np.einsum("nl,nl->n", beliefs, model.table.hazard[repairs]))
 
 

@@ -10,9 +10,9 @@ from limited_repair._utils.errors import Interrupted
 from limited_repair._utils.jobs import run_jobs
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.policies.schedule import Entry
-from limited_repair.baselines.solver import WideBoundsWarning, solve
+from limited_repair.baselines.solvers.optimum import WideBoundsWarning, solve_model
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import InputError, Model, dynamics
+from limited_repair.models import InputError, UnitModel, dynamics
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.variation import parameter_name, varied
 
@@ -88,7 +88,7 @@ def sweep(
     noisy = [_checked(model, values).noisy for values in grid]
     if jobs is None and not any(noisy) and count * model.transitions.size * 1e3 < _WORTH_WORKERS:
         jobs = 1
-    today, points = solve(model, time_limit=time_limit), {}
+    today, points = solve_model(model, time_limit=time_limit), {}
     work = [(today, values, tolerance, time_limit) for values in grid]
     try:
         with progress_bar("Sweeping", count, progress) as report:
@@ -104,7 +104,7 @@ def sweep(
     return Sweep(today, named, tuple(points[index] for index in range(count)))
 
 
-def _checked(model: Model, values: dict[str, float]) -> Model:
+def _checked(model: UnitModel, values: dict[str, float]) -> UnitModel:
     try:
         return varied(model, values)
     except InputError as error:
@@ -115,13 +115,13 @@ def _point(today: Solution, values: dict[str, float], tolerance: float | None, t
     truth = varied(today.model, values)
     doing_nothing = dynamics.do_nothing_cost(truth)
     if truth.noisy and tolerance is None:
-        informed = solve(dynamics.with_perfect_observation(truth)).objective
+        informed = solve_model(dynamics.with_perfect_observation(truth)).objective
         tolerance = (
             min(5e-3, max(0.05 * (doing_nothing - informed) / abs(doing_nothing), 1e-6)) if doing_nothing else None
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WideBoundsWarning)
-        solution = solve(truth, tolerance=tolerance if truth.noisy else None, time_limit=time_limit)
+        solution = solve_model(truth, tolerance=tolerance if truth.noisy else None, time_limit=time_limit)
     figures = solution.average_cost, solution.bounds, solution.converged, doing_nothing
     return SweepPoint(
         values, *figures, kept_plan_cost(today, truth), tuple(solution.schedule), solution.discounted_cost

@@ -26,9 +26,9 @@ from limited_repair.baselines.policies.search import coordinate_search, least
 from limited_repair.baselines.scoring.exact.evaluator import objective_of
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
 from limited_repair.baselines.solvers.smdp.process import always_renews, process_of
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import normalised
+from limited_repair.models.bayes import normalised
 from limited_repair.models.dynamics import as_objective, do_nothing_cost, risks_by_level, unmaintained_life
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import EXACT
@@ -55,7 +55,7 @@ def tune_rules(model: ModelLike) -> dict[str, BeliefPolicy]:
 
 
 class _Tuner:
-    def __init__(self, model: Model, report: Callable[[float], None]) -> None:
+    def __init__(self, model: UnitModel, report: Callable[[float], None]) -> None:
         self.model, self.process, self._report, self._trials = model, process_of(model), report, 0
         table, moves = model.table, model.table.wear > 0
         self.names, self.actions, self.shape = table.names[0], maintenance_actions(model), table.hazard.shape
@@ -178,7 +178,7 @@ def _nested_search(
     return lowest, (*best_with(place)[1], last[place])
 
 
-def _longest_wait(model: Model) -> int:
+def _longest_wait(model: UnitModel) -> int:
     longest = 1
     for power in model.table.wear:
         periods = 1
@@ -188,7 +188,7 @@ def _longest_wait(model: Model) -> int:
     return longest
 
 
-def _peak_risks(model: Model, ages: int) -> Floats:
+def _peak_risks(model: UnitModel, ages: int) -> Floats:
     """(ages + 1, K+1, m): the highest risk so far on the path from each known level."""
     beliefs = np.tile(np.eye(model.levels), (model.max_repairs + 1, 1, 1))
     risks = np.empty((ages + 1, *beliefs.shape[:2]))

@@ -8,7 +8,7 @@ from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.baselines.solvers.max_gap import GapSolution, inspections_only_cost
 from limited_repair.baselines.solvers.smdp.policy_iteration import policy_iteration
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import as_objective, do_nothing_cost
 
 from .kept_plan import kept_plan_cost
@@ -64,7 +64,7 @@ def uncertainty(solution: Solution | GapSolution, draws: int | None = None, seed
     return Uncertainty(*ranges, float(losses.mean()), float(np.quantile(losses, 0.95)), len(costs))  # type: ignore[call-arg, arg-type]
 
 
-def _costs(solution: Solution | GapSolution, truth: Model) -> tuple[float, float, float]:
+def _costs(solution: Solution | GapSolution, truth: UnitModel) -> tuple[float, float, float]:
     """Of the plan, of running to failure, and of the best plan."""
     max_gap = solution.max_gap if isinstance(solution, GapSolution) else 0
     idle = inspections_only_cost(truth, max_gap) if max_gap else do_nothing_cost(truth)

@@ -7,9 +7,9 @@ import numpy as np
 from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.baselines.solvers.max_gap import GapSolution
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import after_periods
+from limited_repair.models.bayes import after_periods
 from limited_repair.models.history import cannot_last
 from limited_repair.models.io.work_list import FAILED, OddRow, Units
 
@@ -50,12 +50,12 @@ def work_list(solution: Solution | GapSolution, units: Units) -> tuple[list[List
     return jobs, units.odd_rows
 
 
-def possible_units(model: Model, units: Units) -> Units:
+def possible_units(model: UnitModel, units: Units) -> Units:
     """Without the units that, by the model, must have failed by now."""
     working = np.flatnonzero(units.state_of != FAILED)
     if not len(working) or model.table.wear.sum(axis=2).all():
         return units
     beliefs, repairs = (np.array([state[part] for state in units.states])[units.state_of[working]] for part in (0, 1))
     gone = np.zeros(len(units.names), dtype=bool)
-    gone[working] = ~after_periods(model, beliefs, repairs, units.periods[working])[0].any(axis=1)
+    gone[working] = ~after_periods(model.table, beliefs, repairs, units.periods[working])[0].any(axis=1)
     return units.without(gone, [cannot_last(model, periods) for periods in units.periods[gone].tolist()])

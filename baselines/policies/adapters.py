@@ -9,7 +9,7 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair._utils.errors import InputNotice, notify, suggestion
 from limited_repair.envs.aids.observations import Observer, checked_observation
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 
 from .calling import Caller, real_chances
 from .consistency import (
@@ -51,7 +51,7 @@ class PolicyAdapter:
 
     def __init__(
         self,
-        model: Model,
+        model: UnitModel,
         policy: Policy,
         deterministic: bool = True,
         observation: str | None = None,
@@ -176,7 +176,7 @@ class PolicyAdapter:
         return real_chances(answer, rows, self._action_count, self._meanings)
 
 
-def _view(model: Model, policy: Policy, observation: str | None, wrapped: bool) -> View:
+def _view(model: UnitModel, policy: Policy, observation: str | None, wrapped: bool) -> View:
     if wrapped:
         return View(Observer(model, observation_of(model, policy, observation) or "belief"))
     if isinstance(policy, BeliefPolicy) and observation is not None:

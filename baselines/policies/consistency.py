@@ -10,8 +10,8 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.envs.aids.sightings import known_sightings
-from limited_repair.models import InputError, Model
-from limited_repair.models.beliefs import after_waiting, normalised
+from limited_repair.models import InputError, UnitModel
+from limited_repair.models.bayes import after_waiting, normalised
 
 from .protocol import BeliefStates, states_at
 
@@ -44,14 +44,14 @@ class BatchDependenceError(InputError):
         )
 
 
-def probe_states(model: Model) -> BeliefStates:
+def probe_states(model: UnitModel) -> BeliefStates:
     """A first batch to ask about: known levels, and the beliefs up to seven periods later."""
     generator = np.random.default_rng(0)
     repairs = generator.integers(model.max_repairs + 1, size=PROBE_ROWS)
     levels = generator.integers(model.levels, size=PROBE_ROWS)
     beliefs = np.eye(model.levels)[levels]
     for first in range(8, PROBE_ROWS, 8):
-        later = after_waiting(model, beliefs[first:], repairs[first:])
+        later = after_waiting(model.table, beliefs[first:], repairs[first:])
         beliefs[first:] = np.where(later.any(axis=1, keepdims=True), later, beliefs[first:])
     return states_at(beliefs, repairs)._replace(sightings=known_sightings(levels, np.arange(PROBE_ROWS) // 8))
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair.envs.aids.sightings import Sightings
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import active_actions, observe, read_observations
 
 NEVER = -1
@@ -40,10 +40,10 @@ class BeliefStates(NamedTuple):
     sightings: Sightings | None = None
     """What has been seen of each unit. It is kept only for a policy whose observation needs it."""
 
-    def observations(self, model: Model) -> Observations:
+    def observations(self, model: UnitModel) -> Observations:
         return observe(model, self.beliefs, self.repairs, self.spent)
 
-    def active(self, model: Model) -> Bools:
+    def active(self, model: UnitModel) -> Bools:
         return active_actions(model, self.beliefs, self.repairs, self.spent)
 
     def chosen(self, rows: Any) -> "BeliefStates":
@@ -56,7 +56,7 @@ def states_at(beliefs: Floats, repairs: Ints, spent: Bools | bool = False) -> Be
     return BeliefStates(beliefs, repairs, np.zeros(size, dtype=bool) | spent, np.zeros(size, dtype=np.int64))
 
 
-def known_states(model: Model, spent: bool = False) -> BeliefStates:
+def known_states(model: UnitModel, spent: bool = False) -> BeliefStates:
     """Every known level at every repair count, in the order of a (K+1, m) array."""
     layers = model.max_repairs + 1
     return states_at(np.tile(np.eye(model.levels), (layers, 1)), np.repeat(np.arange(layers), model.levels), spent)
@@ -65,7 +65,7 @@ def known_states(model: Model, spent: bool = False) -> BeliefStates:
 class BeliefPolicy(ABC):
     """A policy of ours: `decide` in terms of beliefs, and stable-baselines3's `predict` on top of it."""
 
-    model: Model
+    model: UnitModel
 
     @abstractmethod
     def decide(self, states: BeliefStates) -> Ints:

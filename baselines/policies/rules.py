@@ -11,9 +11,10 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
-from limited_repair.models import GeneralModel, Model
+from limited_repair.models import GeneralModel, UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import after_waiting, read_observations
+from limited_repair.models.bayes import after_waiting
+from limited_repair.models.beliefs import read_observations
 from limited_repair.models.dynamics import risks_by_level
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import AS_NEW, EXACT, RENEWED, UNCERTAIN, UNSEEN, standing
@@ -22,24 +23,24 @@ from limited_repair.models.wording import level_index, level_phrase, periods_phr
 from .protocol import NEVER, BeliefPolicy, BeliefStates, known_states, shaped_like, states_at
 
 
-def inspections(model: Model) -> tuple[int, ...]:
+def inspections(model: UnitModel) -> tuple[int, ...]:
     """The actions that only look."""
     return tuple(np.flatnonzero(model.table.inspects[0]).tolist())
 
 
-def maintenance_actions(model: Model) -> tuple[int, ...]:
+def maintenance_actions(model: UnitModel) -> tuple[int, ...]:
     """The actions that a rule may maintain by. The paper's model has one such action, which repairs or replaces."""
     actions = tuple(action for action in range(1, model.action_count) if action not in inspections(model))
     return actions if isinstance(model, GeneralModel) else actions[:1]
 
 
-def maintenance_by_count(model: Model, action: int) -> Ints:
+def maintenance_by_count(model: UnitModel, action: int) -> Ints:
     """(K+1,): ``action``, or its stand-in where it is used up. That is WAIT if the model has no replacement."""
     replacements = np.flatnonzero(model.table.effect[-1] == RENEWED)
     return np.where(model.table.used_up[:, action], replacements[0] if replacements.size else WAIT, action)
 
 
-def _chosen(model: Model, what: str, name: str | None, actions: tuple[int, ...]) -> int:
+def _chosen(model: UnitModel, what: str, name: str | None, actions: tuple[int, ...]) -> int:
     if name is None:
         return actions[0] if actions else WAIT
     by_name = {model.table.names[0][action]: action for action in actions}
@@ -137,7 +138,7 @@ class ClockRule(MaintenanceRule):
         known = known_states(self.model)
         steps = [known.beliefs]
         for _ in range(self.periods):
-            steps.append(after_waiting(self.model, steps[-1], known.repairs))
+            steps.append(after_waiting(self.model.table, steps[-1], known.repairs))
         return np.array(steps[::-1]).reshape(-1, layers, levels, levels).swapaxes(0, 1)
 
     def _read_clocks(self, states: BeliefStates) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from limited_repair._utils.arrays import Ints
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.wording import periods_phrase, state_phrase
 
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 class Schedule:
     """For each known level and repair count, how long to wait and what to do then. Print it or iterate."""
 
-    model: Model
+    model: UnitModel
     waits: Ints
     """(K+1, m); -1 for never."""
     actions: Ints
@@ -52,14 +52,14 @@ class Schedule:
         )
 
 
-def named_step(model: Model, repairs: int, wait: int, action: int) -> tuple[int | None, str]:
+def named_step(model: UnitModel, repairs: int, wait: int, action: int) -> tuple[int | None, str]:
     """A policy's wait and action as an `Entry` has them."""
     if wait == NEVER:
         return None, "never"
     return max(wait, int(action == WAIT)), model.table.names[repairs][action]
 
 
-def plan_phrase(model: Model, wait: int | None, action: str) -> str:
+def plan_phrase(model: UnitModel, wait: int | None, action: str) -> str:
     if wait is None:
         return "never act; run to failure" if model.table.failure else "never act"
     if action == "wait":

@@ -8,7 +8,7 @@ from gymnasium import ActionWrapper, ObservationWrapper, RewardWrapper, Wrapper
 
 from limited_repair._utils.arrays import Ints
 from limited_repair._utils.errors import InputError, notify
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 _UNDERSTOOD = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics", "NormalizeReward"),
@@ -28,11 +28,11 @@ def training_env(learner: Any, outermost: bool = False) -> Any:
     return first if outermost else getattr(first, "unwrapped", None)
 
 
-def training_model(policy: Any) -> Model | None:
+def training_model(policy: Any) -> UnitModel | None:
     """The model that an agent was trained on, where it tells."""
     for holder in (policy, training_env(policy)):
         model = getattr(holder, "model", None)
-        if isinstance(model, Model):
+        if isinstance(model, UnitModel):
             return model
     return None
 

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import ActionWrapper
 
 from limited_repair.envs.aids.observations import OBSERVATIONS, Observer, checked_observation
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 
 from .preprocessing import stack_depth
 from .training_envs import training_env, wrappers_of
@@ -18,7 +18,7 @@ class View(NamedTuple):
     """The shape of the agent's input, if that is a stack of several frames."""
 
 
-def view_of(model: Model, policy: Any, observation: str | None = None) -> View:
+def view_of(model: UnitModel, policy: Any, observation: str | None = None) -> View:
     """What the policy is to be shown. One that was made for a model of another shape is refused."""
     name, space = observation_of(model, policy, observation), getattr(policy, "observation_space", None)
     shape = getattr(space, "shape", None)
@@ -39,7 +39,7 @@ def view_of(model: Model, policy: Any, observation: str | None = None) -> View:
     return View(fitting[0], shape)
 
 
-def observation_of(model: Model, policy: Any, given: str | None = None) -> str | None:
+def observation_of(model: UnitModel, policy: Any, given: str | None = None) -> str | None:
     """The observation that is ``given``, or that the policy tells of. All else about the policy must fit the model."""
     _check_model(model, policy)
     holders = (policy, getattr(policy, "observation_space", None), training_env(policy))
@@ -52,16 +52,16 @@ def observation_of(model: Model, policy: Any, given: str | None = None) -> str |
     return given
 
 
-def describe_shape(model: Model) -> str:
+def describe_shape(model: UnitModel) -> str:
     return (
         f"{model.name!r} ({model.levels} working levels, K = {model.max_repairs}, {model.action_count} actions, "
         f"{'noisy' if model.noisy else 'perfect'} observation)"
     )
 
 
-def _check_model(model: Model, policy: Any) -> None:
+def _check_model(model: UnitModel, policy: Any) -> None:
     own, shape = getattr(policy, "model", None), ("levels", "max_repairs", "action_count", "noisy")
-    if isinstance(own, Model) and any(getattr(own, name) != getattr(model, name) for name in shape):
+    if isinstance(own, UnitModel) and any(getattr(own, name) != getattr(model, name) for name in shape):
         raise InputError(f"The policy was made for {describe_shape(own)}, not {describe_shape(model)}.")
     actions = getattr(getattr(policy, "action_space", None), "n", model.action_count)
     if actions != model.action_count and not wrappers_of(policy, ActionWrapper):

@@ -21,7 +21,7 @@ from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS
 from limited_repair.baselines.policies.rules import ClockRule
 from limited_repair.baselines.solvers.smdp.process import always_renews
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import forgetting_time
 from limited_repair.models.table import RENEWED
 
@@ -188,7 +188,7 @@ def warm_up_for(ask: PolicyAdapter) -> float:
     return max(forgetting_time(ask.model), _ROUNDS_OF_A_CLOCK * clock)
 
 
-def warn_of_few_lives(model: Model, lives: float, failures: float) -> None:
+def warn_of_few_lives(model: UnitModel, lives: float, failures: float) -> None:
     """Say so if whole cycles were too few, or ended too seldom in failure, for a normal approximation."""
     if lives < _FEWEST_LIVES:
         _warn(f"A run on {model.name!r} covered fewer than {_FEWEST_LIVES} lives")
@@ -196,7 +196,7 @@ def warn_of_few_lives(model: Model, lives: float, failures: float) -> None:
         _warn(f"A run on {model.name!r} met fewer than {_FEWEST_FAILURES} failures")
 
 
-def warn_of_little_wear(model: Model) -> None:
+def warn_of_little_wear(model: UnitModel) -> None:
     """Say that a discounted run was too short beside the model's wear."""
     _warn(f"A discounted run on {model.name!r} met little wear while its periods still counted")
 

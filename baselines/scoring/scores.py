@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
 
 
@@ -13,7 +13,7 @@ class NormalisedScore(NamedTuple):
     run_to_failure: float
 
     @classmethod
-    def of(cls, model: Model, optimum: float) -> "NormalisedScore":
+    def of(cls, model: UnitModel, optimum: float) -> "NormalisedScore":
         return cls(optimum, do_nothing_cost(model))
 
     def excess(self, cost: float) -> float | None:

@@ -11,7 +11,7 @@ from limited_repair.envs.aids.sightings import known_sightings, sightings_after
 from limited_repair.envs.compiled.batch import Batch
 from limited_repair.envs.compiled.hidden import ELAPSED
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW
 
@@ -24,7 +24,7 @@ class Walk:
     If ``sighted``, it also keeps what has been seen of each unit.
     """
 
-    def __init__(self, model: Model, size: int, generator: np.random.Generator, sighted: bool = False) -> None:
+    def __init__(self, model: UnitModel, size: int, generator: np.random.Generator, sighted: bool = False) -> None:
         self.model, self.batch, self._generator = model, Batch(model, size, Formulation(cycle=True)), generator
         self.batch.seed_all(generator)
         self.batch.restart(np.arange(size))

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from limited_repair._utils.arrays import Floats, frozen
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.baselines.policies.schedule import Schedule
-from limited_repair.baselines.solver import EXACT_TOLERANCE
-from limited_repair.models import Model
+from limited_repair.baselines.solvers.optimum import EXACT_TOLERANCE
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import as_objective
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import UNSEEN
@@ -28,7 +28,7 @@ class GapSolution:
     It has no ``policy``: the plan depends on the time since the level was last seen, which a belief does not hold.
     """
 
-    model: Model
+    model: UnitModel
     max_gap: int
     """In periods."""
     average_cost: float
@@ -71,7 +71,7 @@ def solve_with_max_gap(model: ModelLike, max_gap: int) -> GapSolution:
     )
 
 
-def inspections_only_cost(model: Model, max_gap: int) -> float:
+def inspections_only_cost(model: UnitModel, max_gap: int) -> float:
     """The cost of keeping the rule and doing nothing else."""
     process = process_of(model)._replace(longest_wait=max_gap)
     return as_objective(model, plan_cost(process, doing_nothing(process)))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from limited_repair._utils.arrays import Floats
 from limited_repair.baselines.policies.protocol import states_at
 from limited_repair.baselines.policies.schedule import Schedule
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import checked_states
 
 from .smdp.greedy_policy import GreedyPolicy
@@ -37,7 +37,7 @@ class Solution:
             noisy model it is the upper bound.
     """
 
-    model: Model
+    model: UnitModel
     average_cost: float
     bounds: tuple[float, float]
     converged: bool

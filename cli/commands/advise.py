@@ -9,7 +9,7 @@ from typer import Option
 from limited_repair.cli import options as shared
 from limited_repair.cli import record_options as reading
 from limited_repair.cli.text import output
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.beliefs import BeliefState, checked_states
 from limited_repair.models.history import after_history, known, since_last_event, waited
 from limited_repair.models.io.matrices import read_number
@@ -52,7 +52,7 @@ def advise(
         _many_units(model, units, options)
 
 
-def _one_unit(model: Model, options: SimpleNamespace) -> None:
+def _one_unit(model: UnitModel, options: SimpleNamespace) -> None:
     from limited_repair.cli.planning import planned
     from limited_repair.cli.text.advice import print_advice
 
@@ -77,7 +77,7 @@ def _chances(text: str) -> list[float]:
     return [chance / sum(chances) for chance in chances]
 
 
-def _many_units(model: Model, path: Path, options: SimpleNamespace) -> None:
+def _many_units(model: UnitModel, path: Path, options: SimpleNamespace) -> None:
     from limited_repair.baselines.planning.work_list import ListedWork, work_list
     from limited_repair.cli.planning import open_units, planned
     from limited_repair.cli.text.advice import print_work_list

@@ -22,7 +22,7 @@ from limited_repair.cli.options import (
     open_model,
 )
 from limited_repair.cli.text import output
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 if TYPE_CHECKING:
     from limited_repair.baselines.planning.comparison import Standing
@@ -87,7 +87,7 @@ def compare(
             output.say(line)
 
 
-def _csv_row(model: Model, row: "Standing") -> dict[str, object]:
+def _csv_row(model: UnitModel, row: "Standing") -> dict[str, object]:
     from limited_repair.baselines.scoring.exact.tallies import CostSplit
 
     low, high = row.interval or (None, None)
@@ -102,7 +102,7 @@ def _csv_row(model: Model, row: "Standing") -> dict[str, object]:
     )
 
 
-def _print(model: Model, rows: "list[Standing]") -> None:
+def _print(model: UnitModel, rows: "list[Standing]") -> None:
     from limited_repair.cli.text.describe import cost_heading
 
     inexact = any(row.interval for row in rows)

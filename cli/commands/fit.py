@@ -14,7 +14,7 @@ from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli import record_options as reading
 from limited_repair.cli.options import Force, Json, Plot, assignments, check_outputs, listed
 from limited_repair.cli.text import output
-from limited_repair.models import Costs, InputError, Model
+from limited_repair.models import Costs, InputError, UnitModel
 from limited_repair.models.io.matrices import read_matrix, read_number
 from limited_repair.models.io.saving import model_text
 
@@ -183,7 +183,7 @@ def _write_models(fits: "dict[str, Fit | LifetimeFit]", paths: dict[str, Path], 
         raise InputError(" ".join(causes))
 
 
-def _model(result: "Fit | LifetimeFit", name: str, options: SimpleNamespace) -> Model:
+def _model(result: "Fit | LifetimeFit", name: str, options: SimpleNamespace) -> UnitModel:
     from limited_repair.models.fitting import LifetimeFit
 
     if isinstance(result, LifetimeFit):

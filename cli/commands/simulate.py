@@ -15,7 +15,7 @@ from limited_repair.cli.options import (
     open_model,
 )
 from limited_repair.cli.text import output
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.wording import periods_phrase
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def _computed(evaluation: "Evaluation | None") -> dict[str, object]:
     }
 
 
-def _print(model: Model, run: "Simulation", evaluation: "Evaluation | None") -> None:
+def _print(model: UnitModel, run: "Simulation", evaluation: "Evaluation | None") -> None:
     def table(heading: str, simulated: dict[str, Any], computed: tuple[float, Any] | None) -> None:
         rows = simulated | ({"estimated from the beliefs" if computed[1] else "exact": computed} if computed else {})
         cells = [

@@ -24,7 +24,7 @@ from limited_repair.cli.options import (
     open_model,
 )
 from limited_repair.cli.text import output
-from limited_repair.models import InputError, Model
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.variation import parameter_name, present_value
 from limited_repair.models.wording import counted
@@ -118,7 +118,7 @@ def _print(today: "Solution", result: "Sweep | None", as_json: bool) -> None:
     sweep_output.print_derivatives(model, slopes)
 
 
-def _axis(model: Model, text: str) -> tuple[str, list[float]]:
+def _axis(model: UnitModel, text: str) -> tuple[str, list[float]]:
     word, _, values = text.partition("=")
     name = parameter_name(model, word)
     return name, values_in(f"--vary {text}", values, name == "max_repairs") if values else _around_today(model, name)
@@ -135,7 +135,7 @@ def values_in(place: str, values: str, whole: bool = False) -> list[float]:
     return sorted({float(f"{value:.12g}") for value in np.linspace(low, high, count)})
 
 
-def _around_today(model: Model, name: str) -> list[float]:
+def _around_today(model: UnitModel, name: str) -> list[float]:
     today = present_value(model, name)
     if name == "max_repairs":
         return sorted({*np.linspace(0, model.max_repairs + 2, 12).round().tolist(), model.max_repairs})

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from limited_repair.baselines.planning.comparison import Standing
 from limited_repair.cli.text import output
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, styled
 
@@ -16,7 +16,7 @@ _PARTS = {"failure": RED, "operating": GREY, "replacement": PINK, "repair": ORAN
 
 
 @styled
-def comparison_figure(model: Model, rows: Sequence[Standing]) -> Figure:
+def comparison_figure(model: UnitModel, rows: Sequence[Standing]) -> Figure:
     """Each policy's share of the possible saving, and what its cost is made of."""
     figure = Figure(figsize=(11, 1.9 + 0.45 * len(rows)))
     scores, parts = figure.subplots(1, 2, sharey=True)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from limited_repair.agents.benchmark import Result, interquartile_mean
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .style import COLOURS, GREY, label, styled
 
@@ -20,7 +20,7 @@ _DASHES = {
 
 
 @styled
-def curves_figure(results: Sequence[Result], rules: Mapping[Model, Mapping[str, float]]) -> Figure:
+def curves_figure(results: Sequence[Result], rules: Mapping[UnitModel, Mapping[str, float]]) -> Figure:
     """A panel for each model: every seed's cost during training, and their interquartile mean in bold."""
     solutions = list(dict.fromkeys(result.solution for result in results))
     columns = min(len(solutions), 3 if len(solutions) != 4 else 2)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli.text import output
 from limited_repair.cli.text.output import visible
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.wording import action_kinds
 
 BLUE, ORANGE, GREEN, PINK, RED, SKY, GREY = (
@@ -62,7 +62,7 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
     return drawn
 
 
-def action_colour(model: Model, name: str) -> str:
+def action_colour(model: UnitModel, name: str) -> str:
     """By the action's kind. A few actions of one kind get darker shades of its colour, and many get a palette."""
     kinds = action_kinds(model)
     if name not in kinds:

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from limited_repair._utils.arrays import Floats
 from limited_repair.baselines import Solution
 from limited_repair.baselines.policies.protocol import states_at
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import require_papers_model
 from limited_repair.models.wording import level_name
 
@@ -24,7 +24,7 @@ ACTION_LABELS = {
 }
 
 
-def corner_levels(model: Model) -> tuple[int, int, int]:
+def corner_levels(model: UnitModel) -> tuple[int, int, int]:
     """The array indices at the corners: past the first level if there are enough, and spread to the last."""
     first = 1 if model.levels > 3 else 0
     return first, (first + model.levels - 1) // 2, model.levels - 1
@@ -33,7 +33,7 @@ def corner_levels(model: Model) -> tuple[int, int, int]:
 class Triangle:
     """The beliefs that give ``new_share`` to level 1, and the rest to the three corners' levels."""
 
-    def __init__(self, model: Model, new_share: float = 0.0, pixels: int = 300) -> None:
+    def __init__(self, model: UnitModel, new_share: float = 0.0, pixels: int = 300) -> None:
         require_papers_model(model, "The picture of the belief simplex", noisy=True)
         self.model = model
         self._x, self._y = np.meshgrid(np.linspace(0, 1, pixels), np.linspace(0, _HEIGHT, pixels))

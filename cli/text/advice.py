@@ -6,7 +6,7 @@ from limited_repair.baselines.planning.advice import advise, outcomes
 from limited_repair.baselines.planning.work_list import ListedWork
 from limited_repair.baselines.policies.schedule import plan_phrase
 from limited_repair.cli.planning import Planned
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.io.work_list import OddRow
 from limited_repair.models.wording import counted, level_phrase
@@ -46,13 +46,15 @@ def print_advice(plans: Planned, last_seen: BeliefState, periods: int, now: Beli
     _print_caveats(plans)
 
 
-def _table_with_risks(model: Model, headers: list[str], rows: Iterable[tuple[str, ...]], numeric: list[int]) -> None:
+def _table_with_risks(
+    model: UnitModel, headers: list[str], rows: Iterable[tuple[str, ...]], numeric: list[int]
+) -> None:
     """The columns after the third are risks of failure, which a model without a failed level does not have."""
     kept = len(headers) if model.table.failure else 3
     output.table(headers[:kept], [row[:kept] for row in rows], [column for column in numeric if column < kept])
 
 
-def job_phrase(model: Model, job: ListedWork) -> str:
+def job_phrase(model: UnitModel, job: ListedWork) -> str:
     return "failed: renew now" if job.risk is None else plan_phrase(model, job.wait, job.next_action)
 
 

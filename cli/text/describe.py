@@ -5,13 +5,13 @@ from typing import Any
 from limited_repair.baselines import GapSolution, Solution, solve
 from limited_repair.baselines.policies.schedule import Entry
 from limited_repair.cli.options import TIME_LIMIT
-from limited_repair.models import GeneralModel, Model
+from limited_repair.models import GeneralModel, UnitModel
 from limited_repair.models.wording import counted, level_name
 
 from . import output
 
 
-def shape(model: Model) -> str:
+def shape(model: UnitModel) -> str:
     sight = ", noisy observation" if model.noisy else ""
     levels = counted(model.levels, "working level" if model.table.failure else "level")
     actions = f", {model.action_count} actions" if isinstance(model, GeneralModel) else ""
@@ -20,20 +20,20 @@ def shape(model: Model) -> str:
     return levels + actions + repairs + sight + (f", discount {model.discount:.6g}" if model.discount else "")
 
 
-def cost_heading(model: Model) -> str:
+def cost_heading(model: UnitModel) -> str:
     """What the model's objective is called above a column or beside an axis."""
     return "discounted cost" if model.discount else f"cost per {model.period_unit}"
 
 
-def cost_phrase(model: Model, figure: str) -> str:
+def cost_phrase(model: UnitModel, figure: str) -> str:
     return f"{figure}, discounted from a new unit" if model.discount else f"{figure} per {model.period_unit}"
 
 
-def headline(model: Model) -> str:
+def headline(model: UnitModel) -> str:
     return f"{model.name}: {shape(model)}"
 
 
-def labels(model: Model) -> dict[str, Any]:
+def labels(model: UnitModel) -> dict[str, Any]:
     """What every JSON result says of its model."""
     names = [level_name(model, index) for index in range(model.levels + bool(model.table.failure))]
     return {"model": model.name, "level_names": names, "period_unit": model.period_unit, "discount": model.discount}
@@ -45,7 +45,7 @@ def short_plan(entry: Entry) -> str:
     return f"{entry.action} in {entry.wait:,}" if entry.wait else f"{entry.action} now"
 
 
-def solved(model: Model, time_limit: float = TIME_LIMIT, **options: Any) -> Solution:
+def solved(model: UnitModel, time_limit: float = TIME_LIMIT, **options: Any) -> Solution:
     """`solve`, with the bounds on a noisy model shown as they close in."""
 
     def show(low: float, high: float) -> None:
@@ -54,7 +54,7 @@ def solved(model: Model, time_limit: float = TIME_LIMIT, **options: Any) -> Solu
     return solve(model, time_limit=time_limit, progress=show, **options)
 
 
-def _aim(model: Model) -> str:
+def _aim(model: UnitModel) -> str:
     return "discounted cost" if model.discount else "average cost"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from limited_repair.baselines.planning.gradients import Derivatives
 from limited_repair.baselines.planning.sensitivity import Sweep
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.variation import parameters
 from limited_repair.models.wording import counted, level_phrase, state_phrase
 
@@ -27,7 +27,7 @@ def point_rows(sweep: Sweep) -> list[dict[str, Any]]:
     return rows
 
 
-def flat(model: Model, row: dict[str, Any]) -> dict[str, object]:
+def flat(model: UnitModel, row: dict[str, Any]) -> dict[str, object]:
     return {
         **row["values"],
         "average_cost": row["average_cost"],
@@ -68,7 +68,7 @@ def print_points(sweep: Sweep, rows: list[dict[str, Any]]) -> None:
     output.table(headers, cells, range(len(sweep.axes) + 3))
 
 
-def print_derivatives(model: Model, slopes: Derivatives) -> None:
+def print_derivatives(model: UnitModel, slopes: Derivatives) -> None:
     rows = [(f"the {name} cost", slope) for name, slope in slopes.costs.items()]
     if model.table.operating.any():
         rows += [

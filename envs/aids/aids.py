@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .formulation import Formulation
 from .observations import Observer
@@ -19,7 +19,7 @@ Draw = Callable[[Ints], Floats]
 class Aids:
     """Follows a batch of units through their steps, and keeps what the aids must remember of each."""
 
-    def __init__(self, model: Model, formulation: Formulation, size: int) -> None:
+    def __init__(self, model: UnitModel, formulation: Formulation, size: int) -> None:
         self._model, self._formulation = model, formulation
         self.observer = Observer(model, formulation.observation)
         self._rewards = Rewards(model, formulation) if formulation.changes_rewards(model) else None

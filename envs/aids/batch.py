@@ -8,7 +8,7 @@ import numpy as np
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.envs.compiled.batch import Batch, StepResults
 from limited_repair.envs.draws import STRIDE, uniforms_at
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .aids import Aids
 from .formulation import Formulation
@@ -16,7 +16,7 @@ from .rewards import Charges
 from .sightings import Shown
 
 
-def new_batch(model: Model, size: int, formulation: Formulation, restart_ended: bool, recorded: bool) -> Batch:
+def new_batch(model: UnitModel, size: int, formulation: Formulation, restart_ended: bool, recorded: bool) -> Batch:
     """A plain `Batch` wherever that will do, since it is several times faster."""
     kind = AidedBatch if formulation.needs_aids(model) else Batch
     return kind(model, size, formulation, restart_ended, recorded)
@@ -25,7 +25,9 @@ def new_batch(model: Model, size: int, formulation: Formulation, restart_ended: 
 class AidedBatch(Batch):
     """A `Batch` that heeds all of its `Formulation`."""
 
-    def __init__(self, model: Model, size: int, formulation: Formulation, restart_ended: bool, recorded: bool) -> None:
+    def __init__(
+        self, model: UnitModel, size: int, formulation: Formulation, restart_ended: bool, recorded: bool
+    ) -> None:
         super().__init__(model, size, formulation, restart_ended, recorded)
         self._aids = Aids(model, formulation, self.size)
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Observations
-from limited_repair.models import Model
-from limited_repair.models.beliefs import after_waiting, observe
+from limited_repair.models import UnitModel
+from limited_repair.models.bayes import after_waiting
+from limited_repair.models.beliefs import observe
 
 _REPAIR_STEPS = 16
 _SAMPLED_STATES, _SAMPLED_PERIODS, _LEAST_SPREAD = 256, 16, 0.05
@@ -22,7 +23,7 @@ BOUND = 1 / _LEAST_SPREAD
 class Features:
     """Turns a batch of default observations into standardised features."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: UnitModel) -> None:
         self._model = model
         costs = model.table.period_cost - min(model.table.period_cost.min(), 0.0)
         self._period_costs = (costs / (costs.max() or 1.0)).astype(np.float32)
@@ -63,7 +64,7 @@ class Features:
         beliefs, seen = np.eye(model.levels)[levels], []
         for period in range(_SAMPLED_PERIODS):
             seen.append(self.unscaled(observe(model, beliefs, repairs, period % 2 == 1)))
-            later = after_waiting(model, beliefs, repairs)
+            later = after_waiting(model.table, beliefs, repairs)
             beliefs = np.where(later.any(axis=1, keepdims=True), later, beliefs)
         sample = np.concatenate(seen)
         return sample.mean(axis=0), np.maximum(sample.std(axis=0), 1.001 * _LEAST_SPREAD)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypedDict
 
 from limited_repair._utils.errors import InputError, finite_number, suggestion
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.validation import flag
 
 NO_LIMIT = 2**62
@@ -44,12 +44,12 @@ class Formulation:
     follows_own_cost: bool = False
     rate_memory: float = _REMEMBERED_STEPS
 
-    def changes_rewards(self, model: Model) -> bool:
+    def changes_rewards(self, model: UnitModel) -> bool:
         """Whether a reward is anything but ``cost_rate * elapsed`` less a cost."""
         discounted = self.cycle and model.discount is not None
         return self.shaping or self.follows_own_cost or self.reward_scale != 1 or discounted
 
-    def needs_aids(self, model: Model) -> bool:
+    def needs_aids(self, model: UnitModel) -> bool:
         """Whether the plain step's result has to be worked on."""
         return self.observation != "belief" or self.exploring_starts > 0 or self.changes_rewards(model)
 

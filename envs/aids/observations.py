@@ -7,7 +7,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Observations
 from limited_repair._utils.errors import InputError, suggestion
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.table import EXACT
 
 from . import features
@@ -27,7 +27,7 @@ def checked_observation(name: object) -> str:
 class Observer:
     """Makes one kind of observation for a batch of units."""
 
-    def __init__(self, model: Model, name: str) -> None:
+    def __init__(self, model: UnitModel, name: str) -> None:
         self.name, self._model = checked_observation(name), model
         self.needs_sightings = name in ("last-seen", "raw")
         self._features = features.Features(model) if name == "features" else None

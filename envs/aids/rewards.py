@@ -8,7 +8,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import do_nothing_rate
 
 from .formulation import RUNNING, Formulation
@@ -41,7 +41,7 @@ class Rewards:
     discount.
     """
 
-    def __init__(self, model: Model, formulation: Formulation) -> None:
+    def __init__(self, model: UnitModel, formulation: Formulation) -> None:
         self._model, self._formulation = model, formulation
         self.discount = (formulation.cycle and model.discount) or 1.0
         self._falls = expected_falls(model, self.discount) if formulation.shaping else None

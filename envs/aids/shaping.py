@@ -8,10 +8,10 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model, dynamics
+from limited_repair.models import UnitModel, dynamics
 
 
-def expected_falls(model: Model, discount: float) -> Floats:
+def expected_falls(model: UnitModel, discount: float) -> Floats:
     """(moves, m): the potential of each level, less its discounted mean after each of `all_moves`."""
     table, values, moves = model.table, potential(model), all_moves(model)
     falls = np.zeros((len(moves), model.levels))  # The last move starts an episode, and earns nothing.
@@ -24,14 +24,14 @@ def expected_falls(model: Model, discount: float) -> Floats:
     return falls
 
 
-def potential(model: Model) -> Floats:
+def potential(model: UnitModel) -> Floats:
     """(K+1, m): what an untouched unit costs over a new one, but no more than it costs to start afresh."""
     alone = np.array([_value_alone(model, repairs) for repairs in range(model.max_repairs + 1)])
     capped = np.minimum(alone - alone[0, 0], renewal_prices(model))
     return np.asarray(capped - capped[0, 0])
 
 
-def renewal_prices(model: Model) -> Floats:
+def renewal_prices(model: UnitModel) -> Floats:
     """(m,): the least price of an action that wipes out the wear for good; or the highest price, if none does."""
     table = model.table
     forgets = np.array([np.allclose(effect, effect[0]) for effect in table.effects])[table.effect[-1]]
@@ -39,7 +39,7 @@ def renewal_prices(model: Model) -> Floats:
     return np.asarray(prices.min(axis=0) if len(prices) else np.full(model.levels, np.abs(table.cost).max()))
 
 
-def _value_alone(model: Model, repairs: int) -> Floats:
+def _value_alone(model: UnitModel, repairs: int) -> Floats:
     table, rate = model.table, dynamics.do_nothing_rate(model)
     if table.failure or model.discount:
         net_costs = table.period_cost[repairs] - rate * (1 + table.hazard[repairs] * table.downtime)

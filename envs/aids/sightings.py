@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from limited_repair._utils.arrays import Bools, Ints
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.model import per_model
+from limited_repair.models.base import per_model
 from limited_repair.models.table import EXACT, RENEWED, UNCHANGED, UNSEEN
 
 NOTHING = -1
@@ -39,7 +39,7 @@ def known_sightings(levels: Ints, ages: ArrayLike = 0) -> Sightings:
     return sightings
 
 
-def sightings_after(model: Model, before: Sightings, shown: Shown) -> Sightings:
+def sightings_after(model: UnitModel, before: Sightings, shown: Shown) -> Sightings:
     """The sightings after one step. A new unit counts as level 1 seen, and an unseen repair wipes the last reading."""
     reads, changes, runs, takes_time, source = _move_columns(model)[:, shown.moves]
     after, acted, monitor = np.empty_like(before), (reads | changes) > 0, model.table.monitor
@@ -56,7 +56,7 @@ def sightings_after(model: Model, before: Sightings, shown: Shown) -> Sightings:
 
 
 @per_model
-def _move_columns(model: Model) -> Ints:
+def _move_columns(model: UnitModel) -> Ints:
     rows = [
         (
             move.sensor != UNSEEN,

@@ -8,7 +8,7 @@ from limited_repair._utils.arrays import Observations
 from limited_repair.envs.draws import Stream
 from limited_repair.envs.moves import move_number
 from limited_repair.envs.step_cache import Node
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .aids import Aids
 from .formulation import Formulation
@@ -22,7 +22,7 @@ _ONLY_UNIT = np.zeros(1, dtype=np.int64)
 class UnitAids:
     """Turns the results of a plain `reset` and `step` into those that the formulation asks for."""
 
-    def __init__(self, model: Model, formulation: Formulation) -> None:
+    def __init__(self, model: UnitModel, formulation: Formulation) -> None:
         self._model, self._aids = model, Aids(model, formulation, 1)
 
     def restart(self, start: tuple[int, int] | None, stream: Stream, seed: int | None) -> tuple[int, int] | None:

@@ -13,7 +13,7 @@ from limited_repair.envs.base import bad_action, reading_keys, reset_needed, sta
 from limited_repair.envs.draws import new_stream
 from limited_repair.envs.moves import all_moves
 from limited_repair.envs.rendering import Frame, History
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.table import EXACT
 
@@ -69,7 +69,7 @@ class Batch:
     """
 
     def __init__(
-        self, model: Model, size: int, formulation: Formulation, restart_ended: bool = False, recorded: bool = False
+        self, model: UnitModel, size: int, formulation: Formulation, restart_ended: bool = False, recorded: bool = False
     ) -> None:
         self.model, self.formulation, self.reading_keys = model, formulation, reading_keys(model)
         self.size = whole_number("num_envs", size, 1, 10_000_000)

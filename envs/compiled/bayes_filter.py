@@ -1,4 +1,4 @@
-"""Beliefs by Bayes' rule at every step, as `models.beliefs.updated_belief` has it. This serves any model."""
+"""Beliefs by Bayes' rule at every step, as `models.bayes.updated_belief` has it. This serves any model."""
 
 from typing import Any, NamedTuple
 
@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
-from limited_repair.models.beliefs import NEGLIGIBLE, observe
+from limited_repair.models import UnitModel
+from limited_repair.models.bayes import NEGLIGIBLE
+from limited_repair.models.beliefs import observe
 from limited_repair.models.table import UNSEEN, standing
 
 from . import hidden
@@ -55,7 +56,7 @@ class Filter(NamedTuple):
     """In the same way, this has two entries if m is small and wear never makes a unit better, and else one."""
 
 
-def new_filter(model: Model, size: int) -> Filter:
+def new_filter(model: UnitModel, size: int) -> Filter:
     table, levels = model.table, model.levels
     matrices = np.array([*table.effects, *table.wear])
     used = matrices > 0

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.envs.draws import interval_edges
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
-from limited_repair.models.model import per_model
+from limited_repair.models import UnitModel
+from limited_repair.models.base import per_model
 from limited_repair.models.table import EXACT, RENEWED, UNCHANGED, UNSEEN, ActionTable, Move
 
 from .draws import guide_table
@@ -70,7 +70,7 @@ class PackedTable(NamedTuple):
 
 
 @per_model
-def packed_table_of(model: Model) -> PackedTable:
+def packed_table_of(model: UnitModel) -> PackedTable:
     table, moves = model.table, all_moves(model)
     idle = table.idle.reshape(-1, model.action_count)
     move_of = np.full((len(idle), model.action_count + 1), len(moves) - 1, dtype=np.uint32)
@@ -98,7 +98,7 @@ def padded_rows(table: Records) -> Records:
     return np.pad(table, ((0, 0), (0, -table.shape[1] % 8)))
 
 
-def _describe(record: Any, model: Model, move: Move) -> None:
+def _describe(record: Any, model: UnitModel, move: Move) -> None:
     monitor = model.table.monitor if move.runs else UNSEEN
     for name in ("next_repairs", "effect", "sensor", "runs", "reports_reading", "ends_cycle"):
         record[name] = getattr(move, name)

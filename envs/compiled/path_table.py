@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Floats, Ints, Observations, ordered_product
 from limited_repair._utils.jit import in_place_kernel
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
-from limited_repair.models.beliefs import NEGLIGIBLE, observe
-from limited_repair.models.model import per_model
+from limited_repair.models import UnitModel
+from limited_repair.models.base import per_model
+from limited_repair.models.bayes import NEGLIGIBLE
+from limited_repair.models.beliefs import observe
 from limited_repair.models.table import EXACT, standing
 
 from . import hidden
@@ -34,7 +35,7 @@ class PathTable(NamedTuple):
 
 
 @per_model
-def path_table_of(model: Model) -> PathTable | None:
+def path_table_of(model: UnitModel) -> PathTable | None:
     """None for a noisy model, and where the table would be too large."""
     paths = None if model.noisy else _follow_paths(model)
     if paths is None:
@@ -51,7 +52,7 @@ def path_table_of(model: Model) -> PathTable | None:
     return PathTable(beliefs, observations, situations.astype(np.uint32), expected, layers * levels)
 
 
-def _follow_paths(model: Model) -> Floats | None:
+def _follow_paths(model: UnitModel) -> Floats | None:
     """(ages, K+1, m, m): Eq. (1) from each known state, until no unit is left or the beliefs stand still."""
     wear, levels = model.table.wear, model.levels
     most_ages = _MAX_ENTRIES // (len(wear) * levels * (levels + model.action_count))

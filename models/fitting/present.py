@@ -10,7 +10,8 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError, notify
-from limited_repair.models.beliefs import BeliefState, after_periods, normalised
+from limited_repair.models.bayes import after_periods, normalised
+from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.history import known
 from limited_repair.models.io.work_list import OddRow, Units, gathered
 from limited_repair.models.model import Model
@@ -155,10 +156,10 @@ def _filtered(model: Model, fitted: Provenance | None, visits: Visits, periods: 
 
 def _between_visits(model: Model, beliefs: Floats, before: Ints, after: Ints, periods: Ints) -> Floats:
     """Repairs are put midway, as in the fit."""
-    beliefs = after_periods(model, beliefs, before, periods // 2)[0]
+    beliefs = after_periods(model.table, beliefs, before, periods // 2)[0]
     for done in range((after - before).max()):
         beliefs[after - before > done] @= model.repair_effect
-    return after_periods(model, beliefs, after, periods - periods // 2)[0]
+    return after_periods(model.table, beliefs, after, periods - periods // 2)[0]
 
 
 def _sensor(model: Model, readings: int) -> Floats:

@@ -7,28 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from limited_repair._utils.errors import InputError, suggestion
+from limited_repair.models.base import UnitModel
 from limited_repair.models.general import model_from_dict
-from limited_repair.models.model import Model
 from limited_repair.models.scenarios.fleets import FLEET_RECIPES
 from limited_repair.models.scenarios.units import RECIPES
 
 from .model_file import read_model
 
-ModelLike = Model | str | os.PathLike[str] | Mapping[str, Any]
+ModelLike = UnitModel | str | os.PathLike[str] | Mapping[str, Any]
 """A model, a scenario's name, a model file's path, or the result of `Model.to_dict`."""
 
 
-def load_model(source: ModelLike, *, discount: float | None = None) -> Model:
+def load_model(source: ModelLike, *, discount: float | None = None) -> UnitModel:
     """The model of a scenario's name, a model file's path or `Model.to_dict`. A model is returned as it is.
 
     A ``discount`` takes the place of the model's own, and 1 stands for none.
     """
-    if isinstance(source, Model):
+    if isinstance(source, UnitModel):
         model = source
     elif isinstance(source, Mapping):
         model = model_from_dict(source)
     elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"A model must be a Model, a scenario's name or a file's path, not {source!r}.")
+        raise InputError(f"A model must be a UnitModel, a scenario's name or a file's path, not {source!r}.")
     elif source in RECIPES:
         model = _scenario(source)
     elif os.path.isfile(source):
@@ -42,5 +42,5 @@ def load_model(source: ModelLike, *, discount: float | None = None) -> Model:
 
 
 @cache
-def _scenario(name: str) -> Model:
+def _scenario(name: str) -> UnitModel:
     return RECIPES[name]().model(name)

@@ -12,8 +12,8 @@ import numpy as np
 
 from limited_repair._utils.errors import InputError, finite_number
 from limited_repair.models.actions import WAIT, Action
+from limited_repair.models.base import UnitModel
 from limited_repair.models.general import GeneralModel
-from limited_repair.models.model import Model
 from limited_repair.models.table import AS_NEW, EXACT, INFORMED, RENEWED, UNCERTAIN, UNSEEN, Move
 
 MAX_ENTRIES = 5_000_000
@@ -30,13 +30,13 @@ class _State(NamedTuple):
         return f"k{self.repairs}_level{self.level + 1}{self.stage}"
 
 
-def is_plainly_discounted(model: Model) -> bool:
+def is_plainly_discounted(model: UnitModel) -> bool:
     """Whether the model has a discount and every step takes one period, so that the format holds it as it is."""
     table = model.table
     return model.discount is not None and bool((table.duration[:, 1:] == 1).all()) and not table.downtime
 
 
-def check_exportable(model: Model, discount: float) -> None:
+def check_exportable(model: UnitModel, discount: float) -> None:
     if finite_number("discount", discount, above=True) > 1:
         raise InputError(f"discount must be above 0 and at most 1, not {discount!r}.")
     table = model.table
@@ -45,14 +45,14 @@ def check_exportable(model: Model, discount: float) -> None:
         raise InputError(f"{model.name!r} would take more than the limit of {MAX_ENTRIES:,} lines.")
 
 
-def pomdp_text(model: Model, cost_rate: float, discount: float) -> str:
+def pomdp_text(model: UnitModel, cost_rate: float, discount: float) -> str:
     """One renewal cycle, in which a period earns ``cost_rate``. A plainly discounted model is written as it is."""
     check_exportable(model, discount)
     return "\n".join(_Export(model, finite_number("cost_rate", cost_rate, -np.inf)).lines(discount)) + "\n"
 
 
 class _Export:
-    def __init__(self, model: Model, cost_rate: float) -> None:
+    def __init__(self, model: UnitModel, cost_rate: float) -> None:
         self._model, self._table, self._plain = model, model.table, is_plainly_discounted(model)
         self._cost_rate, self._renewed = (0.0, "new") if self._plain else (cost_rate, "ended")
         table, self._discount = model.table, model.discount or 1.0

@@ -9,9 +9,10 @@ from limited_repair._utils.arrays import same_numbers
 from limited_repair._utils.atomic import write_atomically
 from limited_repair._utils.errors import InputError
 from limited_repair.models.actions import NamedAction
+from limited_repair.models.base import UnitModel, plain
 from limited_repair.models.deterioration import Deterioration, combine, split
 from limited_repair.models.general import GeneralModel
-from limited_repair.models.model import COST_NAMES, Model, plain
+from limited_repair.models.model import COST_NAMES
 
 from .matrices import MAX_MEGABYTES
 
@@ -45,14 +46,14 @@ _ABOUT_ACTIONS = (
 )
 
 
-def save_model(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def save_model(model: UnitModel, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model file that `load_model` reads back unchanged, in the oldest format that can hold the model."""
-    if not isinstance(model, Model):
-        raise InputError(f"save_model takes a Model and then a path, but got a {type(model).__name__} first.")
+    if not isinstance(model, UnitModel):
+        raise InputError(f"save_model takes a UnitModel and then a path, but got a {type(model).__name__} first.")
     write_atomically(Path(path), model_text(model), overwrite=overwrite)
 
 
-def model_text(model: Model, remark: str = "", compact: Deterioration | None = None) -> str:
+def model_text(model: UnitModel, remark: str = "", compact: Deterioration | None = None) -> str:
     """The text of a model file. ``compact`` is a shorter way to give the same transitions."""
     too_large = InputError(f"{model.name!r} would take more than the {MAX_MEGABYTES} MB that a model file may have.")
     if compact is None and 3 * model.transitions.size > MAX_MEGABYTES * 1e6:
@@ -82,7 +83,7 @@ def model_text(model: Model, remark: str = "", compact: Deterioration | None = N
     return text
 
 
-def _paper_parts(model: Model, wear: str) -> list[str]:
+def _paper_parts(model: UnitModel, wear: str) -> list[str]:
     *prices, failure = (_toml({name: getattr(model.costs, name)}) for name in COST_NAMES)
     return [
         *(_entry(key, getattr(model, key)) for key in ("early_replacement", "repair_effect", "repair_reveals_level")),
@@ -109,7 +110,7 @@ def _action(action: NamedAction) -> str:
     return "[[actions]]\n" + _toml(vars(action) | {"uses_repair": action.uses_repair or None})
 
 
-def _wear(model: Model, compact: Deterioration | None) -> dict[str, Any]:
+def _wear(model: UnitModel, compact: Deterioration | None) -> dict[str, Any]:
     if compact is None:
         one_serves = isinstance(model, GeneralModel) and (model.transitions == model.transitions[0]).all()
         if one_serves:

@@ -9,9 +9,9 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Ints
 from limited_repair._utils.errors import InputError, whole_number
+from limited_repair.models.base import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.history import MAX_PERIODS, after_history, known, since_last_event, waited
-from limited_repair.models.model import Model
 from limited_repair.models.wording import level_name
 
 from .number_text import parse_number
@@ -75,12 +75,12 @@ def gathered(
     )
 
 
-def is_failed(model: Model, level: str) -> bool:
+def is_failed(model: UnitModel, level: str) -> bool:
     name = level_name(model, model.levels)
     return bool(model.table.failure) and folded(level) in ("failed", folded(name), *map(folded, name.split("/")))
 
 
-def read_units(file: TableFile, tables: list[TextTable], model: Model) -> Units:
+def read_units(file: TableFile, tables: list[TextTable], model: UnitModel) -> Units:
     """The tables have `COLUMNS` and, if wanted, "history", which follows the periods."""
     rows, odd, lines = list[tuple[int, str, tuple[str, str, int, str], int]](), [], dict[str, int]()
     for line, name, level, periods, repairs, history in _cells(file.path, tables):

@@ -28,8 +28,8 @@ def test_training_learns_without_the_solver_and_survives_saving(tmp_path, monkey
     fewer_actions = lr.Group(lr.load_model("tijms").replace(period_unit="period"), 2, {"repair": 1})
     fleet = lr.Fleet([short_lived(1, 10), fewer_actions], 5)
     with monkeypatch.context() as patch:
-        for name in ("policy_iteration", "_bracketed"):
-            patch.setattr(f"limited_repair.baselines.solver.{name}", pytest.fail)
+        for name in ("exact_solution", "bracketed_solution"):
+            patch.setattr(f"limited_repair.baselines.solvers.optimum.{name}", pytest.fail)
         agent = train_fleet(fleet, 1, out=tmp_path, steps=80_000, envs=256, n_steps=8, batch_size=512)
     solution = solve_fleet(fleet)
     cost, neglect = (estimate_fleet(solution, each, periods=4000).average_cost for each in (agent, Neglect(fleet)))

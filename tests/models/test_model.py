@@ -9,7 +9,7 @@ from cases import EXACT_SCENARIOS, shared
 from slow_wear import to_and_fro, with_failure, without_failure
 
 import limited_repair as lr
-from limited_repair.models.beliefs import after_periods, after_waiting
+from limited_repair.models.bayes import after_periods, after_waiting
 from limited_repair.models.dynamics import wear_times
 
 WEAR = [[0.7, 0.2, 0.1], [0, 0.6, 0.4], [0, 0, 1]]
@@ -94,11 +94,11 @@ def test_many_periods_at_once_equal_one_at_a_time():
     stepped, alive = np.eye(5), np.ones(5)
     for _ in range(37):
         alive *= 1 - np.einsum("nl,nl->n", stepped, model.transitions[repairs, :-1, -1])
-        stepped = after_waiting(model, stepped, repairs)
-    beliefs, logs = after_periods(model, np.eye(5), repairs, np.full(5, 37))
+        stepped = after_waiting(model.table, stepped, repairs)
+    beliefs, logs = after_periods(model.table, np.eye(5), repairs, np.full(5, 37))
     np.testing.assert_allclose(beliefs, stepped, atol=1e-13)
     np.testing.assert_allclose(np.exp(logs), alive)
-    assert after_periods(model, np.eye(5), repairs, np.full(5, 10**9))[0].sum(axis=1) == pytest.approx(1)
+    assert after_periods(model.table, np.eye(5), repairs, np.full(5, 10**9))[0].sum(axis=1) == pytest.approx(1)
 
 
 def test_models_that_differ_in_their_last_bits_are_the_same_problem():

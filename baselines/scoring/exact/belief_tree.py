@@ -15,7 +15,7 @@ from limited_repair.baselines.policies.protocol import NEVER, BeliefStates, stat
 from limited_repair.baselines.solvers.smdp.process import COMMITTED, Process, always_renews, wait_out
 from limited_repair.baselines.solvers.smdp.state_reduction import NEW, NEW_COMMITTED, TIME
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import normalised, times_own_matrix
+from limited_repair.models.bayes import after_effects, after_wear, normalised
 from limited_repair.models.dynamics import unmaintained_life
 
 from .extension import extend
@@ -146,9 +146,9 @@ class _Tree:
         table, repairs = self._model.table, parents.states.repairs
         jumps = self._process.jumps[repairs, action]
         if action == WAIT:
-            left = times_own_matrix(masses, table.wear, repairs)
+            left = after_wear(table, masses, repairs)
         else:
-            left = times_own_matrix(masses, self._process.matrices, jumps["matrix"])
+            left = after_effects(table, masses, jumps["matrix"])
         left *= jumps["carry"][:, None]
         sensor = table.sensors[jumps["sensor"][jumps["carry"].argmax()]]
         rows, readings = np.nonzero(left @ sensor)

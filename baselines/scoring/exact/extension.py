@@ -7,7 +7,7 @@ from limited_repair._utils.jit import kernel
 from limited_repair.baselines.policies.protocol import BeliefStates
 from limited_repair.baselines.solvers.smdp.banded import Bands, row_times
 from limited_repair.baselines.solvers.smdp.process import Process
-from limited_repair.models.beliefs import NEGLIGIBLE
+from limited_repair.models.bayes import NEGLIGIBLE
 
 
 def extend(process: Process, starts: BeliefStates, length: int) -> tuple[BeliefStates, BeliefStates]:

@@ -17,7 +17,7 @@ from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, Proce
 from limited_repair.baselines.solvers.smdp.state_reduction import NEW, NEW_COMMITTED
 from limited_repair.envs.aids.sightings import known_sightings
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import after_periods
+from limited_repair.models.bayes import after_periods
 
 from .extension import extend
 from .long_run import visit_rates
@@ -133,7 +133,7 @@ class _Tracer:
         periods = 1
         while periods < self._process.settling:
             waits = np.full(len(settled.repairs), periods)
-            later = after_periods(self._ask.model, settled.beliefs, settled.repairs, waits)[0]
+            later = after_periods(self._ask.model.table, settled.beliefs, settled.repairs, waits)[0]
             if np.abs(later - settled.beliefs).max() < _SAME_BELIEF:
                 break
             periods *= 2

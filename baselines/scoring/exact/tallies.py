@@ -7,7 +7,7 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.solvers.smdp.process import Process
 from limited_repair.baselines.solvers.smdp.state_reduction import TIME
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import RENEWED
 
@@ -76,7 +76,7 @@ def summarise(tallies: Floats, interval: tuple[float, float] | None = None) -> E
 class Tallies:
     """What each jump of a `Process` adds to the tallies, by the level at which it starts."""
 
-    def __init__(self, model: Model, process: Process) -> None:
+    def __init__(self, model: UnitModel, process: Process) -> None:
         table, renews = model.table, model.table.effect == RENEWED
         kinds = np.eye(TALLIES)[np.where(table.inspects, INSPECTION, np.where(renews, REPLACEMENT, REPAIR))][:, :, None]
         self._taken = kinds * table.cost[..., None]

@@ -17,9 +17,9 @@ from limited_repair.baselines.scoring.intervals import Interval
 from limited_repair.baselines.scoring.sampling import Ends
 from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS, units_at_once
 from limited_repair.baselines.scoring.simulation.stepwise import Stepped, Stepper
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import wear_times
 from limited_repair.models.io.loading import ModelLike, load_model
 
@@ -98,7 +98,7 @@ def estimate(
         periods = _usual_periods(model, wrapped=wrap is not None)
     periods = whole_number("periods", periods, 1, MAX_PERIODS)
     ask = PolicyAdapter(model, policy, options.get("deterministic", True), observation, wrapped=wrap is not None)
-    solution, episode_start = options.get("solution") or solve(model), options.get("episode_start")
+    solution, episode_start = options.get("solution") or solve_model(model), options.get("episode_start")
     if solution.model != model:
         raise InputError(f"The solution is for {solution.model.name!r}, which is not the model that was given.")
     memory = wrap is not None or ask.has_memory()
@@ -117,7 +117,7 @@ def estimate(
     return Estimate(cost, interval, totals.periods)
 
 
-def _usual_periods(model: Model, wrapped: bool) -> int:
+def _usual_periods(model: UnitModel, wrapped: bool) -> int:
     least = _WRAPPED_PERIODS if wrapped else _PERIODS
     return int(np.clip(_LIVES * wear_times(model)[0], least, _MOST_TIMES_LONGER * least))
 

@@ -14,7 +14,8 @@ import numpy as np
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models.beliefs import is_spent_after, normalised
+from limited_repair.models.bayes import normalised
+from limited_repair.models.beliefs import is_spent_after
 from limited_repair.models.table import AS_NEW, Move, standing
 
 _REMEMBERED_ENTRIES = 10_000_000

@@ -12,7 +12,7 @@ from limited_repair._utils.arrays import Bools, Ints
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.envs import LimitedRepairMaintenanceEnv
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 Wrap = Callable[[Any], Any]
 
@@ -53,7 +53,7 @@ class WrappedUnits:
     then a Gymnasium vector environment.
     """
 
-    def __init__(self, model: Model, observation: str, wrap: Wrap, size: int, restart: bool) -> None:
+    def __init__(self, model: UnitModel, observation: str, wrap: Wrap, size: int, restart: bool) -> None:
         self._log: list[Step] = []
         self._plain = [LimitedRepairMaintenanceEnv(model, None, observation=observation) for _ in range(size)]
         self._groups = _wrapped([_Logged(env, unit, self._log, restart) for unit, env in enumerate(self._plain)], wrap)

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.policies.protocol import states_at
-from limited_repair.baselines.solver import solve
+from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.envs.base import EnvBase
 
@@ -24,7 +24,7 @@ class RegretMeter:
             raise InputError(f"Regret needs one of this package's own environments, not a {type(env).__name__}.")
         if solution is not None and solution.model != env.model:
             raise InputError(f"The solution is for {solution.model.name!r}, which is not the environment's model.")
-        self._env, self._regrets = env, Regrets(solution or solve(env.model))
+        self._env, self._regrets = env, Regrets(solution or solve_model(env.model))
 
     def before_step(self) -> None:
         self._states = states_at(*self._env.belief_states())

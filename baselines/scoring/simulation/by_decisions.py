@@ -20,9 +20,9 @@ from limited_repair.baselines.solvers.smdp.state_reduction import TIME
 from limited_repair.envs.compiled.draws import pick, uniform
 from limited_repair.envs.compiled.packed_table import Records
 from limited_repair.envs.draws import STRIDE, interval_edges
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import normalised, times_own_matrix
+from limited_repair.models.bayes import after_effects, normalised
 from limited_repair.models.table import RENEWED, UNSEEN
 
 from .stepwise import Totals
@@ -32,13 +32,13 @@ _ENDED = -1
 _UNIT = np.dtype([("stream", "u8"), ("level", "i8"), ("paid", "f8"), ("smooth", "f8"), ("periods", "f8")])
 
 
-def can_plan(model: Model, policy: object) -> bool:
+def can_plan(model: UnitModel, policy: object) -> bool:
     """Whether the policy is one of ours, every action is instant, and every cycle ends."""
     return isinstance(policy, BeliefPolicy) and always_renews(model.table) and model.table.monitor == UNSEEN
 
 
 def run_by_decisions(
-    model: Model, policy: BeliefPolicy, periods: int, seed: int, report: Callable[[float], None]
+    model: UnitModel, policy: BeliefPolicy, periods: int, seed: int, report: Callable[[float], None]
 ) -> Totals:
     """Run rounds of cycles until they add up to ``periods``."""
     cycles, generator = _Cycles(model, policy), np.random.default_rng(seed)
@@ -59,7 +59,7 @@ def run_by_decisions(
 
 
 class _Cycles:
-    def __init__(self, model: Model, policy: BeliefPolicy) -> None:
+    def __init__(self, model: UnitModel, policy: BeliefPolicy) -> None:
         self._model, self._policy, self.process = model, policy, process_with_discount(model, 1.0)
         table, unit = model.table, self.process.cost_scale
         self._likelihoods = table.likelihoods
@@ -94,9 +94,8 @@ class _Cycles:
     def _after(self, states: BeliefStates, waits: Ints, actions: Ints, readings: Ints) -> BeliefStates:
         """Bayes' rule for a wait, an action and its reading."""
         jumps = self.process.jumps[states.repairs, actions]
-        masses = times_own_matrix(
-            wait_out(self.process, states.beliefs, states.repairs, waits)[0], self.process.matrices, jumps["matrix"]
-        )
+        waited = wait_out(self.process, states.beliefs, states.repairs, waits)[0]
+        masses = after_effects(self._model.table, waited, jumps["matrix"])
         beliefs = normalised(masses * self._likelihoods[jumps["sensor"], readings])
         worn = (states.repairs > 0) | beliefs[:, 1:].any(axis=1)
         spent = jumps["inspects"] | (states.spent & (waits == 0))

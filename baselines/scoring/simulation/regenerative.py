@@ -18,7 +18,7 @@ from limited_repair.baselines.scoring.exact.tallies import FAILURES, total_cost
 from limited_repair.baselines.solvers.smdp.process import always_renews, process_with_discount
 from limited_repair.envs.compiled.draws import pick, scramble, uniform
 from limited_repair.envs.draws import STRIDE, interval_edges
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import RENEWED, UNCHANGED, UNSEEN, standing
 
@@ -53,7 +53,7 @@ class PolicyTable(NamedTuple):
     """The failures to expect in a period, which tell whether a run is long enough."""
 
 
-def can_tabulate(model: Model) -> bool:
+def can_tabulate(model: UnitModel) -> bool:
     """Whether every action is instant and exact, and every cycle ends."""
     return always_renews(model.table) and model.table.monitor == UNSEEN and not model.noisy
 

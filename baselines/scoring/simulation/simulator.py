@@ -16,7 +16,7 @@ from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.scoring.intervals import COUNT, PERIODS, interval_from_moments
 from limited_repair.baselines.scoring.sampling import warn_of_few_lives
 from limited_repair.baselines.solvers.smdp.process import always_renews, process_of
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import forgetting_time, unmaintained_life
 from limited_repair.models.io.loading import ModelLike, load_model
 
@@ -115,7 +115,7 @@ def simulate(
     return Simulation(*totals.smooth, *totals.paid, totals.periods, totals.cycles, *discounted)
 
 
-def units_at_once(model: Model, periods: int) -> int:
+def units_at_once(model: UnitModel, periods: int) -> int:
     """As many units as keeps each one's run long beside a renewal cycle, or beside a warm-up."""
     if always_renews(model.table):
         run = _LIVES_IN_A_RUN * unmaintained_life(model)

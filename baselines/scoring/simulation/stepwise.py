@@ -14,7 +14,7 @@ from limited_repair.baselines.scoring.intervals import Interval, ratio_interval,
 from limited_repair.baselines.scoring.sampling import Ends, LongRun, Window, warn_of_little_wear
 from limited_repair.baselines.scoring.walk import Walk
 from limited_repair.envs.moves import all_moves
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import wear_times
 
 _CHECKED_BATCHES = 4
@@ -141,6 +141,6 @@ class Stepper:
         return ask.foreign and ask.state is None and self._size == PROBE_ROWS
 
 
-def discount_horizon(model: Model) -> int:
+def discount_horizon(model: UnitModel) -> int:
     """The periods for which a discounted run must go on; 0 without a discount."""
     return math.ceil(math.log(_FORGOTTEN) / math.log(model.discount)) if model.discount else 0

@@ -23,7 +23,7 @@ import numpy as np
 from limited_repair.baselines.solvers.smdp.policy_iteration import EPSILON, Limits, decisions_per_period
 from limited_repair.baselines.solvers.smdp.process import Process
 from limited_repair.baselines.solvers.smdp.state_reduction import COST, TIME
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 
 RESTART = 1e-8
@@ -60,7 +60,7 @@ def rounding_of_backups(process: Process, rate: float, largest_value: float) -> 
     return rounding_of_sums(process, float(left_alone.max() + action.max()) + 3 * largest_value)
 
 
-def restart_below(model: Model, process: Process, rate: float, least_value: float) -> float:
+def restart_below(model: UnitModel, process: Process, rate: float, least_value: float) -> float:
     """The most by which restarts can have raised a lower bound of ``rate``.
 
     A restart does harm only where a belief is worth less than a new unit, so the span is how much less that can be.
@@ -75,7 +75,7 @@ def restart_below(model: Model, process: Process, rate: float, least_value: floa
     return _restart_allowance(model, process, rate, 2 * max(-least_value, 0.0) + revenue)
 
 
-def restart_above(model: Model, process: Process, rate: float, highest_value: float) -> float:
+def restart_above(model: UnitModel, process: Process, rate: float, highest_value: float) -> float:
     """The most by which restarts can have lowered an upper bound of ``rate``.
 
     A restart helps only where a belief is worth more than a new unit. Just after an action, some node costs at most
@@ -87,7 +87,7 @@ def restart_above(model: Model, process: Process, rate: float, highest_value: fl
     return _restart_allowance(model, process, rate, max(highest_value, 0.0) + max(dearest, 0.0))
 
 
-def _restart_allowance(model: Model, process: Process, rate: float, span: float) -> float:
+def _restart_allowance(model: UnitModel, process: Process, rate: float, span: float) -> float:
     """The most that restarts change in one period, if a restart moves the value by at most ``span``.
 
     Take the Bellman inequality that holds with a chance ε of a restart, and write it without one. Three terms change

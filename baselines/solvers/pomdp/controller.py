@@ -15,8 +15,8 @@ from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process, always_renews, process_of, process_with_discount
 from limited_repair.baselines.solvers.smdp.state_reduction import COST, NEW_COMMITTED, TIME
-from limited_repair.models import Model
-from limited_repair.models.model import per_model
+from limited_repair.models import UnitModel
+from limited_repair.models.base import per_model
 
 from .allowances import RESTART, rounding_of_sums
 from .faces import LOST_IN_ROUNDING, follow
@@ -60,7 +60,7 @@ class ControllerChain(NamedTuple):
 
 
 @per_model
-def restarting_process(model: Model) -> Process:
+def restarting_process(model: UnitModel) -> Process:
     """The process for the model's aim, in which every cycle ends.
 
     Any RESTART that this adds moves costs by about as much.
@@ -70,7 +70,7 @@ def restarting_process(model: Model) -> Process:
 
 
 @per_model
-def average_cost_process(model: Model) -> Process:
+def average_cost_process(model: UnitModel) -> Process:
     """As `restarting_process`, but for the average cost even if the model has a discount."""
     return process_with_discount(model, 1.0 if always_renews(model.table) else 1 - RESTART)
 
@@ -113,7 +113,7 @@ def evaluate_controller(process: Process, likelihoods: Floats, controller: Contr
     return ControllerChain(nodes, levels, solver, totals, residual + rounding_of_sums(process, largest))
 
 
-def controller_cost(model: Model, process: Process, controller: Controller) -> float:
+def controller_cost(model: UnitModel, process: Process, controller: Controller) -> float:
     """The controller's average cost in one of the model's processes, in the model's units."""
     return evaluate_controller(process, model.table.likelihoods, controller).rate * process.cost_scale
 

@@ -14,7 +14,7 @@ from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, Process, wait_out
 from limited_repair.baselines.solvers.smdp.state_reduction import NEW, NEW_COMMITTED
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.general import reachable_states
 
@@ -74,7 +74,7 @@ class Outcomes(NamedTuple):
     """A belief for each parent and each reading that can follow, weighted by its chance."""
 
 
-def find_faces(model: Model, process: Process) -> Faces:
+def find_faces(model: UnitModel, process: Process) -> Faces:
     jumps, likelihoods = process.jumps, model.table.likelihoods
     known = [(repairs, FREE, (level,)) for repairs in range(len(jumps)) for level in range(model.levels)]
     numbers: dict[tuple[int, int, tuple[int, ...]], int] = {

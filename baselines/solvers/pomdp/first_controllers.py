@@ -9,14 +9,14 @@ from limited_repair.baselines.policies.search import coordinate_search
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import COMMITTED, Process
 from limited_repair.baselines.solvers.smdp.state_reduction import TIME
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 
 from .faces import SPENT, Faces
 from .upper_bound import UpperBound
 
 
-def offer_rules(model: Model, process: Process, faces: Faces, upper: UpperBound) -> float:
+def offer_rules(model: UnitModel, process: Process, faces: Faces, upper: UpperBound) -> float:
     """Offer doing nothing, and the tuned age and periodic rules. Each has one node for each face.
 
     The result is the cost of doing nothing.

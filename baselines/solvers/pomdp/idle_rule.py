@@ -21,7 +21,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Ints
 from limited_repair.baselines.solvers.smdp.process import Process, wait_out
-from limited_repair.models.beliefs import normalised
+from limited_repair.models.bayes import normalised
 from limited_repair.models.table import AS_NEW, standing
 
 from .faces import NO_FACE, SPENT, Faces

@@ -16,7 +16,7 @@ from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process
 from limited_repair.baselines.solvers.smdp.state_reduction import COST, NEW_COMMITTED, TIME
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .allowances import restart_below, rounding_of_backups
 from .backups import Backups
@@ -35,7 +35,9 @@ class LowerBound:
     Costs are in multiples of `Process.cost_scale`.
     """
 
-    def __init__(self, model: Model, process: Process, faces: Faces, start: Floats, rate: float, plans: float) -> None:
+    def __init__(
+        self, model: UnitModel, process: Process, faces: Faces, start: Floats, rate: float, plans: float
+    ) -> None:
         """``start`` has first values by repair count and level. At most so many ``plans`` start in a period."""
         self._model = model
         self._process = process

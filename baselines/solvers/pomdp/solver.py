@@ -16,7 +16,7 @@ from limited_repair._utils.errors import InputError
 from limited_repair.baselines.solvers.smdp.greedy_policy import GreedyPolicy
 from limited_repair.baselines.solvers.smdp.policy_iteration import limits_of
 from limited_repair.baselines.solvers.smdp.state_reduction import COST, TIME
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.table import EXACT
 from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_READINGS, MAX_NOISY_STATES
 
@@ -45,7 +45,7 @@ class Bracket(NamedTuple):
 
 
 def bracket(
-    model: Model, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None]
+    model: UnitModel, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None]
 ) -> Bracket:
     """Narrow the bounds until they are within ``tolerance`` of each other, or the time or the memory is used up."""
     _check_solvable(model)
@@ -71,7 +71,7 @@ def bracket(
     )
 
 
-def _check_solvable(model: Model) -> None:
+def _check_solvable(model: UnitModel) -> None:
     table = model.table
     readings = max((sensor.shape[1] for sensor in table.sensors[EXACT + 1 :]), default=0)
     if model.levels > MAX_NOISY_LEVELS or readings > MAX_NOISY_READINGS or table.hazard.size > MAX_NOISY_STATES:
@@ -89,7 +89,7 @@ def _check_solvable(model: Model) -> None:
 class _Search:
     """Both bounds, the clock and the gap that is allowed. Costs are in multiples of `Process.cost_scale`."""
 
-    def __init__(self, model: Model, tolerance: float | None, deadline: float) -> None:
+    def __init__(self, model: UnitModel, tolerance: float | None, deadline: float) -> None:
         self.process, self._tolerance, self._deadline = restarting_process(model), tolerance, deadline
         self._faces, limits = find_faces(model, self.process), limits_of(model)
         self._least_cost = -limits.revenue

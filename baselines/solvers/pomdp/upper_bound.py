@@ -18,7 +18,7 @@ from limited_repair.baselines.solvers.smdp.greedy_policy import AlphaVectors, al
 from limited_repair.baselines.solvers.smdp.improvement import Choices
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process, wait_back
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 
 from .allowances import restart_above
 from .backups import Backups, action_values, value_alone
@@ -49,7 +49,7 @@ class UpperBound:
     best: Linked
     _latest: Linked
 
-    def __init__(self, model: Model, process: Process, faces: Faces, plans: float) -> None:
+    def __init__(self, model: UnitModel, process: Process, faces: Faces, plans: float) -> None:
         """At most so many ``plans`` start in a period."""
         self._model = model
         self._process = process

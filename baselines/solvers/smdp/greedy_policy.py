@@ -14,9 +14,9 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.baselines.policies.protocol import NEVER, BeliefPolicy, BeliefStates
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import NEGLIGIBLE
+from limited_repair.models.bayes import NEGLIGIBLE
 from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 
 from .banded import dot, row_times
@@ -71,7 +71,7 @@ def exact_vectors(process: Process, values: Values) -> AlphaVectors:
 class GreedyPolicy(BeliefPolicy):
     """Takes the action of least value. Waiting wins a tie."""
 
-    def __init__(self, model: Model, process: Process, vectors: AlphaVectors | Callable[[], AlphaVectors]) -> None:
+    def __init__(self, model: UnitModel, process: Process, vectors: AlphaVectors | Callable[[], AlphaVectors]) -> None:
         self.model, self._process, self._source = model, process, vectors
 
     @cached_property
@@ -108,7 +108,7 @@ class GreedyPolicy(BeliefPolicy):
         return values.take(copies, axis=0), plans.take(copies, axis=1)
 
 
-def with_idle_values(model: Model, states: BeliefStates, values: Floats) -> Floats:
+def with_idle_values(model: UnitModel, states: BeliefStates, values: Floats) -> Floats:
     """``values``, with each idle action's replaced by its price plus the value of waiting."""
     rows, actions = np.nonzero(~states.active(model))
     prices = np.einsum("nl,nl->n", states.beliefs[rows], model.table.idle_cost[states.repairs[rows], actions])

@@ -14,9 +14,9 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import NEVER
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.beliefs import normalised
+from limited_repair.models.bayes import normalised
 from limited_repair.models.table import idle_actions
 
 from .improvement import value_action
@@ -45,7 +45,7 @@ class Outlook(NamedTuple):
 class Paths:
     """The paths of ``length`` periods from some beliefs, under the values of an optimal plan with exact readings."""
 
-    def __init__(self, model: Model, plan: Plan, beliefs: Floats, repairs: Ints, length: int) -> None:
+    def __init__(self, model: UnitModel, plan: Plan, beliefs: Floats, repairs: Ints, length: int) -> None:
         self.model, self.repairs, worth = model, repairs, _action_worth(model, plan)
         self.beliefs = np.empty((length + 1, *beliefs.shape))
         self.values = np.empty((length + 1, len(beliefs), model.action_count))
@@ -107,7 +107,7 @@ def _followed(beliefs: Floats, wear: Floats, length: int) -> Floats:
     return path
 
 
-def _action_worth(model: Model, plan: Plan) -> Floats:
+def _action_worth(model: UnitModel, plan: Plan) -> Floats:
     """(K+1, A, m): q in the model's units. For waiting it covers one period, without what follows it."""
     process, values = process_of(model), plan_values(model, plan)
     worth = np.empty(process.amounts.shape[:3])

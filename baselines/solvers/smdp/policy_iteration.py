@@ -18,9 +18,9 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats
 from limited_repair._utils.jit import in_place_kernel, kernel
 from limited_repair.baselines.policies.protocol import NEVER
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
+from limited_repair.models.base import per_model
 from limited_repair.models.general import StrandedError, reachable_states
-from limited_repair.models.model import per_model
 
 from .improvement import FOREVER, SAME_GAIN, Choices, best_plans, gain_penalty, value_action, value_alone
 from .policy_evaluation import Plan, doing_nothing, plan_totals
@@ -66,7 +66,7 @@ class Limits(NamedTuple):
     work: float
 
 
-def policy_iteration(model: Model, longest_wait: int = 0) -> Optimum:
+def policy_iteration(model: UnitModel, longest_wait: int = 0) -> Optimum:
     """Start from never acting. Evaluate the plan, and improve it, until no state has a better one."""
     process, limits = process_of(model)._replace(longest_wait=longest_wait), limits_of(model)
     totals_of, improve = plan_totals.for_work(8 * limits.work), _improve.for_work(8 * limits.work)
@@ -86,7 +86,7 @@ def policy_iteration(model: Model, longest_wait: int = 0) -> Optimum:
     return Optimum(values.gain * process.cost_scale, (low, high), plan, values)
 
 
-def plan_values(model: Model, plan: Plan) -> Values:
+def plan_values(model: UnitModel, plan: Plan) -> Values:
     process, limits = process_of(model), limits_of(model)
     return _values(process, plan_totals.for_work(limits.work)(process, plan), limits.reachable, limits.revenue)
 
@@ -128,7 +128,7 @@ def decisions_per_period(process: Process, limits: Limits, rate: float) -> float
 
 
 @per_model
-def limits_of(model: Model) -> Limits:
+def limits_of(model: UnitModel) -> Limits:
     process = process_of(model)
     costs, jumps = process.amounts[..., COST].min(axis=2), process.jumps
     earned = -np.minimum(costs, 0.0)

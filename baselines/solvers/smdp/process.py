@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError
 from limited_repair._utils.jit import kernel
-from limited_repair.models import Model
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
-from limited_repair.models.model import per_model
+from limited_repair.models.base import per_model
 from limited_repair.models.table import RENEWED, UNSEEN, ActionTable
 
 from .banded import Bands, bands_of
@@ -81,7 +81,7 @@ class Process(NamedTuple):
 
 
 @per_model
-def process_of(model: Model) -> Process:
+def process_of(model: UnitModel) -> Process:
     """The process for the model's own aim.
 
     Lives that are too long to scan, and wear that never settles, are refused.
@@ -102,7 +102,7 @@ def process_of(model: Model) -> Process:
     return process
 
 
-def process_with_discount(model: Model, discount: float) -> Process:
+def process_with_discount(model: UnitModel, discount: float) -> Process:
     """The process for any discount, where 1 is the average cost."""
     table, monitored = model.table, model.table.monitor != UNSEEN
     largest = max(np.abs(table.cost).max(), np.abs(table.operating).max(), abs(table.failure_cost))

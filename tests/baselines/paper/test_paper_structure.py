@@ -21,7 +21,7 @@ from limited_repair.baselines.paper import (
     stochastically_less,
 )
 from limited_repair.baselines.paper.claims import section_five_claims
-from limited_repair.models.beliefs import after_waiting
+from limited_repair.models.bayes import after_waiting
 from limited_repair.models.variation import varied
 
 WAIT, INSPECT, MAINTAIN = list(lr.Action)[:3]
@@ -154,7 +154,7 @@ def test_counter_example_to_proposition_4b():
     wear = [[[0.9, 0.1, 0], second, [0, 0, 1]] for second in ([0, 0.9, 0.1], [0, 0.5, 0.5])]
     model = lr.Model(wear, [[1, 0], [1, 0]], lr.Costs(1, 5, 20, 100))
     assert all(finding.holds for finding in check_assumptions(model).values())
-    fewer, more = after_waiting(model, np.full((2, 2), 0.5), np.array([0, 1]))
+    fewer, more = after_waiting(model.table, np.full((2, 2), 0.5), np.array([0, 1]))
     assert less_in_likelihood_ratio(more, fewer) and not less_in_likelihood_ratio(fewer, more)
 
 

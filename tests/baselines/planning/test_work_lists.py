@@ -10,7 +10,7 @@ from made_up_records import CASES, weibull_rows, written
 import limited_repair as lr
 from limited_repair.baselines import solve
 from limited_repair.baselines.planning.outlook import outlook
-from limited_repair.models.beliefs import after_periods
+from limited_repair.models.bayes import after_periods
 from limited_repair.models.history import known
 
 COSTS = ("--inspection-cost", 40, "--repair-cost", 900, "--replacement-cost", 4000, "--failure-cost", 15000)
@@ -32,7 +32,7 @@ def test_units_on_a_path_get_the_advice_that_each_would_get_alone(seed):
     states = [known(model, level + 1, repairs) for repairs, level in np.ndindex(model.table.hazard.shape)]
     state_of, periods = np.divmod(np.arange(120 * len(states)) % (12 * len(states)), 12)
     starts = [np.array([state[part] for state in states])[state_of] for part in (0, 1)]
-    alive = after_periods(model, *starts, periods)[0].any(axis=1)
+    alive = after_periods(model.table, *starts, periods)[0].any(axis=1)
     solution, state_of, periods = solve(model), state_of[alive], periods[alive]
     together, few = outlook(solution, states, state_of, periods), np.linspace(0, len(periods) - 1, 100).astype(int)
     alone, together = outlook(solution, states, state_of[few], periods[few]), together.chosen(few)
