@@ -1,14 +1,15 @@
 """What happens to a unit that is left alone, and which kind of model a method needs."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from limited_repair._utils.arrays import Floats
-from limited_repair._utils.errors import InputError
 
 from .base import UnitModel, per_model
-from .general import GeneralModel, PaperOnlyError, reachable_states
+from .general import reachable_states
+from .kinds import departure_from_paper as departure_from_paper
+from .kinds import require_papers_model as require_papers_model
+from .kinds import require_perfect_observation as require_perfect_observation
+from .kinds import with_perfect_observation as with_perfect_observation
 
 _WEAR_TIMES_TO_FORGET = 8  # With the two of the pass below, what is left of the start is at most e^-10 of it.
 _PASSES_TO_FORGET = 2
@@ -119,38 +120,3 @@ def do_nothing_rate(model: UnitModel) -> float:
 def as_objective(model: UnitModel, rate: float) -> float:
     """A solver's cost per period in the terms of the model's aim: as it is, or as a discounted cost from a new unit."""
     return rate if model.discount is None else rate / (1 - model.discount)
-
-
-def require_perfect_observation(model: UnitModel, what: str) -> None:
-    """Refuse a noisy model."""
-    if not model.noisy:
-        return
-    if isinstance(model, GeneralModel):
-        raise InputError(f"{what} needs exact readings from every action and monitor, which {model.name!r} lacks.")
-    cause = "has an inspection_matrix" if model.repair_reveals_level else "hides what a repair leaves"
-    raise InputError(
-        f"{what} needs perfect inspection, with repairs that reveal the level, but {model.name!r} {cause}."
-    )
-
-
-def departure_from_paper(model: UnitModel) -> str | None:
-    """What sets a model apart from the paper's kind, other than noise; None if nothing does."""
-    if isinstance(model, GeneralModel):
-        return "lists its own actions"
-    return "has a discount" if model.discount else "takes one action a period" if model.one_action_per_period else None
-
-
-def require_papers_model(model: UnitModel, what: str, noisy: bool = False) -> None:
-    """Refuse any model but the paper's kind, with perfect observation unless ``noisy`` ones are allowed."""
-    if cause := departure_from_paper(model):
-        raise PaperOnlyError(f"{what} belongs to the paper's model alone, but {model.name!r} {cause}.")
-    if not noisy:
-        require_perfect_observation(model, what)
-
-
-def with_perfect_observation(model: UnitModel) -> UnitModel:
-    """The same model, with an exact reading wherever it has a reading, and after every action."""
-    if not isinstance(model, GeneralModel):
-        return model.replace(inspection_matrix=None, repair_reveals_level=True)
-    actions = [replace(action, readings="exact") for action in model.actions]
-    return model.replace(actions=actions, monitoring=None if model.monitoring is None else "exact")

@@ -20,12 +20,13 @@ from limited_repair._utils.errors import InputError, finite_number, suggestion, 
 
 from . import validation
 from .base import UnitModel
-from .general import GeneralModel, StrandedError
+from .general import StrandedError
+from .kinds import price_names
+from .variation import with_surcharges
 
 MAX_UNITS, MAX_GROUPS = 1_000_000, 100
 _ROUNDING = 1e-9  # So that three jobs of 0.1 fit a capacity of 0.3.
 _JOBS_IN_MINIATURE = 4
-_PAPER_COSTS = {"inspect": "inspection", "repair": "repair", "replace": "replacement"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Group:
             raise InputError(f"model must be a UnitModel, such as load_model gives, not {self.model!r}.")
         if not isinstance(self.work, Mapping):
             raise InputError(f"work must give a number for each action's name, not {self.work!r}.")
-        known = self.action_names if isinstance(self.model, GeneralModel) else tuple(_PAPER_COSTS)
+        known = price_names(self.model)
         for action in (action for action in self.work if action not in known):
             raise InputError(f"work: {self.model.name!r} has no action {action!r}. {suggestion(str(action), known)}")
         work = {action: finite_number(f"work.{action}", amount) for action, amount in self.work.items()}
@@ -78,12 +79,8 @@ class Group:
 
     def priced(self, price: float) -> UnitModel:
         """`unit`, with each action dearer by ``price`` for each unit of its work."""
-        unit, charges = self.unit, {name: price * work for name, work in self.work.items()}
-        if isinstance(unit, GeneralModel):
-            dearer = [replace(each, cost=np.add(each.cost, charges.get(each.name, 0))) for each in unit.actions]
-            return unit.replace(actions=dearer)
-        costs = {cost: getattr(unit.costs, cost) + charges.get(name, 0) for name, cost in _PAPER_COSTS.items()}
-        return unit.replace(costs=replace(unit.costs, **costs))
+        surcharges = {action: price * work for action, work in self.work.items()}
+        return with_surcharges(self.unit, surcharges)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NoReturn
+from dataclasses import replace
+from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from limited_repair._utils.errors import InputError, finite_number, suggestion, 
 
 from . import doubts, validation
 from .actions import Failure, NamedAction
-from .base import UnitModel
+from .base import Price, UnitModel
 from .model import Costs, Model
 from .table import RENEWED, ActionTable, Rules
 
@@ -70,6 +71,8 @@ class GeneralModel(UnitModel):
 
     It can be used wherever a `Model` can, but it has no ``costs``, ``repair_effect`` or ``inspection_matrix``.
     """
+
+    lists_own_actions = True
 
     actions: tuple[NamedAction, ...]
     failure: Failure | None
@@ -141,6 +144,56 @@ class GeneralModel(UnitModel):
         table = self.table
         prices = (table.cost[0], table.operating, table.failure_cost if self.failure else None)
         return (*prices, self.discount, *table.effects, *table.sensors, *self.transitions)
+
+    def _action_verbs(self) -> tuple[str, ...]:
+        return self.table.names[0]
+
+    def _maintenance_actions(self) -> tuple[int, ...]:
+        return tuple(number for number, action in enumerate(self.actions, 1) if action.kind != "inspection")
+
+    def _price_names(self) -> dict[str, str]:
+        return {action.name: action.name for action in self.actions}
+
+    def _prices(self) -> dict[str, Price]:
+        prices: dict[str, Any] = {action.name: action.cost for action in self.actions}
+        if self.failure is not None:
+            prices["failure"] = self.failure.cost
+        return prices
+
+    def _operating_costs(self) -> Sequence[float] | None:
+        return self.operating
+
+    def _revised(
+        self,
+        prices: Mapping[str, Any],
+        operating: Sequence[float] | Floats | None,
+        sensors: Mapping[str, Floats | None],
+        **changes: Any,
+    ) -> Self:
+        """A copy in which each action, the failure and the monitor take the price and the sensor under their name."""
+        new_readings: dict[str, ArrayLike] = {}
+        for owner, sensor in sensors.items():
+            new_readings[owner] = "exact" if sensor is None else sensor
+
+        actions = []
+        for action in self.actions:
+            readings = new_readings.get(action.name, action.readings)
+            actions.append(replace(action, cost=prices[action.name], readings=readings))
+
+        failure = None if self.failure is None else replace(self.failure, cost=prices["failure"])
+        monitoring = new_readings.get("monitor", self.monitoring)
+        return self.replace(actions=actions, failure=failure, operating=operating, monitoring=monitoring, **changes)
+
+    def _with_perfect_observation(self) -> Self:
+        actions = [replace(action, readings="exact") for action in self.actions]
+        monitoring = None if self.monitoring is None else "exact"
+        return self.replace(actions=actions, monitoring=monitoring)
+
+    def _with_exact_monitor(self) -> Self:
+        return self.replace(monitoring="exact")
+
+    def _missing_observation(self) -> str:
+        return f"exact readings from every action and monitor, which {self.name!r} lacks"
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("costs", "repair_effect", "inspection_matrix", "repair_reveals_level", "early_replacement"):

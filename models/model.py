@@ -1,8 +1,8 @@
 """The paper's model: how a unit wears, what its one inspection and one repair do, and what they cost."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,8 @@ from limited_repair._utils.arrays import Floats, frozen
 from limited_repair._utils.errors import InputError, finite_number
 
 from . import doubts, validation
-from .actions import Failure, NamedAction
-from .base import UnitModel
+from .actions import Action, Failure, NamedAction
+from .base import Price, UnitModel
 from .table import Rules
 
 COST_NAMES = ("inspection", "repair", "replacement", "failure")
@@ -65,6 +65,8 @@ class Model(UnitModel):
         period_unit: what one period is called in output.
         provenance: plain values that say where the model came from, as `fit` records them.
     """
+
+    lists_own_actions = False
 
     transitions: Floats
     repair_effect: Floats
@@ -152,5 +154,56 @@ class Model(UnitModel):
         matrices = (self.repair_effect, self.inspection_matrix, *self.transitions)
         return (prices, self.costs.operating, self.discount, *matrices)
 
+    def _action_verbs(self) -> tuple[str, ...]:
+        verbs = tuple(action.name.lower() for action in Action)
+        return verbs[: self.action_count]
+
+    def _maintenance_actions(self) -> tuple[int, ...]:
+        return (int(Action.MAINTAIN),)
+
+    def _price_names(self) -> dict[str, str]:
+        return {"inspect": "inspection", "repair": "repair", "replace": "replacement"}
+
+    def _prices(self) -> dict[str, Price]:
+        return {name: getattr(self.costs, name) for name in COST_NAMES}
+
+    def _operating_costs(self) -> Sequence[float] | Floats | None:
+        return self.costs.operating
+
+    def _revised(
+        self,
+        prices: Mapping[str, Any],
+        operating: Sequence[float] | Floats | None,
+        sensors: Mapping[str, Floats | None],
+        **changes: Any,
+    ) -> Self:
+        """A copy with other `costs`. The only sensor that can change is that of "inspect"."""
+        costs = replace(self.costs, **prices, operating=operating)
+        inspection_matrix = sensors.get("inspect", self.inspection_matrix)
+        return self.replace(costs=costs, inspection_matrix=inspection_matrix, **changes)
+
+    def _with_perfect_observation(self) -> Self:
+        return self.replace(inspection_matrix=None, repair_reveals_level=True)
+
+    def _with_exact_monitor(self) -> "Model":
+        return _MonitoredModel(**self._arguments())
+
+    def _missing_observation(self) -> str:
+        cause = "has an inspection_matrix" if self.repair_reveals_level else "hides what a repair leaves"
+        return f"perfect inspection, with repairs that reveal the level, but {self.name!r} {cause}"
+
     def __repr__(self) -> str:
         return f"Model({self.name!r}, levels={self.levels}, max_repairs={self.max_repairs}, {self.costs})"
+
+
+class _MonitoredModel(Model):
+    """The paper's model with an exact monitor.
+
+    A `GeneralModel` cannot stand in for it, because that cannot forbid replacement while repairs are left.
+    """
+
+    def _rules(self) -> Rules:
+        return super()._rules()._replace(monitoring="exact")
+
+    def _structure(self) -> tuple[object, ...]:
+        return (*super()._structure(), "monitored")

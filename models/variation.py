@@ -1,7 +1,6 @@
 """A model with one or two of its parameters changed, for sensitivity analysis."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from limited_repair._utils.errors import InputError, finite_number, suggestion, 
 
 from .base import UnitModel
 from .deterioration import combine, scaled_hazards, split
-from .general import GeneralModel
-from .model import COST_NAMES, Costs
 from .table import EXACT
 from .validation import check_size
 
@@ -33,11 +30,19 @@ def parameters(model: UnitModel) -> dict[str, str]:
 
 def prices_of(model: UnitModel) -> dict[str, Any]:
     """Each action's and the failure's price by name: one number, or a tuple with one for each level."""
-    if not isinstance(model, GeneralModel):
-        return {name: getattr(model.costs, name) for name in COST_NAMES}
-    return {action.name: action.cost for action in model.actions} | (
-        {"failure": model.failure.cost} if model.failure else {}
-    )
+    return model._prices()
+
+
+def with_surcharges(model: UnitModel, surcharges: Mapping[str, float]) -> UnitModel:
+    """Return the model with a surcharge on the price of some actions, at every level. The keys are actions' names."""
+    prices = prices_of(model)
+    for action, name in model._price_names().items():
+        surcharge = surcharges.get(action, 0)
+        if isinstance(prices[name], tuple):
+            prices[name] = tuple(price + surcharge for price in prices[name])
+        else:
+            prices[name] += surcharge
+    return model._revised(prices, model._operating_costs(), sensors={})
 
 
 def parameter_name(model: UnitModel, name: str) -> str:
@@ -75,7 +80,7 @@ def varied(model: UnitModel, values: Mapping[str, float]) -> UnitModel:
         prices[name] = (
             [values[name] * each for each in prices[name]] if isinstance(prices[name], tuple) else values[name]
         )
-    operating = model.operating if isinstance(model, GeneralModel) else model.costs.operating
+    operating = model._operating_costs()
     if "operating" in others:
         if operating is None:
             raise InputError(f"{model.name!r} has no operating costs to vary.")
@@ -86,21 +91,7 @@ def varied(model: UnitModel, values: Mapping[str, float]) -> UnitModel:
     sensors: dict[str, Any] = (
         {_square_sensor(model)[0]: _sensor(model, others["accuracy"])} if "accuracy" in others else {}
     )
-    if not isinstance(model, GeneralModel):
-        sensor = sensors.get("inspect", model.inspection_matrix)
-        return model.replace(costs=Costs(**prices, operating=operating), inspection_matrix=sensor, **changes)
-    sensors = {owner: "exact" if sensor is None else sensor for owner, sensor in sensors.items()}
-    actions = [
-        replace(each, cost=prices[each.name], readings=sensors.get(each.name, each.readings)) for each in model.actions
-    ]
-    failure = model.failure and replace(model.failure, cost=prices["failure"])
-    return model.replace(
-        actions=actions,
-        failure=failure,
-        operating=operating,
-        monitoring=sensors.get("monitor", model.monitoring),
-        **changes,
-    )
+    return model._revised(prices, operating, sensors, **changes)
 
 
 def _transitions(model: UnitModel, values: Mapping[str, float]) -> Floats:

@@ -8,7 +8,6 @@ from limited_repair._utils.errors import InputError, suggestion, whole_number
 
 from .actions import WAIT
 from .base import UnitModel
-from .general import GeneralModel
 from .table import EXACT, RENEWED, UNCHANGED
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
@@ -57,7 +56,7 @@ def counted(count: float, noun: str) -> str:
 
 def state_phrase(model: UnitModel, level: int, repairs: int) -> str:
     """``level`` counts from 1."""
-    counts = model.max_repairs or not isinstance(model, GeneralModel)
+    counts = model.max_repairs or not model.lists_own_actions
     return level_phrase(model, level - 1) + (f" after {counted(repairs, 'repair')}" if counts else "")
 
 

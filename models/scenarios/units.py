@@ -53,7 +53,7 @@ class GeneralScenario:
     unnamed: GeneralModel
     deterioration: None = None
 
-    def model(self, name: str) -> Model:
+    def model(self, name: str) -> GeneralModel:
         return self.unnamed.replace(name=name)
 
 
