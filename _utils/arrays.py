@@ -11,21 +11,24 @@ Bools = NDArray[np.bool_]
 Observations = NDArray[np.float32]
 
 ROUNDING = 1e-12
+"""Two numbers that differ by no more than this share of the larger are the same but for rounding."""
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 def frozen(array: _Array) -> _Array:
+    """Make the array itself read-only, and return it."""
     array.flags.writeable = False
     return array
 
 
 def ordered_product(rows: Floats, matrix: Floats) -> Floats:
-    """``rows @ matrix`` with its terms added in order, as a plain loop does.
+    """Return ``rows @ matrix`` with its terms added in order, as a plain loop adds them.
 
-    BLAS rounds differently on each processor.
+    The result is the same on every processor, whereas BLAS rounds differently on each.
     """
-    return np.asarray(np.add.reduce(rows[..., None] * matrix, axis=-2))
+    terms = rows[..., None] * matrix
+    return np.asarray(np.add.reduce(terms, axis=-2))
 
 
 def same_numbers(first: ArrayLike | None, second: ArrayLike | None) -> bool:
@@ -35,5 +38,10 @@ def same_numbers(first: ArrayLike | None, second: ArrayLike | None) -> bool:
     """
     if first is None or second is None:
         return first is second
-    own, other = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
-    return own.shape == other.shape and bool((abs(own - other) <= ROUNDING * np.maximum(abs(own), abs(other))).all())
+
+    first_array = np.asarray(first, dtype=float)
+    second_array = np.asarray(second, dtype=float)
+    if first_array.shape != second_array.shape:
+        return False
+    tolerances = ROUNDING * np.maximum(abs(first_array), abs(second_array))
+    return bool((abs(first_array - second_array) <= tolerances).all())

@@ -1,4 +1,4 @@
-"""The error raised for bad input, and checks of single values."""
+"""The errors and the warning that the package raises, and checks of single values."""
 
 import difflib
 import math
@@ -6,9 +6,13 @@ import numbers
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from types import FrameType
+from typing import Any, TypeGuard
 
-_PASSED_OVER = ("limited_repair", "gymnasium", "contextlib", "functools")
+# A notice blames the first caller outside these packages.
+_LIBRARY_PACKAGES = ("limited_repair", "gymnasium", "contextlib", "functools")
+
+_MOST_CHOICES_SHOWN = 30  # Keeps a message readable where the known names are many.
 
 
 class InputError(ValueError):
@@ -19,47 +23,8 @@ class InputError(ValueError):
     """
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else all of them."""
-    by_folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
-    if close:
-        return f"Did you mean {by_folded[close[0]]!r}?"
-    return "Choose from: " + ", ".join(list(by_folded.values())[:30]) + "."
-
-
-def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
-    """``value`` as an int. A whole float such as 1e7 is accepted."""
-    if not isinstance(value, bool) and isinstance(value, numbers.Real) and value % 1 == 0:
-        whole = int(math.floor(value))  # noqa: RUF046
-        if low <= whole and (high is None or whole <= high):
-            return whole
-    span = f"of at least {low}" if high is None else f"from {low} to {high}"
-    raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
-
-
-def finite_number(name: str, value: object, low: float = 0.0, *, above: bool = False) -> float:
-    """``value`` as a float of at least ``low``, or strictly ``above`` it."""
-    if not isinstance(value, bool) and isinstance(value, numbers.Real):
-        number = float(value)
-        if math.isfinite(number) and (number > low if above else number >= low):
-            return number
-    span = "" if low == -math.inf else f" {'above' if above else 'of at least'} {low:g}"
-    raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
-
-
 class InputNotice(UserWarning):
     """Input was taken after a change or a choice that its owner should know of."""
-
-
-def notify(message: str) -> None:
-    """Warn with an `InputNotice` at the user's own line, since Python shows a warning only once for each line."""
-    level = 1
-    frame = sys._getframe()
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, InputNotice, level)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -68,3 +33,61 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, partial: Any = None) -> None:
         super().__init__()
         self.partial = partial
+
+
+def notify(message: str) -> None:
+    """Warn with an `InputNotice` at the user's own line, since Python shows a warning only once for each line."""
+    stacklevel = 1
+    frame = sys._getframe()
+    while frame.f_back is not None and _package_of(frame) in _LIBRARY_PACKAGES:
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, InputNotice, stacklevel=stacklevel)
+
+
+def _package_of(frame: FrameType) -> str:
+    module: str = frame.f_globals.get("__name__", "")
+    return module.partition(".")[0]
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return the end of a message about an unknown name: the nearest known one, or else a list of them."""
+    by_folded_name = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded_name, n=1)
+    if nearest:
+        return f"Did you mean {by_folded_name[nearest[0]]!r}?"
+    choices = list(by_folded_name.values())[:_MOST_CHOICES_SHOWN]
+    return "Choose from: " + ", ".join(choices) + "."
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
+    """Return ``value`` as an int from ``low`` to ``high``, or refuse it. A whole float such as 1e7 is accepted."""
+    if _is_real_number(value) and value % 1 == 0:
+        whole = int(math.floor(value))  # noqa: RUF046
+        if low <= whole and (high is None or whole <= high):
+            return whole
+
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def finite_number(name: str, value: object, low: float = 0.0, *, above: bool = False) -> float:
+    """Return ``value`` as a finite float of at least ``low``, or strictly ``above`` it. Refuse anything else."""
+    if _is_real_number(value):
+        number = float(value)
+        is_high_enough = number > low if above else number >= low
+        if math.isfinite(number) and is_high_enough:
+            return number
+
+    if low == -math.inf:
+        span = ""
+    elif above:
+        span = f" above {low:g}"
+    else:
+        span = f" of at least {low:g}"
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
+
+
+def _is_real_number(value: object) -> TypeGuard[numbers.Real]:
+    """Python counts True and False as numbers, but a user who gives one did not mean a number."""
+    return not isinstance(value, bool) and isinstance(value, numbers.Real)

@@ -2,15 +2,20 @@
 
 from importlib import import_module
 
-_MODULES = {"agents": ("stable_baselines3", "sb3_contrib"), "cluster": ("distributed",), "multi-agent": ("pettingzoo",)}
+_MODULES_BY_EXTRA = {
+    "agents": ("stable_baselines3", "sb3_contrib"),
+    "cluster": ("distributed",),
+    "multi-agent": ("pettingzoo",),
+}
 
 
 class MissingExtraError(ImportError):
-    pass
+    """An optional dependency is not installed. The message says how to install it."""
 
 
 def require_extra(extra: str, what: str) -> None:
-    for module in _MODULES[extra]:
+    """Import the modules of one of the package's extras, or say that ``what`` needs it and how to install it."""
+    for module in _MODULES_BY_EXTRA[extra]:
         try:
             import_module(module)
         except ImportError as error:

@@ -5,24 +5,32 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_PATIENCE = 1.0  # Seconds before the bar appears.
+_SECONDS_BEFORE_BAR = 1.0  # Quicker work shows nothing.
+_SECONDS_BETWEEN_LINES = 10  # Away from a terminal, where each report stays in the log.
 
 
 @contextmanager
 def progress_bar(label: str, total: float, enabled: bool = True) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the amount done. Away from a terminal it prints a line every 10 s."""
-    started = printed = time.monotonic()
+    """Yield a function that takes the amount done so far, out of ``total``, and shows it.
+
+    The bar appears only once the work has taken a while. Away from a terminal, a line is printed now and then instead.
+    """
+    started = time.monotonic()
+    last_printed = started
     bar: Any = None
 
     def report(done: float) -> None:
-        nonlocal bar, printed
+        """Move the bar, which is made on first need, or print a line if the bar is hidden and one is due."""
+        nonlocal bar, last_printed
         now = time.monotonic()
-        if not enabled or now - started < _PATIENCE:
+        if not enabled or now - started < _SECONDS_BEFORE_BAR:
             return
-        bar = bar or _start_bar(label, total)
+
+        if bar is None:
+            bar = _start_bar(label, total)
         bar.update(bar.task_ids[0], completed=done)
-        if bar.disable and now - printed > 10:
-            printed = now
+        if bar.disable and now - last_printed > _SECONDS_BETWEEN_LINES:
+            last_printed = now
             bar.console.print(f"{label}: {min(done / total, 1):.0%}", markup=False, highlight=False)
 
     try:
@@ -33,19 +41,21 @@ def progress_bar(label: str, total: float, enabled: bool = True) -> Iterator[Cal
 
 
 def _start_bar(label: str, total: float) -> Any:
+    """Return a running `rich` bar with one task. It is disabled unless stderr is a terminal or a notebook."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    hidden = not (console.is_terminal or console.is_jupyter)
+    can_redraw = console.is_terminal or console.is_jupyter
     bar = Progress(
-        *columns,
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
         TimeRemainingColumn(),
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=hidden,
+        disable=not can_redraw,
     )
     bar.add_task(label, total=total)
     bar.start()

@@ -50,8 +50,12 @@ class NamedAction:
 
     @property
     def kind(self) -> Literal["inspection", "repair", "replacement"]:
-        """Which of the three kinds the effect makes it."""
-        return "inspection" if self.effect is None else "replacement" if isinstance(self.effect, str) else "repair"
+        """An inspection has no effect, a repair has a matrix, and a replacement has the effect "new"."""
+        if self.effect is None:
+            return "inspection"
+        if isinstance(self.effect, str):
+            return "replacement"
+        return "repair"
 
 
 @dataclass(frozen=True)

@@ -14,21 +14,30 @@ from limited_repair._utils.errors import InputError
 from .base import UnitModel
 from .bayes import normalised
 from .table import Move, idle_actions
-from .validation import as_numbers
+from .validation import NEGATIVE_DUST, as_numbers
+
+_SUM_TOLERANCE = 1e-5  # How far a belief's sum may be from 1. It may have come from a float32 observation.
 
 
 class BeliefState(NamedTuple):
     """All that the owner knows of one unit."""
 
     belief: Floats
+    """(m,): the chance of each working level."""
     repairs: int
+    """The repairs that the unit has had."""
     spent: bool = False
     """Whether this period's inspection is used up, in a noisy model."""
 
 
 def is_spent_after(model: UnitModel, spent: bool, move: Move) -> bool:
     """Whether the period's inspection is used up after a move. Only a noisy model needs to keep track of that."""
-    return model.noisy and not (move.duration or move.runs) and (spent or move.inspects)
+    if not model.noisy:
+        return False
+    time_passes = move.duration > 0 or move.runs
+    if time_passes:
+        return False
+    return spent or move.inspects
 
 
 def active_actions(model: UnitModel, beliefs: Floats | Observations, repairs: Ints, spent: Bools | bool) -> Bools:
@@ -37,7 +46,10 @@ def active_actions(model: UnitModel, beliefs: Floats | Observations, repairs: In
 
 
 def observe(model: UnitModel, beliefs: Floats, repairs: Ints | int, spent: Bools | bool = False) -> Observations:
-    """The default observation: the belief, k / K and, in a noisy model, whether the inspection is ``spent``."""
+    """Return a row of the default observation for each belief state.
+
+    A row has the belief, then k / K and, in a noisy model, whether the inspection is ``spent``.
+    """
     observations = np.empty((len(beliefs), model.observation_size), dtype=np.float32)
     observations[:, : model.levels] = beliefs
     observations[:, model.levels] = repairs / max(model.max_repairs, 1)
@@ -47,33 +59,47 @@ def observe(model: UnitModel, beliefs: Floats, repairs: Ints | int, spent: Bools
 
 
 def read_observations(model: UnitModel, observations: ArrayLike) -> tuple[Floats, Ints, Bools]:
-    """The beliefs, repair counts and spent inspections in one observation or a batch."""
+    """The inverse of `observe`, for one observation or a batch.
+
+    Returns the (n, m) beliefs, the (n,) repair counts, and for each row whether the inspection is spent.
+    """
     rows = np.atleast_2d(as_numbers("The observation", observations))
     if rows.ndim != 2 or rows.shape[1] != model.observation_size:
         raise InputError(
             f"The observation has shape {np.shape(observations)}, but this policy is for {model.name!r}, "
             f"whose {model.levels} working levels make observations of {model.observation_size} numbers."
         )
-    beliefs, repairs = checked_states(
-        model, rows[:, : model.levels], np.rint(rows[:, model.levels] * model.max_repairs)
-    )
-    return beliefs, repairs, (rows[:, -1] > 0.5) & model.noisy
+
+    repairs_seen = np.rint(rows[:, model.levels] * model.max_repairs)
+    beliefs, repairs = checked_states(model, rows[:, : model.levels], repairs_seen)
+    if model.noisy:
+        spent = rows[:, -1] > 0.5
+    else:
+        spent = np.zeros(len(rows), dtype=bool)
+    return beliefs, repairs, spent
 
 
 def checked_states(model: UnitModel, beliefs: ArrayLike, repairs: ArrayLike) -> tuple[Floats, Ints]:
-    """A user's beliefs as (n, m) rows, with one repair count for each."""
+    """Check a user's belief or beliefs, and return them as (n, m) rows that sum to 1, with a repair count for each."""
     rows = np.atleast_2d(as_numbers("beliefs", beliefs))
     if rows.ndim != 2 or rows.shape[1] != model.levels:
         raise InputError(
             f"A belief needs {model.levels} entries, one for each working level, but the shape is {rows.shape}."
         )
-    faulty = ~(np.abs(rows.sum(axis=1) - 1) <= 1e-5) | (rows < -1e-12).any(axis=1)
+
+    sums_to_one = np.abs(rows.sum(axis=1) - 1) <= _SUM_TOLERANCE  # False for a NaN too.
+    has_negative_entry = (rows < NEGATIVE_DUST).any(axis=1)
+    faulty = ~sums_to_one | has_negative_entry
     if faulty.any():
         row = int(np.argmax(faulty))
         raise InputError(f"Belief {row + 1} must be non-negative and sum to 1, but is {rows[row].tolist()}.")
+
     counts = as_numbers("repairs", repairs)
     if counts.shape not in ((), (1,), (len(rows),)):
         raise InputError(f"repairs must be one count, or one for each of the {len(rows)} beliefs.")
-    if not ((counts >= 0) & (counts <= model.max_repairs) & (counts == np.rint(counts))).all():
+    in_range = (counts >= 0) & (counts <= model.max_repairs)
+    whole = counts == np.rint(counts)
+    if not (in_range & whole).all():
         raise InputError(f"repairs must be whole numbers from 0 to {model.max_repairs}.")
+
     return normalised(rows), np.broadcast_to(counts, len(rows)).astype(np.int64)

@@ -1,6 +1,5 @@
 """General models: any list of named inspections, repairs and replacements."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NoReturn, Self
@@ -8,45 +7,23 @@ from typing import Any, Literal, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limited_repair._utils.arrays import Bools, Floats, Ints, frozen
-from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
+from limited_repair._utils.arrays import Floats, frozen
+from limited_repair._utils.errors import InputError
 
-from . import doubts, validation
+from . import action_checks, doubts, validation
 from .actions import Failure, NamedAction
 from .base import Price, UnitModel
 from .model import Costs, Model
-from .table import RENEWED, ActionTable, Rules
+from .reachability import StrandedError as StrandedError
+from .reachability import reachable_states as reachable_states
+from .reachability import refuse_stranding
+from .table import Rules
 
-MAX_ACTIONS = 100
-MAX_DURATION = 1_000_000
-_RESERVED_NAMES = (
-    "wait",
-    "never",
-    "read",
-    "monitor",
-    "failure",
-    "operating",
-)  # Plans, histories and sweeps use these words.
+_PAPER_ONLY_FIELDS = ("costs", "repair_effect", "inspection_matrix", "repair_reveals_level", "early_replacement")
 
 
 class PaperOnlyError(InputError, AttributeError):
     """Something that belongs to the paper's model was asked of a general one."""
-
-
-class StrandedError(InputError):
-    """The refusal of a model whose average cost is not one number."""
-
-    def __init__(self, cause: str, may_discount: bool = True) -> None:
-        super().__init__(cause, may_discount)
-        self.cause = cause
-        self._may_discount = may_discount
-
-    def __str__(self) -> str:
-        other_way = ", or give a discount, such as discount = 0.99" if self._may_discount else ""
-        return (
-            f"The average cost depends on luck, because the unit can be stranded for good: {self.cause}. Add an action "
-            f"that leads back, such as a replacement{other_way}."
-        )
 
 
 # It has none of the paper's fields, but users rely on ``isinstance(x, Model)`` to tell any unit's model from a fleet.
@@ -70,6 +47,24 @@ class GeneralModel(UnitModel):
         provenance: plain values that say where the model came from.
 
     It can be used wherever a `Model` can, but it has no ``costs``, ``repair_effect`` or ``inspection_matrix``.
+
+    Example:
+        A pump is good, worn or failed. A cheap look is sometimes wrong, and a swap takes two periods.
+
+        >>> import limited_repair as lr
+        >>> pump = lr.GeneralModel(
+        ...     transitions=[[0.9, 0.1, 0.0], [0.0, 0.8, 0.2], [0.0, 0.0, 1.0]],
+        ...     actions=[
+        ...         lr.NamedAction("look", cost=1, readings=[[0.9, 0.1], [0.2, 0.8]]),
+        ...         lr.NamedAction("swap", cost=40, effect="new", duration=2),
+        ...     ],
+        ...     failure=lr.Failure(cost=200),
+        ...     name="pump",
+        ... )
+        >>> pump
+        GeneralModel('pump', levels=2, max_repairs=0, actions=['look', 'swap'])
+        >>> pump.action_count, pump.noisy
+        (3, True)
     """
 
     lists_own_actions = True
@@ -95,39 +90,55 @@ class GeneralModel(UnitModel):
         provenance: Mapping[str, Any] | None = None,
     ) -> None:
         can_fail = failure is not None
-        stack = frozen(validation.checked_transitions(_as_stack(transitions), can_fail))
-        levels = stack.shape[1] - can_fail
-        monitor = _readings("monitoring", "none" if monitoring is None else monitoring, levels, can_fail)
-        self.__dict__.update(
-            transitions=stack,
-            actions=_checked_actions(actions, levels, can_fail),
-            failure=None if failure is None else _checked_failure(failure),
-            operating=None if operating is None else _by_level("operating", operating, levels),
-            monitoring=None if isinstance(monitor, str) and monitor == "none" else monitor,
-            discount=validation.checked_discount(discount),
-            one_action_per_period=validation.flag("one_action_per_period", one_action_per_period),
-            **validation.checked_labels(name, level_names, period_unit, provenance, levels),
-        )
-        if not can_fail and len(level_names or ()) > levels:
-            raise InputError(f"level_names has {levels + 1} names, but there are {levels} levels and no failure.")
-        if not can_fail and discount is None:
-            _refuse_separate_fates(self.table)
-        doubts.tell(self.name, self._doubts())
+        transitions = frozen(validation.checked_transitions(_as_stack(transitions), can_fail))
+        levels = validation.working_levels(transitions.shape[1], can_fail)
 
-    def _doubts(self) -> list[str]:
-        own = doubts.doubts_of_actions(self.actions, self.max_repairs) + doubts.doubts_of_failure(self.failure)
-        return super()._doubts() + own
+        monitoring = action_checks.checked_monitoring(monitoring, levels, can_fail)
+        actions = action_checks.checked_actions(actions, levels, can_fail)
+        if failure is not None:
+            failure = action_checks.checked_failure(failure)
+        if operating is not None:
+            operating = action_checks.checked_costs_by_level("operating", operating, levels)
+        discount = validation.checked_discount(discount)
+        one_action_per_period = validation.flag("one_action_per_period", one_action_per_period)
+
+        labels = validation.checked_labels(name, level_names, period_unit, provenance, levels)
+        if not can_fail and level_names is not None and len(level_names) > levels:
+            raise InputError(f"level_names has {levels + 1} names, but there are {levels} levels and no failure.")
+
+        # A model refuses assignment, so its attributes go straight into its dictionary.
+        self.__dict__.update(
+            transitions=transitions,
+            actions=actions,
+            failure=failure,
+            operating=operating,
+            monitoring=monitoring,
+            discount=discount,
+            one_action_per_period=one_action_per_period,
+            **labels,
+        )
+        if not can_fail and discount is None:
+            refuse_stranding(self.table)
+        doubts.tell(self.name, self._doubts())
 
     @property
     def levels(self) -> int:
         """m, the number of working levels."""
-        return int(self.transitions.shape[1]) - (self.failure is not None)
+        return validation.working_levels(self.transitions.shape[1], can_fail=self.failure is not None)
+
+    def _doubts(self) -> list[str]:
+        about_actions = doubts.doubts_of_actions(self.actions, self.max_repairs)
+        about_failure = doubts.doubts_of_failure(self.failure)
+        return super()._doubts() + about_actions + about_failure
 
     def _rules(self) -> Rules:
+        """The wear among the working levels, and the same actions at every repair count."""
         levels = self.levels
+        # Without a failed level this slice has no columns, so its sums are hazards of 0.
+        to_failure = self.transitions[:, :levels, levels:]
         return Rules(
             wear=self.transitions[:, :levels, :levels],
-            hazard=frozen(self.transitions[:, :levels, levels:].sum(axis=2)),
+            hazard=frozen(to_failure.sum(axis=2)),
             actions=[self.actions] * (self.max_repairs + 1),
             operating=np.array(self.operating or [0.0] * levels),
             failure=self.failure,
@@ -137,13 +148,15 @@ class GeneralModel(UnitModel):
 
     def _structure(self) -> tuple[object, ...]:
         table = self.table
-        columns = (table.effect, table.sensor, table.next_repairs, table.duration, table.runs, table.used_up)
-        return (self.transitions.shape, table.monitor, table.downtime, *(column.tobytes() for column in columns))
+        arrays = (table.effect, table.sensor, table.next_repairs, table.duration, table.runs, table.used_up)
+        hashable_arrays = [array.tobytes() for array in arrays]
+        return (self.transitions.shape, table.monitor, table.downtime, *hashable_arrays)
 
     def _numbers(self) -> tuple[ArrayLike | None, ...]:
         table = self.table
-        prices = (table.cost[0], table.operating, table.failure_cost if self.failure else None)
-        return (*prices, self.discount, *table.effects, *table.sensors, *self.transitions)
+        failure_cost = None if self.failure is None else self.failure.cost
+        matrices = (*table.effects, *table.sensors, *self.transitions)
+        return (table.cost[0], table.operating, failure_cost, self.discount, *matrices)
 
     def _action_verbs(self) -> tuple[str, ...]:
         return self.table.names[0]
@@ -196,7 +209,7 @@ class GeneralModel(UnitModel):
         return f"exact readings from every action and monitor, which {self.name!r} lacks"
 
     def __getattr__(self, name: str) -> NoReturn:
-        if name in ("costs", "repair_effect", "inspection_matrix", "repair_reveals_level", "early_replacement"):
+        if name in _PAPER_ONLY_FIELDS:
             raise PaperOnlyError(f"{self.name!r} lists its own actions, and only the paper's model has {name}.")
         raise AttributeError(f"'GeneralModel' object has no attribute {name!r}")
 
@@ -206,114 +219,26 @@ class GeneralModel(UnitModel):
 
 
 def model_from_dict(arguments: Mapping[str, Any]) -> UnitModel:
-    """The inverse of `Model.to_dict`."""
+    """Return the model that `UnitModel.to_dict` described: a general one if it lists actions, or else the paper's."""
     try:
-        if "actions" not in arguments:
-            return Model(**{**arguments, "costs": Costs(**arguments["costs"])})
-        actions = [NamedAction(**action) for action in arguments["actions"]]
-        failure = arguments.get("failure") and Failure(**arguments["failure"])
-        return GeneralModel(**{**arguments, "actions": actions, "failure": failure})
+        is_general = "actions" in arguments
+        keywords = {**arguments}
+        if not is_general:
+            keywords["costs"] = Costs(**arguments["costs"])
+            return Model(**keywords)
+
+        keywords["actions"] = [NamedAction(**action) for action in arguments["actions"]]
+        if arguments.get("failure"):
+            keywords["failure"] = Failure(**arguments["failure"])
+        return GeneralModel(**keywords)
     except (KeyError, TypeError) as error:
         raise InputError(f"This is not a model as Model.to_dict() gives it: {error}") from None
 
 
 def _as_stack(transitions: Any) -> Any:
+    """Return a single matrix as a stack of one. Anything else is left as it is, for `checked_transitions` to judge."""
     try:
-        return [transitions] if np.ndim(transitions[0][0]) == 0 else transitions
+        is_one_matrix = np.ndim(transitions[0][0]) == 0
     except (LookupError, TypeError, ValueError):
         return transitions
-
-
-def _checked_failure(failure: object) -> Failure:
-    if not isinstance(failure, Failure):
-        raise InputError(f"failure must be a limited_repair.Failure, not {type(failure).__name__}.")
-    cost = finite_number("failure.cost", failure.cost, -math.inf)
-    return Failure(cost, whole_number("failure.duration", failure.duration, 0, MAX_DURATION))
-
-
-def _checked_actions(actions: object, levels: int, can_fail: bool) -> tuple[NamedAction, ...]:
-    if not isinstance(actions, list | tuple) or not all(isinstance(action, NamedAction) for action in actions):
-        raise InputError("actions must be a list of limited_repair.NamedAction.")
-    if not 1 <= len(actions) < MAX_ACTIONS:
-        raise InputError(
-            f"There are {len(actions):,} actions besides waiting. A model needs at least one, and the limit is "
-            f"{MAX_ACTIONS} with waiting."
-        )
-    numbers: dict[str, int] = {}
-    for number, action in enumerate(actions, 1):
-        name = validation.label(f"The name of action {number}", action.name).strip().casefold()
-        if name in _RESERVED_NAMES:
-            raise InputError(f"action {number} cannot be named {action.name!r}: plans use that word themselves.")
-        if numbers.setdefault(name, number) != number:
-            raise InputError(f"actions {numbers[name]} and {number} are both named {action.name!r}.")
-    return tuple(_checked_action(action, levels, can_fail) for action in actions)
-
-
-def _checked_action(action: NamedAction, levels: int, can_fail: bool) -> NamedAction:
-    place, effect = f"action {action.name!r}", action.effect
-    if isinstance(effect, str) and effect != "new":
-        raise InputError(f'{place}: effect must be a matrix or "new", not {effect!r}.')
-    if effect is not None and not isinstance(effect, str):
-        effect = frozen(validation.checked_effect(f"{place}: effect", effect, levels, can_fail))
-    if validation.flag(f"{place}: uses_repair", action.uses_repair) and action.kind != "repair":
-        cause = "a new unit has had no repairs" if action.kind == "replacement" else "it has no effect"
-        raise InputError(f"{place} cannot use a repair, since {cause}.")
-    cost: float | tuple[float, ...]
-    if isinstance(action.cost, list | tuple | np.ndarray):
-        cost = _by_level(f"{place}: cost", action.cost, levels)
-    else:
-        cost = finite_number(f"{place}: cost", action.cost, -math.inf)
-    readings = _readings(f"{place}: readings", action.readings, levels, can_fail)
-    duration = whole_number(f"{place}: duration", action.duration, 0, MAX_DURATION)
-    return NamedAction(action.name.strip(), cost, effect, readings, duration, bool(action.uses_repair))
-
-
-def _by_level(place: str, costs: Any, levels: int) -> tuple[float, ...]:
-    if not isinstance(costs, list | tuple | np.ndarray) or np.shape(np.asarray(costs, object)) != (levels,):
-        raise InputError(
-            f"{place} must be a list with one cost for each of the {levels} working levels, not {costs!r}."
-        )
-    return tuple(finite_number(f"{place}, level {level},", cost, -math.inf) for level, cost in enumerate(costs, 1))
-
-
-def _readings(place: str, readings: ArrayLike, levels: int, can_fail: bool) -> Floats | str:
-    if not isinstance(readings, str):
-        return frozen(validation.checked_sensor(place, readings, levels, can_fail))
-    if readings not in ("exact", "none"):
-        hint = suggestion(readings, ("exact", "none"))
-        raise InputError(f'{place} must be "exact", "none" or a matrix, not {readings!r}. {hint}')
-    return readings
-
-
-def reachable_states(table: ActionTable) -> Bools:
-    """(K+1, m): the pairs of repair count and level that some sequence of actions can lead to from a new unit."""
-    found = np.zeros(table.hazard.shape, dtype=bool)
-    found[0, 0] = True
-    for repairs, wear in enumerate(table.wear):
-        usable = np.flatnonzero(~table.used_up[repairs])
-        steps = [(table.next_repairs[repairs, each], table.effects[table.effect[repairs, each]]) for each in usable]
-        within = sum((effect for after, effect in steps if after == repairs), wear)
-        found[repairs] = validation.reachable(within > 0, found[repairs])
-        for after, effect in steps:
-            found[after] |= effect[found[repairs]].any(axis=0)
-    return found
-
-
-def _refuse_separate_fates(table: ActionTable) -> None:
-    """Refuse a model with two sets of levels that the unit can enter, and that no action ever leaves."""
-    if (table.effect == RENEWED).any():
-        return
-    # Without a replacement the repair count never falls, so only at K can the unit be without a way out.
-    moves = sum((table.effects[effect] for effect in table.effect[-1, ~table.used_up[-1]]), table.wear[-1]) > 0
-    fates = [levels for levels in _closed_classes(moves) if reachable_states(table)[-1, levels].any()]
-    if len(fates) > 1:
-        first, second = (int(levels[0]) + 1 for levels in fates[:2])
-        raise StrandedError(f"no action leads from level {first} to level {second}, or back")
-
-
-def _closed_classes(moves: Bools) -> list[Ints]:
-    from scipy.sparse.csgraph import connected_components
-
-    count, classes = connected_components(moves, connection="strong")
-    members = (classes == each for each in range(count))
-    return sorted((np.flatnonzero(own) for own in members if not moves[own][:, ~own].any()), key=min)
+    return [transitions] if is_one_matrix else transitions

@@ -1,6 +1,11 @@
-"""What is known of a unit now, from its last known level and what has happened since."""
+"""What is known of a unit now, from its last known level and what has happened since.
+
+A *history* is text that lists events in order, as in "wait 5, read 2, repair 1, wait 3". An event is a word or an
+action's name, and then maybe a detail: the periods of a wait, or what was read. `docs/commands.md` has them all.
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +13,7 @@ from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, suggestion, whole_number
 
 from .base import UnitModel
-from .bayes import after_periods, normalised
+from .bayes import after_effects, after_periods, normalised, with_readings
 from .beliefs import BeliefState, is_spent_after
 from .io.number_text import parse_number
 from .table import EXACT, UNSEEN, Move
@@ -16,87 +21,161 @@ from .wording import action_kinds, level_index, periods_phrase
 
 MAX_PERIODS = 10**9
 
+_SEPARATOR = re.compile("[,;]")
+# "wait", "wait 12" or a blank. Nine digits keep the periods below MAX_PERIODS.
+_WAIT_OR_BLANK = re.compile(r"\s*(?P<wait>wait\s*(?P<periods>\d{0,9}))?\s*", re.IGNORECASE | re.ASCII)
+
+
+class SplitHistory(NamedTuple):
+    """A history, with the waiting at its end split off."""
+
+    periods_before: int
+    """The periods of waiting before the first event."""
+    events: str
+    """The history up to its last event that is not a wait. It is empty if there is no such event."""
+    periods_since: int
+    """The periods of waiting after that."""
+
 
 def known(model: UnitModel, level: int | str = 1, repairs: object = 0) -> BeliefState:
-    belief = np.eye(1, model.levels, level_index(model, level))[0]
+    """Return the belief state of a unit whose level is known. That is given by its name, or its number from 1."""
+    belief = np.zeros(model.levels)
+    belief[level_index(model, level)] = 1.0
     return BeliefState(belief, whole_number("repairs", repairs, 0, model.max_repairs))
 
 
 def waited(model: UnitModel, unit: BeliefState, periods: object) -> BeliefState:
+    """Return the belief state after the unit has run for some periods, unseen and without failing."""
     count = whole_number("periods", periods, 0, MAX_PERIODS)
-    (belief,), _ = after_periods(model.table, unit.belief[None], np.array([unit.repairs]), np.array([count]))
+    beliefs, _ = after_periods(model.table, unit.belief[None], np.array([unit.repairs]), np.array([count]))
+    belief = beliefs[0]
     if not belief.any():
         raise InputError(cannot_last(model, count))
-    return BeliefState(belief, unit.repairs, unit.spent and count == 0)
+    still_spent = unit.spent and count == 0
+    return BeliefState(belief, unit.repairs, still_spent)
 
 
 def cannot_last(model: UnitModel, periods: int) -> str:
+    """Return the message about a unit that is said to have survived for longer than it can."""
     return f"In this model, such a unit cannot last {periods_phrase(model, periods)} without failing."
 
 
 def after_history(model: UnitModel, unit: BeliefState, history: str) -> BeliefState:
-    """``history`` lists events in order, as in "wait 5, read 2, repair 1, wait 3". `docs/commands.md` has them all."""
-    for number, event in enumerate(filter(None, map(str.strip, re.split("[,;]", history))), 1):
+    """Return the belief state after all the events of a history. A refusal names the event that caused it."""
+    events = [event.strip() for event in _SEPARATOR.split(history) if event.strip()]
+    for number, event in enumerate(events, 1):
         try:
-            unit = _after(model, unit, *_named(model, event))
+            unit = _after_event(model, unit, event)
         except InputError as error:
             raise InputError(f"History, event {number} ({event!r}): {error}") from None
     return unit
 
 
-def since_last_event(periods: int, history: str) -> tuple[int, str, int]:
-    """Split the waiting at its end off some periods and a history. The result is periods, events and periods."""
-    events, since = re.split("[,;]", history) if history else [], 0
-    while events and (found := re.fullmatch(r"\s*(wait\s*(\d{0,9}))?\s*", events[-1], re.IGNORECASE | re.ASCII)):
-        since += int(found[2] or 1) if found[1] else 0
+def since_last_event(periods: int, history: str) -> SplitHistory:
+    """Split off the waiting at the end of a history, which itself follows ``periods`` of waiting.
+
+    If the history has nothing but waits, all the periods count as coming after the last event.
+    """
+    events = _SEPARATOR.split(history) if history else []
+    periods_since = 0
+    while events:
+        match = _WAIT_OR_BLANK.fullmatch(events[-1])
+        if match is None:
+            return SplitHistory(periods, ",".join(events), periods_since)
+        if match["wait"]:
+            periods_since += int(match["periods"] or 1)
         events.pop()
-    return (periods, ",".join(events), since) if events else (0, "", periods + since)
+    return SplitHistory(0, "", periods + periods_since)
 
 
-def _named(model: UnitModel, event: str) -> tuple[str, str]:
-    """The event's word or action, and what follows it. "read" stands for the model's first inspection."""
-    kinds = action_kinds(model)
-    meanings = {name: name for name in ("wait", *["monitor"] * (model.table.monitor != UNSEEN), *kinds)}
-    for name in [name for name, kind in kinds.items() if kind == "inspection"][:1]:
-        meanings["read"] = name
+def _after_event(model: UnitModel, unit: BeliefState, event: str) -> BeliefState:
+    """Return the belief state after one event: a wait, a monitor's reading or an action."""
+    name, detail = _parse_event(model, event)
+    if name == "wait":
+        periods = parse_number(detail or "1")
+        if periods is None:
+            return waited(model, unit, detail)  # This refuses the text, in the words that it has for any bad number.
+        return waited(model, unit, periods)
+    if name == "monitor":
+        belief = _after_reading(model, unit.belief, model.table.monitor, detail)
+        return unit._replace(belief=belief)
+    return _after_action(model, unit, name, reading=detail)
+
+
+def _parse_event(model: UnitModel, event: str) -> tuple[str, str]:
+    """Return the event's name, which is "wait", "monitor" or that of an action, and the detail that follows it."""
+    meanings = _event_words(model)
+    # An action's name may start with another name and a space, so the longest that fits is the one meant.
     for word in sorted(meanings, key=len, reverse=True):
         if (event + " ").casefold().startswith(word.casefold() + " "):
-            return meanings[word], event[len(word) :].strip()
-    raise InputError(f"this is no event. {suggestion(event.partition(' ')[0], meanings)}")
+            detail = event[len(word) :].strip()
+            return meanings[word], detail
+    first_word = event.partition(" ")[0]
+    raise InputError(f"this is no event. {suggestion(first_word, meanings)}")
 
 
-def _after(model: UnitModel, unit: BeliefState, event: str, detail: str) -> BeliefState:
-    if event == "wait":
-        periods = parse_number(detail or "1")
-        return waited(model, unit, detail if periods is None else periods)
-    if event == "monitor":
-        return unit._replace(belief=_given(model, unit.belief, model.table.monitor, detail))
-    move = _move(model, unit, event)
+def _event_words(model: UnitModel) -> dict[str, str]:
+    """Return the words that can start an event, each with the name it stands for. "read" is the first inspection."""
+    meanings = {"wait": "wait"}
+    if model.table.monitor != UNSEEN:
+        meanings["monitor"] = "monitor"
+
+    kinds = action_kinds(model)
+    for name in kinds:
+        meanings[name] = name
+
+    inspections = [name for name, kind in kinds.items() if kind == "inspection"]
+    if inspections:
+        meanings["read"] = inspections[0]
+    return meanings
+
+
+def _after_action(model: UnitModel, unit: BeliefState, name: str, reading: str) -> BeliefState:
+    """Return the belief state after the action of this name, its reading, and the period that may run with it.
+
+    Only an inspection must come with its reading. For an action that reads nothing, a reading is the level itself.
+    """
+    move = _move_named(model, unit, name)
     spent = is_spent_after(model, unit.spent, move)
     if move.inspects and unit.spent and spent:
         raise InputError("only one reading a period counts, so a wait must come between two.")
-    belief = unit.belief @ model.table.effects[move.effect]
-    if detail or (move.inspects and move.sensor != UNSEEN):
-        belief = _given(model, belief, EXACT if move.sensor == UNSEEN else move.sensor, detail)
-    return waited(model, BeliefState(belief, move.next_repairs, spent), int(move.runs))
+
+    belief = after_effects(model.table, unit.belief, move.effect)
+    needs_reading = move.inspects and move.sensor != UNSEEN
+    if reading or needs_reading:
+        sensor = EXACT if move.sensor == UNSEEN else move.sensor
+        belief = _after_reading(model, belief, sensor, reading)
+
+    periods = 1 if move.runs else 0
+    return waited(model, BeliefState(belief, move.next_repairs, spent), periods)
 
 
-def _move(model: UnitModel, unit: BeliefState, name: str) -> Move:
-    """The action of that name. A unit may have been replaced sooner than the model would allow."""
+def _move_named(model: UnitModel, unit: BeliefState, name: str) -> Move:
+    """Return what the action of this name does to the unit.
+
+    A unit may have been replaced sooner than the model would allow, so the actions at K repairs are searched too.
+    """
     table = model.table
     for repairs in (unit.repairs, model.max_repairs):
-        if name in table.names[repairs] and not table.used_up[repairs, table.names[repairs].index(name)]:
-            return table.move(repairs, table.names[repairs].index(name))
+        if name in table.names[repairs]:
+            action = table.names[repairs].index(name)
+            if not table.used_up[repairs, action]:
+                return table.move(repairs, action)
     raise InputError(f"the model allows only {model.max_repairs} repairs before a replacement.")
 
 
-def _given(model: UnitModel, belief: Floats, sensor: int, reading: str) -> Floats:
-    """Bayes' rule. A reading goes by a level's name or number if the sensor has one for each level."""
-    matrix = model.table.sensors[sensor]
-    if matrix.shape[1] == model.levels:
-        likelihoods = matrix[:, level_index(model, reading, "the reading")]
+def _after_reading(model: UnitModel, belief: Floats, sensor: int, reading: str) -> Floats:
+    """Return the belief given a reading of one of the table's sensors.
+
+    The reading is its number from 1. If the sensor has one reading for each level, it goes by the level's name too.
+    """
+    reading_count = model.table.sensors[sensor].shape[1]
+    if reading_count == model.levels:
+        index = level_index(model, reading, "the reading")
     else:
-        likelihoods = matrix[:, whole_number("the reading", parse_number(reading), 1, matrix.shape[1]) - 1]
-    if not belief @ likelihoods > 0:
+        index = whole_number("the reading", parse_number(reading), 1, reading_count) - 1
+
+    masses = with_readings(model.table, belief, sensor, index)
+    if not masses.sum() > 0:
         raise InputError("the model gives this no chance, after what came before.")
-    return normalised(belief * likelihoods)
+    return normalised(masses)

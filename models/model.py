@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from .base import Price, UnitModel
 from .table import Rules
 
 COST_NAMES = ("inspection", "repair", "replacement", "failure")
+"""The fields of `Costs` that are single prices."""
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,18 @@ class Costs:
     operating: Sequence[float] | Floats | None = None
 
     def __post_init__(self) -> None:
+        # The class is frozen, so the checked values are stored past its own __setattr__.
         for name in COST_NAMES:
-            object.__setattr__(self, name, finite_number(f"costs.{name}", getattr(self, name)))
+            price = finite_number(f"costs.{name}", getattr(self, name))
+            object.__setattr__(self, name, price)
         if self.operating is not None:
-            if not isinstance(self.operating, list | tuple | range) and np.ndim(self.operating) != 1:
-                raise InputError("costs.operating must be a list with one cost for each working level.")
-            operating = tuple(
-                finite_number(f"costs.operating, level {level},", cost) for level, cost in enumerate(self.operating, 1)
-            )
-            object.__setattr__(self, "operating", operating)
+            object.__setattr__(self, "operating", _checked_operating_costs(self.operating))
+
+
+def _checked_operating_costs(costs: Sequence[float] | Floats) -> tuple[float, ...]:
+    if not isinstance(costs, list | tuple | range) and np.ndim(costs) != 1:
+        raise InputError("costs.operating must be a list with one cost for each working level.")
+    return tuple(finite_number(f"costs.operating, level {level},", cost) for level, cost in enumerate(costs, 1))
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -64,6 +68,24 @@ class Model(UnitModel):
         level_names: labels for the m working levels, or for all m+1.
         period_unit: what one period is called in output.
         provenance: plain values that say where the model came from, as `fit` records them.
+
+    Example:
+        A pump is good, worn or failed. It can be repaired once, and wears faster after that.
+
+        >>> import limited_repair as lr
+        >>> unrepaired = [[0.9, 0.1, 0.0], [0.0, 0.8, 0.2], [0.0, 0.0, 1.0]]
+        >>> repaired = [[0.8, 0.2, 0.0], [0.0, 0.7, 0.3], [0.0, 0.0, 1.0]]
+        >>> pump = lr.Model(
+        ...     transitions=[unrepaired, repaired],
+        ...     repair_effect=[[1.0, 0.0], [0.9, 0.1]],
+        ...     costs=lr.Costs(inspection=1, repair=10, replacement=40, failure=200),
+        ... )
+        >>> pump.levels, pump.max_repairs
+        (2, 1)
+        >>> pump.table.names
+        (('wait', 'inspect', 'repair'), ('wait', 'inspect', 'replace'))
+        >>> pump.replace(discount=0.95).discount
+        0.95
     """
 
     lists_own_actions = False
@@ -97,59 +119,82 @@ class Model(UnitModel):
         period_unit: str = "period",
         provenance: Mapping[str, Any] | None = None,
     ) -> None:
-        stack = frozen(validation.checked_transitions(transitions))
-        levels = stack.shape[1] - 1
+        transitions = frozen(validation.checked_transitions(transitions))
+        levels = transitions.shape[1] - 1
+
         if not isinstance(costs, Costs):
             raise InputError(f"costs must be a limited_repair.Costs, not {type(costs).__name__}.")
         if costs.operating is not None and len(costs.operating) != levels:
             raise InputError(
                 f"costs.operating has {len(costs.operating)} entries, but there are {levels} working levels."
             )
+
         if inspection_matrix is not None:
             inspection_matrix = frozen(validation.checked_sensor("inspection_matrix", inspection_matrix, levels))
+        repair_effect = frozen(validation.checked_effect("repair_effect", repair_effect, levels))
+        early_replacement = validation.flag("early_replacement", early_replacement)
+        repair_reveals_level = validation.flag("repair_reveals_level", repair_reveals_level)
+        discount = validation.checked_discount(discount)
+        one_action_per_period = validation.flag("one_action_per_period", one_action_per_period)
+        labels = validation.checked_labels(name, level_names, period_unit, provenance, levels)
+
+        # A model refuses assignment, so its attributes go straight into its dictionary.
         self.__dict__.update(
-            transitions=stack,
-            repair_effect=frozen(validation.checked_effect("repair_effect", repair_effect, levels)),
+            transitions=transitions,
+            repair_effect=repair_effect,
             costs=costs,
-            early_replacement=validation.flag("early_replacement", early_replacement),
+            early_replacement=early_replacement,
             inspection_matrix=inspection_matrix,
-            repair_reveals_level=validation.flag("repair_reveals_level", repair_reveals_level),
-            discount=validation.checked_discount(discount),
-            one_action_per_period=validation.flag("one_action_per_period", one_action_per_period),
-            **validation.checked_labels(name, level_names, period_unit, provenance, levels),
+            repair_reveals_level=repair_reveals_level,
+            discount=discount,
+            one_action_per_period=one_action_per_period,
+            **labels,
         )
         doubts.tell(self.name, self._doubts())
-
-    def _rules(self) -> Rules:
-        """The paper's actions: inspect, maintain (repair, or replace once no repair is left), and maybe replace."""
-        costs, sensor = self.costs, self.inspection_matrix
-        if sensor is None and not self.repair_reveals_level:
-            sensor = np.eye(self.levels)  # Every inspection of a noisy model draws its reading, even a perfect one.
-        inspection = NamedAction("inspect", costs.inspection, readings="exact" if sensor is None else sensor)
-        seen = "exact" if self.repair_reveals_level else "none"
-        repair = NamedAction("repair", costs.repair, self.repair_effect, seen, uses_repair=True)
-        replacement = NamedAction("replace", costs.replacement, "new")
-        early = [replacement] if self.early_replacement else []
-        return Rules(
-            wear=self.transitions[:, :-1, :-1],
-            hazard=self.transitions[:, :-1, -1],
-            actions=[[inspection, repair, *early]] * self.max_repairs + [[inspection, replacement, *early]],
-            operating=np.array(costs.operating or [0.0] * self.levels),
-            failure=Failure(costs.failure),
-            one_action_per_period=self.one_action_per_period,
-        )
 
     @property
     def levels(self) -> int:
         """m, the number of working levels."""
         return int(self.transitions.shape[1]) - 1
 
+    def _rules(self) -> Rules:
+        """The paper's actions: inspect, maintain (repair, or replace once no repair is left), and maybe replace."""
+        inspection = NamedAction("inspect", self.costs.inspection, readings=self._inspection_readings())
+        repair = NamedAction(
+            name="repair",
+            cost=self.costs.repair,
+            effect=self.repair_effect,
+            readings="exact" if self.repair_reveals_level else "none",
+            uses_repair=True,
+        )
+        replacement = NamedAction("replace", self.costs.replacement, effect="new")
+
+        with_repairs_left = [inspection, repair]
+        with_no_repair_left = [inspection, replacement]
+        if self.early_replacement:
+            with_repairs_left.append(replacement)
+            with_no_repair_left.append(replacement)
+
+        return Rules(
+            wear=self.transitions[:, :-1, :-1],
+            hazard=self.transitions[:, :-1, -1],
+            actions=[with_repairs_left] * self.max_repairs + [with_no_repair_left],
+            operating=np.array(self.costs.operating or [0.0] * self.levels),
+            failure=Failure(self.costs.failure),
+            one_action_per_period=self.one_action_per_period,
+        )
+
+    def _inspection_readings(self) -> Floats | Literal["exact"]:
+        if self.inspection_matrix is not None:
+            return self.inspection_matrix
+        if not self.repair_reveals_level:
+            return np.eye(self.levels)  # Every inspection of a noisy model draws its reading, even a perfect one.
+        return "exact"
+
     def _structure(self) -> tuple[object, ...]:
-        """What equal models share exactly."""
         return (self.transitions.shape, self.early_replacement, self.repair_reveals_level, self.one_action_per_period)
 
     def _numbers(self) -> tuple[ArrayLike | None, ...]:
-        """What equal models share up to rounding."""
         prices = [getattr(self.costs, name) for name in COST_NAMES]
         matrices = (self.repair_effect, self.inspection_matrix, *self.transitions)
         return (prices, self.costs.operating, self.discount, *matrices)

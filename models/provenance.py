@@ -1,6 +1,8 @@
 """What a fitted model remembers of its data. It is kept as plain values in the model's ``provenance``."""
 
 import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from limited_repair._utils.errors import InputNotice
@@ -8,6 +10,7 @@ from limited_repair._utils.errors import InputNotice
 from .base import UnitModel, plain
 
 FORMAT = 1
+"""The version of the layout that `Provenance.as_table` writes."""
 
 
 class Source(NamedTuple):
@@ -44,22 +47,52 @@ class Provenance(NamedTuple):
     """What else it takes to turn those numbers into the model. It is empty for a fit to lifetimes."""
 
     def as_table(self) -> dict[str, Any]:
-        verdict = {"verdict": "poor" if self.problems else "good", "problems": self.problems}
-        tables = {name: plain(getattr(self, name)) for name in ("survival", "layout", "estimates", "chain")}
-        return {"fit_format": FORMAT, **self.source._asdict(), **verdict, **tables}
+        """Return the plain values that are kept as a model's ``provenance``. `provenance_of` reads them back."""
+        return {
+            "fit_format": FORMAT,
+            **self.source._asdict(),
+            "verdict": "poor" if self.problems else "good",
+            "problems": self.problems,
+            "survival": plain(self.survival),
+            "layout": plain(self.layout),
+            "estimates": plain(self.estimates),
+            "chain": plain(self.chain),
+        }
 
 
 def provenance_of(model: UnitModel) -> Provenance | None:
-    """None for a model that was not fitted."""
+    """Return what a model remembers of its fit, or None if it was not fitted.
+
+    A record that cannot be read also gives None, with a notice.
+    """
     table = model.provenance or {}
     if "fit_format" not in table:
         return None
-    try:
-        if table["fit_format"] == FORMAT:
-            source = Source(*(kind(table[name]) for name, kind in Source.__annotations__.items()))
-            tables = (dict(table[name]) for name in ("survival", "layout", "estimates", "chain"))
-            return Provenance(source, [str(problem) for problem in table["problems"]], *tables)
-    except (KeyError, TypeError, ValueError):
-        pass
-    warnings.warn(f"The [provenance] of {model.name!r} is damaged or too new, so it is ignored.", InputNotice, 2)
+    if table["fit_format"] == FORMAT:
+        with suppress(KeyError, TypeError, ValueError):
+            return _from_table(table)
+
+    message = f"The [provenance] of {model.name!r} is damaged or too new, so it is ignored."
+    warnings.warn(message, InputNotice, stacklevel=2)
     return None
+
+
+def _from_table(table: Mapping[str, Any]) -> Provenance:
+    """The inverse of `Provenance.as_table`. Each value is converted to its type, so a damaged one raises."""
+    source = Source(
+        file=str(table["file"]),
+        rows=int(table["rows"]),
+        assets=int(table["assets"]),
+        failures=int(table["failures"]),
+        span=str(table["span"]),
+        period=float(table["period"]),
+        group=str(table["group"]),
+    )
+    return Provenance(
+        source=source,
+        problems=[str(problem) for problem in table["problems"]],
+        survival=dict(table["survival"]),
+        layout=dict(table["layout"]),
+        estimates=dict(table["estimates"]),
+        chain=dict(table["chain"]),
+    )

@@ -11,84 +11,139 @@ from .base import UnitModel
 from .table import EXACT, RENEWED, UNCHANGED
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+"""The length of each unit of time, in days."""
+
+_KIND_BY_EFFECT = {UNCHANGED: "inspection", RENEWED: "replacement"}  # Any other effect is a repair's.
+_LENGTH_OF_TIME = re.compile(r"(?P<count>\d*\.?\d+)?\s*(?P<unit>[a-z]+?)s?")  # As in "month" or "6 months".
+_WHOLE_WITH_DECIMALS = re.compile(r"(?P<whole>\d+)\.0{1,2}")  # As in "3.0".
 
 
 def level_name(model: UnitModel, index: int) -> str:
-    """A short label for the level at this array index, which may be the failed one."""
+    """Return a short label for the level at this array index, which may be the failed one."""
     names = model.level_names or ()
     if index < len(names):
         return names[index]
-    return "failed" if index == model.levels else str(index + 1)
+    if index == model.levels:
+        return "failed"
+    return str(index + 1)
 
 
 def level_phrase(model: UnitModel, index: int) -> str:
+    """Return words for the level at this array index, such as "level 2" or "level 2 (worn)"."""
     name = level_name(model, index)
-    # A name that is a number, as a rating is, would be confused with the position beside it.
-    return f"level {name}" if name.isdecimal() else f"level {index + 1} ({name})"
+    if name.isdecimal():
+        # A name that is a number, as a rating is, would be confused with the position beside it.
+        return f"level {name}"
+    return f"level {index + 1} ({name})"
 
 
 def reading_phrase(model: UnitModel, sensor: int, reading: int) -> str:
-    """A reading of one of the table's sensors: the level, if the sensor is never wrong."""
-    perfect = np.array_equal(model.table.sensors[sensor], model.table.sensors[EXACT])
-    return level_phrase(model, reading) if perfect else f"reading {reading + 1}"
+    """Return words for a reading of one of the table's sensors: "reading 2", or the level if it is never wrong."""
+    sensors = model.table.sensors
+    if np.array_equal(sensors[sensor], sensors[EXACT]):
+        return level_phrase(model, reading)
+    return f"reading {reading + 1}"
 
 
 def action_labels(model: UnitModel) -> list[str]:
-    """A label for each action's number. An action whose name changes with the repair count has both names."""
-    return [" or ".join(dict.fromkeys(names)) for names in zip(*model.table.names, strict=True)]
+    """Return a label for each action's number.
+
+    An action whose name changes with the repair count has both names, as in "repair or replace".
+    """
+    labels = []
+    for action in range(model.action_count):
+        distinct_names = dict.fromkeys(names[action] for names in model.table.names)
+        labels.append(" or ".join(distinct_names))
+    return labels
 
 
 def action_kinds(model: UnitModel) -> dict[str, str]:
-    """Whether each name but "wait" stands for an inspection, a repair or a replacement."""
-    table, kinds = model.table, {UNCHANGED: "inspection", RENEWED: "replacement"}
-    return {
-        name: kinds.get(table.effect[repairs, action], "repair")
-        for repairs in (0, model.max_repairs)
-        for action, name in enumerate(table.names[repairs])
-        if action != WAIT
-    }
+    """Return "inspection", "repair" or "replacement" for the name of each action but waiting."""
+    table = model.table
+    kinds = {}
+    for repairs in (0, model.max_repairs):  # No other repair count has a name that these two lack.
+        for action, name in enumerate(table.names[repairs]):
+            if action != WAIT:
+                kinds[name] = _KIND_BY_EFFECT.get(table.effect[repairs, action], "repair")
+    return kinds
 
 
 def counted(count: float, noun: str) -> str:
-    number = f"{count:,.0f}" if count % 1 == 0 or count >= 1000 else f"{count:.4g}"
-    return f"{number} {noun}" + ("" if count == 1 or noun.endswith("s") else "s")
+    """Return a number with its noun, such as "1 repair", "2.5 years" or "1,200 units"."""
+    if count % 1 == 0 or count >= 1000:
+        number = f"{count:,.0f}"
+    else:
+        number = f"{count:.4g}"
+    if count == 1 or noun.endswith("s"):
+        return f"{number} {noun}"
+    return f"{number} {noun}s"
 
 
 def state_phrase(model: UnitModel, level: int, repairs: int) -> str:
-    """``level`` counts from 1."""
-    counts = model.max_repairs or not model.lists_own_actions
-    return level_phrase(model, level - 1) + (f" after {counted(repairs, 'repair')}" if counts else "")
+    """Return words such as "level 2 after 1 repair", where ``level`` counts from 1.
+
+    The repairs are left out for a general model that counts none.
+    """
+    phrase = level_phrase(model, level - 1)
+    if model.lists_own_actions and model.max_repairs == 0:
+        return phrase
+    return f"{phrase} after {counted(repairs, 'repair')}"
 
 
 def periods_phrase(model: UnitModel, periods: float) -> str:
+    """Return a number of periods in the model's unit, such as "3 years" or "3 periods of 6 months"."""
     unit = model.period_unit
+    if unit.isalpha():
+        return counted(periods, unit)
     # A unit such as "6 months" has no plural.
-    return counted(periods, unit) if unit.isalpha() else f"{counted(periods, 'period')} of {unit}"
+    return f"{counted(periods, 'period')} of {unit}"
 
 
 def periods_per_year(model: UnitModel) -> float | None:
-    """None unless the period is a unit of time, such as "month" or "6 months"."""
-    found = re.fullmatch(r"(\d*\.?\d+)?\s*([a-z]+?)s?", model.period_unit.strip().casefold())
-    days = found and DAYS.get(found[2], 0.0) * float(found[1] or 1)
-    return DAYS["year"] / days if days else None
+    """Return the periods in a year, or None unless the period is a length of time, such as "month" or "6 months"."""
+    match = _LENGTH_OF_TIME.fullmatch(model.period_unit.strip().casefold())
+    if match is None or match["unit"] not in DAYS:
+        return None
+    days = DAYS[match["unit"]] * float(match["count"] or 1)
+    if days == 0:
+        return None
+    return DAYS["year"] / days
 
 
 def level_index(model: UnitModel, level: object, what: str = "level") -> int:
-    """The array index of a working level given by its name or, failing that, its number from 1."""
-    if isinstance(level, str):
-        text, names = level.strip(), model.level_names or ()
-        if text not in names and (whole := re.fullmatch(r"(\d+)\.0{1,2}", text)):
-            text = whole[1]  # As a column of numbers with gaps is often exported.
-        matches = [index for index, name in enumerate(names) if name == text] or [
-            index for index, name in enumerate(names) if name.casefold() == text.casefold()
-        ]
-        if matches and matches[0] == model.levels:
-            raise InputError(f"{what} {text!r} is the failed level: such a unit is renewed, not planned for.")
-        if matches:
-            return matches[0]
-        # Where names are numbers, as ratings are, a position could be mistaken for one.
-        if not text.isdecimal() or any(name.isdecimal() for name in names):
-            known = [level_name(model, index) for index in range(model.levels)]
-            raise InputError(f"{what} {text!r} is not a working level. {suggestion(text, known)}")
-        level = int(text)
-    return whole_number(what, level, 1, model.levels) - 1
+    """Return the array index of a working level that is given by its name or, failing that, its number from 1.
+
+    ``what`` is what a refusal calls the value.
+    """
+    if not isinstance(level, str):
+        return whole_number(what, level, 1, model.levels) - 1
+
+    names = model.level_names or ()
+    text = level.strip()
+    if text not in names:
+        # A column of whole numbers with gaps is often exported as "3.0".
+        match = _WHOLE_WITH_DECIMALS.fullmatch(text)
+        if match is not None:
+            text = match["whole"]
+
+    index = _index_of_name(names, text)
+    if index == model.levels:
+        raise InputError(f"{what} {text!r} is the failed level: such a unit is renewed, not planned for.")
+    if index is not None:
+        return index
+
+    # Where names are numbers, as ratings are, a position could be mistaken for one.
+    if not text.isdecimal() or any(name.isdecimal() for name in names):
+        working_names = [level_name(model, working) for working in range(model.levels)]
+        raise InputError(f"{what} {text!r} is not a working level. {suggestion(text, working_names)}")
+    return whole_number(what, int(text), 1, model.levels) - 1
+
+
+def _index_of_name(names: tuple[str, ...], text: str) -> int | None:
+    """Return the index of the name that is this text, or else of the first that differs only in letter case."""
+    if text in names:
+        return names.index(text)
+    for index, name in enumerate(names):
+        if name.casefold() == text.casefold():
+            return index
+    return None

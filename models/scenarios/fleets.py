@@ -6,6 +6,7 @@ _WORK = {"inspect": 1, "repair": 4, "replace": 8}
 
 
 def _wearout(count: int) -> dict[str, Any]:
+    """This many units of the scenario "wearout", with a crew that can inspect half of them in a period."""
     return {"capacity": count // 2, "groups": [{"model": "wearout", "count": count, "work": _WORK}]}
 
 
@@ -22,5 +23,7 @@ FLEET_RECIPES: dict[str, dict[str, Any]] = {
         ],
     },
 }
+"""For each built-in fleet, what its file would hold."""
+
 FLEET_SCENARIOS = tuple(FLEET_RECIPES)
-"""The names of the built-in fleets."""
+"""The names of the built-in fleets. `load_fleet` and the commands take one in place of a fleet file's path."""

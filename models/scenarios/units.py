@@ -12,6 +12,9 @@ from limited_repair.models.deterioration import Deterioration, split
 from limited_repair.models.general import GeneralModel
 from limited_repair.models.model import Costs, Model
 
+_NEW_UNIT_HAZARD = 0.0005  # In `synthetic_wear`, the chance that a unit at level 1 fails in a period.
+
+# One year's wear of a bridge, over four working levels and the failed one. Two scenarios share it.
 _BRIDGE_WEAR = [
     [0.80, 0.13, 0.02, 0.00, 0.05],
     [0.00, 0.70, 0.17, 0.05, 0.08],
@@ -34,11 +37,12 @@ class Scenario:
     period_unit: str = "period"
 
     def model(self, name: str) -> Model:
+        """Return the scenario's model under this name."""
         return Model(
-            self.deterioration.transitions(),
-            self.repair_effect,
-            self.costs,
-            self.early_replacement,
+            transitions=self.deterioration.transitions(),
+            repair_effect=self.repair_effect,
+            costs=self.costs,
+            early_replacement=self.early_replacement,
             inspection_matrix=self.inspection_matrix,
             name=name,
             period_unit=self.period_unit,
@@ -47,90 +51,130 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class GeneralScenario:
-    """A scenario with its own list of actions."""
+    """A scenario with its own list of actions, and where its numbers come from."""
 
     source: str
     unnamed: GeneralModel
     deterioration: None = None
+    """Unlike a `Scenario`, it has no description of its wear by a few parameters."""
 
     def model(self, name: str) -> GeneralModel:
+        """Return the scenario's model under this name."""
         return self.unnamed.replace(name=name)
 
 
 def neighbour_sensor(levels: int, accuracy: float) -> Floats:
-    """Readings that are right with ``accuracy``, and otherwise name either neighbouring level equally."""
+    """(m, m): a sensor that is right with ``accuracy``, and otherwise names either neighbouring level equally."""
     if levels == 1:
         return np.ones((1, 1))
     neighbours = np.eye(levels, k=1) + np.eye(levels, k=-1)
-    matrix: Floats = accuracy * np.eye(levels) + (1 - accuracy) * neighbours / neighbours.sum(axis=1)[:, None]
-    return matrix
+    misreadings = (1 - accuracy) * neighbours / neighbours.sum(axis=1, keepdims=True)
+    sensor: Floats = accuracy * np.eye(levels) + misreadings
+    return sensor
 
 
 def synthetic_wear(
     levels: int, leave: float, top_hazard: float, power: int, speed_up: float, max_repairs: int
 ) -> Deterioration:
-    """A level is left with probability ``leave``, one time in five by two levels."""
+    """Return made-up wear, in which a unit only gets worse and its hazard rises with its level.
+
+    Args:
+        levels: the number of working levels.
+        leave: the chance of leaving a level in one period. One move in five is by two levels, and the rest by one.
+        top_hazard: the chance of failing in one period at the worst level.
+        power: the hazard rises as this power of the distance from level 1.
+        speed_up: the share by which each repair raises the hazards.
+        max_repairs: the number of repairs that one unit can have.
+    """
+    chance_by_jump = {0: 1 - leave, 1: 0.8 * leave, 2: 0.2 * leave}
     drift = np.zeros((levels, levels))
     for level in range(levels):
-        for jump, chance in enumerate((1 - leave, 0.8 * leave, 0.2 * leave)):
-            drift[level, min(level + jump, levels - 1)] += chance
-    hazard = 0.0005 + (top_hazard - 0.0005) * np.linspace(0, 1, levels) ** power
-    return Deterioration(drift, hazard, speed_up, max_repairs)
+        for jump, chance in chance_by_jump.items():
+            next_level = min(level + jump, levels - 1)
+            drift[level, next_level] += chance
+
+    rise = np.linspace(0, 1, levels) ** power
+    hazard = _NEW_UNIT_HAZARD + (top_hazard - _NEW_UNIT_HAZARD) * rise
+    return Deterioration(drift=drift, hazard=hazard, speed_up=speed_up, max_repairs=max_repairs)
 
 
 def geometric_repair(levels: int, ratio: float) -> Floats:
-    """Each worse outcome is ``ratio`` times as likely, and a repair never does harm."""
-    weights = np.tril(np.tile(ratio ** np.arange(levels), (levels, 1)))
-    matrix: Floats = weights / weights.sum(axis=1, keepdims=True)
-    return matrix
+    """(m, m): a repair that never does harm, and leaves each level ``ratio`` times as often as the next better one."""
+    weight_by_outcome = ratio ** np.arange(levels)
+    weights = np.tril(np.tile(weight_by_outcome, (levels, 1)))
+    effect: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return effect
 
 
 def _paper() -> Scenario:
-    drift = np.array([[0.895, 0.1, 0, 0.005], [0, 0.9, 0.01, 0.09], [0, 0, 0.9, 0.1], [0, 0, 0, 1]])
+    """The paper's numerical example, with imperfect repairs."""
+    drift = [
+        [0.895, 0.1, 0.00, 0.005],
+        [0.000, 0.9, 0.01, 0.090],
+        [0.000, 0.0, 0.90, 0.100],
+        [0.000, 0.0, 0.00, 1.000],
+    ]
+    hazard = [0.05, 0.055, 0.06, 0.065]
+    repair_effect = [
+        [1.00, 0.000, 0.000, 0.00],
+        [0.95, 0.050, 0.000, 0.00],
+        [0.90, 0.075, 0.025, 0.00],
+        [0.80, 0.100, 0.050, 0.05],
+    ]
     return Scenario(
-        "Eqs. (19)-(21) of Fan, Wang, Wu and Tang, IEEE Access 7, 2019.",
-        Deterioration(drift, (50 + 5 * np.arange(4, dtype=float)) / 1000, speed_up=0.04, max_repairs=8),
-        np.array([[1, 0, 0, 0], [0.95, 0.05, 0, 0], [0.9, 0.075, 0.025, 0], [0.8, 0.1, 0.05, 0.05]]),
-        Costs(inspection=1, repair=30, replacement=120, failure=500),
+        source="Eqs. (19)-(21) of Fan, Wang, Wu and Tang, IEEE Access 7, 2019.",
+        deterioration=Deterioration(drift=np.array(drift), hazard=np.array(hazard), speed_up=0.04, max_repairs=8),
+        repair_effect=np.array(repair_effect),
+        costs=Costs(inspection=1, repair=30, replacement=120, failure=500),
     )
 
 
 def _paper_perfect_repair() -> Scenario:
+    """The paper's example, with repairs that always leave level 1."""
     source = "Eqs. (19), (20) and (22) of Fan, Wang, Wu and Tang, IEEE Access 7, 2019."
-    return replace(_paper(), source=source, repair_effect=geometric_repair(4, 0.0))
+    return replace(_paper(), source=source, repair_effect=geometric_repair(levels=4, ratio=0.0))
 
 
 def _wearout() -> Scenario:
     return Scenario(
-        "A synthetic case of our own, in which policies differ by a lot.",
-        synthetic_wear(levels=5, leave=0.1, top_hazard=0.2, power=3, speed_up=0.5, max_repairs=3),
-        geometric_repair(5, 0.3),
-        Costs(inspection=3, repair=30, replacement=120, failure=1000),
+        source="A synthetic case of our own, in which policies differ by a lot.",
+        deterioration=synthetic_wear(levels=5, leave=0.1, top_hazard=0.2, power=3, speed_up=0.5, max_repairs=3),
+        repair_effect=geometric_repair(levels=5, ratio=0.3),
+        costs=Costs(inspection=3, repair=30, replacement=120, failure=1000),
     )
 
 
 def _fine_grained() -> Scenario:
     return Scenario(
-        "A synthetic case of our own, with twelve working levels.",
-        synthetic_wear(levels=12, leave=0.2, top_hazard=0.25, power=4, speed_up=0.3, max_repairs=5),
-        geometric_repair(12, 0.5),
-        Costs(inspection=5, repair=40, replacement=200, failure=2000),
+        source="A synthetic case of our own, with twelve working levels.",
+        deterioration=synthetic_wear(levels=12, leave=0.2, top_hazard=0.25, power=4, speed_up=0.3, max_repairs=5),
+        repair_effect=geometric_repair(levels=12, ratio=0.5),
+        costs=Costs(inspection=5, repair=40, replacement=200, failure=2000),
     )
 
 
 def _bridge() -> Scenario:
+    """A bridge as a model of the paper's kind, with an operating cost at its worst level and early replacement."""
+    drift, hazard = split(np.array(_BRIDGE_WEAR))
+    repair_effect = [
+        [1.0, 0.0, 0.0, 0.0],
+        [0.8, 0.2, 0.0, 0.0],
+        [0.6, 0.3, 0.1, 0.0],
+        [0.3, 0.4, 0.2, 0.1],
+    ]
     return Scenario(
-        "Yearly wear from Corotis, Ellis and Jiang, 2005. Costs, speed-up and repair effect are our choice.",
-        Deterioration(*split(np.array(_BRIDGE_WEAR)), speed_up=0.1, max_repairs=3),
-        np.array([[1, 0, 0, 0], [0.8, 0.2, 0, 0], [0.6, 0.3, 0.1, 0], [0.3, 0.4, 0.2, 0.1]]),
-        Costs(inspection=18, repair=120, replacement=800, failure=4000, operating=(0, 0, 0, 300)),
+        source="Yearly wear from Corotis, Ellis and Jiang, 2005. Costs, speed-up and repair effect are our choice.",
+        deterioration=Deterioration(drift=drift, hazard=hazard, speed_up=0.1, max_repairs=3),
+        repair_effect=np.array(repair_effect),
+        costs=Costs(inspection=18, repair=120, replacement=800, failure=4000, operating=(0, 0, 0, 300)),
         early_replacement=True,
         period_unit="year",
     )
 
 
 def _tijms() -> GeneralScenario:
-    daily = [
+    """A machine whose level is seen each day. A repair takes one day, and a failure two."""
+    daily_wear = [
         [0.9, 0.1, 0.0, 0.00, 0.00],
         [0.0, 0.8, 0.1, 0.05, 0.05],
         [0.0, 0.0, 0.7, 0.10, 0.20],
@@ -138,56 +182,78 @@ def _tijms() -> GeneralScenario:
         [0.0, 0.0, 0.0, 0.00, 1.00],
     ]
     repair = NamedAction("repair", cost=[7, 7, 7, 5], effect="new", duration=1)
-    return GeneralScenario(
-        "Example 6.1.1 of Tijms, A First Course in Stochastic Models, 2003. We chose the repair's cost at level 1.",
-        GeneralModel(daily, [repair], failure=Failure(cost=10, duration=2), monitoring="exact", period_unit="day"),
-    )
+    failure = Failure(cost=10, duration=2)
+    model = GeneralModel(daily_wear, [repair], failure=failure, monitoring="exact", period_unit="day")
+    source = "Example 6.1.1 of Tijms, A First Course in Stochastic Models, 2003. We chose the repair's cost at level 1."
+    return GeneralScenario(source, model)
 
 
 def _ellis_bridge() -> GeneralScenario:
-    """Each year has one of four treatments and one of three inspections. Doing neither is waiting."""
-    new, failed = _BRIDGE_WEAR[0], _BRIDGE_WEAR[-1]
-    painted = [new, [0, 0.8, 0.1, 0.02, 0.08], [0, 0, 0.8, 0.1, 0.1], _BRIDGE_WEAR[3], failed]
+    """A bridge that gets one of four treatments and one of three inspections each year, where one of each is none.
+
+    Each pair is an action that takes the year, so a treatment's effect and costs include that year's wear and
+    operation. Doing neither is waiting. The failed level is an ordinary, costly level that only a treatment leaves.
+    """
+    from_new = _BRIDGE_WEAR[0]
+    from_failed = _BRIDGE_WEAR[-1]
+    painted = [
+        from_new,
+        [0, 0.8, 0.1, 0.02, 0.08],
+        [0, 0, 0.8, 0.1, 0.1],
+        _BRIDGE_WEAR[3],
+        from_failed,
+    ]
     strengthened = [
-        new,
+        from_new,
         [0.19, 0.65, 0.08, 0.02, 0.06],
         [0.1, 0.2, 0.56, 0.08, 0.06],
         [0, 0.1, 0.25, 0.55, 0.1],
-        failed,
+        from_failed,
     ]
-    treatments = {
-        "": ([0, 0, 0, 300, 2000], _BRIDGE_WEAR),
+    operating = [0, 0, 0, 300, 2000]
+    treatments = {  # The costs by level, and the effect.
+        "": (operating, _BRIDGE_WEAR),
         "clean-paint": ([5, 8, 15, 320, 2050], painted),
         "paint-strengthen": ([25, 80, 100, 450, 2500], strengthened),
-        "structural-repair": ([40, 120, 550, 800, 4000], [new] * 5),
+        "structural-repair": ([40, 120, 550, 800, 4000], [from_new] * 5),
     }
+
     visual = [[0.8, 0.2, 0], [0.2, 0.6, 0.2], [0.05, 0.7, 0.25], [0, 0.3, 0.7], [0, 0, 1]]
-    ultrasonic = np.vstack([neighbour_sensor(5, 0.9)[:-1], failed])
-    inspections: dict[str, tuple[int, Any]] = {
+    ultrasonic = neighbour_sensor(levels=5, accuracy=0.9)
+    ultrasonic[-1] = [0, 0, 0, 0, 1]  # A failed bridge is never misread.
+    inspections: dict[str, tuple[int, Any]] = {  # The price, and the readings.
         "": (0, "none"),
         "visual-inspect": (4, visual),
         "ut-inspect": (18, ultrasonic),
     }
-    actions = [
-        NamedAction("+".join(filter(None, (treatment, inspection))), np.add(costs, price), effect, readings, duration=1)
-        for treatment, (costs, effect) in treatments.items()
-        for inspection, (price, readings) in inspections.items()
-        if treatment or inspection
-    ]
-    names = ["less-5", "between-5-15", "between-15-25", "more-25", "failed"]
-    return GeneralScenario(
-        "Ellis, Jiang and Corotis, Journal of Infrastructure Systems 1, 1995, as pomdp-solve's example has it.",
-        GeneralModel(
-            _BRIDGE_WEAR, actions, operating=treatments[""][0], discount=0.95, level_names=names, period_unit="year"
-        ),
+
+    actions = []
+    for treatment, (treatment_costs, effect) in treatments.items():
+        for inspection, (inspection_price, readings) in inspections.items():
+            name = "+".join(part for part in (treatment, inspection) if part)
+            if name:
+                cost = np.add(treatment_costs, inspection_price)
+                actions.append(NamedAction(name=name, cost=cost, effect=effect, readings=readings, duration=1))
+
+    model = GeneralModel(
+        _BRIDGE_WEAR,
+        actions,
+        operating=operating,
+        discount=0.95,
+        level_names=["less-5", "between-5-15", "between-15-25", "more-25", "failed"],
+        period_unit="year",
     )
+    source = "Ellis, Jiang and Corotis, Journal of Infrastructure Systems 1, 1995, as pomdp-solve's example has it."
+    return GeneralScenario(source, model)
 
 
 def _with_noise(scenario: Scenario) -> Scenario:
+    """The same scenario with an inspection that can be wrong by one level."""
+    levels = len(scenario.repair_effect)
     return replace(
         scenario,
         source=scenario.source + " We add readings that are right four times in five.",
-        inspection_matrix=neighbour_sensor(len(scenario.repair_effect), 0.8),
+        inspection_matrix=neighbour_sensor(levels, accuracy=0.8),
     )
 
 
@@ -202,5 +268,14 @@ RECIPES: dict[str, Callable[[], Scenario | GeneralScenario]] = {
     "tijms": _tijms,
     "ellis-bridge": _ellis_bridge,
 }
+"""For each scenario's name, the function that makes it."""
+
 SCENARIOS = tuple(RECIPES)
-"""The names of the built-in scenarios."""
+"""The names of the built-in models. `load_model`, `gym.make` and the commands take one in place of a file's path.
+
+- "paper" and "paper-perfect-repair" are the paper's example, with imperfect and with perfect repairs.
+- "wearout" and "fine-grained" are synthetic, with five and twelve working levels.
+- "bridge" has published yearly wear, an operating cost and early replacement.
+- "paper-noisy" and "wearout-noisy" have inspections that are right four times in five.
+- "tijms" and "ellis-bridge" are general models from the literature. The second is noisy and discounted.
+"""

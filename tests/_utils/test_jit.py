@@ -13,7 +13,7 @@ def price():
 """
 BILL = """
 from limited_repair._utils.jit import kernel
-from limited_repair.tests._utils.prices import price
+from .prices import price
 @kernel
 def bill(count):
     return count * price()
@@ -22,6 +22,10 @@ def bill(count):
 
 @pytest.fixture
 def shop(tmp_path):
+    """Runs a kernel that calls one in another file, in a new process.
+
+    Each run gives what was printed (the bill, and whether numba was imported) and whether it announced compiling.
+    """
     (tmp_path / "shop").mkdir()
     (tmp_path / "shop" / "bill.py").write_text(BILL)
 
@@ -46,8 +50,6 @@ def test_a_small_job_is_not_compiled_and_a_large_one_says_so_once(shop, tmp_path
 
 @pytest.mark.slow
 def test_an_edit_to_a_function_or_a_constant_in_another_file_never_runs_stale_code(shop):
-    assert [shop(price, fee, work=1e9)[0] for price, fee in ((30, 0), (60, 0), (60, 1))] == [
-        "90 True",
-        "180 True",
-        "183 True",
-    ]
+    for price, fee, expected in ((30, 0, "90 True"), (60, 0, "180 True"), (60, 1, "183 True")):
+        printed, _ = shop(price, fee, work=1e9)
+        assert printed == expected

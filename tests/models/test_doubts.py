@@ -36,7 +36,8 @@ SOUND = {"top": "", "failure": 100, "action": 'name = "replace"\neffect = "new"'
 def test_a_likely_slip_gets_a_notice_once(cli, slip, notice):
     Path("pump.toml").write_text(FILE.format(**SOUND | slip))
     (told,) = cli("solve", "pump.toml", "--json").json["warnings"]
-    assert "'pump'" in told and notice in told
+    assert "'pump'" in told
+    assert notice in told
     with pytest.warns(InputNotice, match=notice):
         model = lr.load_model("pump.toml")
     assert pickle.loads(pickle.dumps(model.replace(name="copy"))) == model

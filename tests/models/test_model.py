@@ -1,3 +1,5 @@
+"""The paper's model: its scenarios, its refusals, and its equality."""
+
 import copy
 import dataclasses
 import json
@@ -17,15 +19,18 @@ COSTS = lr.Costs(1, 5, 20, 100)
 
 
 def make(wear=WEAR, repair=((1, 0), (1, 0)), **options):
+    """A model with two working levels and one repair, after which it wears by ``wear``."""
     return lr.Model([WEAR, wear], repair, COSTS, **options)
 
 
 @pytest.mark.parametrize("name", EXACT_SCENARIOS)
 def test_scenarios_have_the_reference_matrices(name):
-    expected, model = json.loads(shared("scenarios.json").read_text())[name], lr.load_model(name)
+    expected = json.loads(shared("scenarios.json").read_text())[name]
+    model = lr.load_model(name)
     np.testing.assert_allclose(model.transitions, expected["transitions"], atol=1e-14)
     np.testing.assert_allclose(model.repair_effect, expected["repair_effect"], atol=1e-14)
-    assert (model.costs, model.early_replacement) == (lr.Costs(**expected["costs"]), expected["early_replacement"])
+    assert model.costs == lr.Costs(**expected["costs"])
+    assert model.early_replacement == expected["early_replacement"]
 
 
 def test_noisy_scenarios_misread_to_a_neighbour():
@@ -76,12 +81,12 @@ def test_models_are_immutable_even_as_copies():
     source = np.array([WEAR])
     model = lr.Model(source, np.eye(2), COSTS)
     source[0, 0, 0] = 0
-    for each in (model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
-        assert each.transitions[0, 0, 0] == pytest.approx(0.7)
+    for version in (model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
+        assert version.transitions[0, 0, 0] == pytest.approx(0.7)
         with pytest.raises(ValueError, match="read-only"):
-            each.transitions[0, 0, 0] = 0
+            version.transitions[0, 0, 0] = 0
         with pytest.raises(dataclasses.FrozenInstanceError):
-            each.costs = COSTS
+            version.costs = COSTS
 
 
 def test_an_unknown_scenario_gets_a_suggestion():
@@ -90,15 +95,21 @@ def test_an_unknown_scenario_gets_a_suggestion():
 
 
 def test_many_periods_at_once_equal_one_at_a_time():
-    model, repairs = lr.load_model("wearout"), np.array([0, 1, 2, 3, 3])
-    stepped, alive = np.eye(5), np.ones(5)
+    model = lr.load_model("wearout")
+    repairs = np.array([0, 1, 2, 3, 3])
+    hazards = model.transitions[repairs, :-1, -1]
+    stepped = np.eye(5)
+    survival = np.ones(5)
     for _ in range(37):
-        alive *= 1 - np.einsum("nl,nl->n", stepped, model.transitions[repairs, :-1, -1])
+        survival *= 1 - (stepped * hazards).sum(axis=1)
         stepped = after_waiting(model.table, stepped, repairs)
-    beliefs, logs = after_periods(model.table, np.eye(5), repairs, np.full(5, 37))
+
+    beliefs, log_survival = after_periods(model.table, np.eye(5), repairs, np.full(5, 37))
     np.testing.assert_allclose(beliefs, stepped, atol=1e-13)
-    np.testing.assert_allclose(np.exp(logs), alive)
-    assert after_periods(model.table, np.eye(5), repairs, np.full(5, 10**9))[0].sum(axis=1) == pytest.approx(1)
+    np.testing.assert_allclose(np.exp(log_survival), survival)
+
+    after_an_age, _ = after_periods(model.table, np.eye(5), repairs, np.full(5, 10**9))
+    assert after_an_age.sum(axis=1) == pytest.approx(1)
 
 
 def test_models_that_differ_in_their_last_bits_are_the_same_problem():
@@ -114,7 +125,8 @@ def test_models_that_differ_in_their_last_bits_are_the_same_problem():
 def test_tiny_numbers_that_differ_make_another_problem():
     rare = [make([[0.7, 0.3, hazard], *WEAR[1:]]) for hazard in (0, 1e-20, 2e-20)]
     cheap = [make().replace(costs=lr.Costs(price, 0, 0, 0)) for price in (0, 1e-150, 2e-150)]
-    assert len({*rare, *cheap, make(inspection_matrix=np.eye(2)), make(inspection_matrix=[[1], [1]]), make()}) == 9
+    sensed = [make(inspection_matrix=sensor) for sensor in (np.eye(2), [[1], [1]], None)]
+    assert len({*rare, *cheap, *sensed}) == 9
 
 
 def test_the_time_that_wear_takes_has_its_closed_forms():
