@@ -1,45 +1,88 @@
-"""Confidence intervals for an average cost, by the regenerative method (Crane and Iglehart, 1975)."""
+"""Confidence intervals for an average cost, by the regenerative method (Crane and Iglehart, 1975).
+
+The data are independent samples, each with a cost and a number of periods, such as the renewal cycles of a unit. The
+average cost is the ratio of their totals. Its error is that of the mean of cost - ratio * periods, which is close to
+normal, divided by the mean periods.
+
+A long run keeps only the samples' *moments*: six sums, which can be added from one batch of samples to the next. So
+that their squares keep their digits, they are sums of each sample's *excess*,
+
+    cost / cost_scale - reference_rate * periods,
+
+where ``cost_scale`` is about the size of the costs, and ``reference_rate`` is near the result in multiples of it.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from limited_repair._utils.arrays import Floats
 
-Interval = tuple[float, tuple[float, float]]
-"""A value and its 95% interval."""
+# The places of the moments.
+COUNT = 0
+PERIODS = 1
+PERIODS_SQUARED = 2
+EXCESS = 3
+EXCESS_SQUARED = 4
+EXCESS_TIMES_PERIODS = 5
+MOMENT_COUNT = 6
 
-COUNT, PERIODS, PERIODS_SQUARED, EXCESS, EXCESS_SQUARED, PRODUCT = range(6)
-"""Sums over independent samples, which can be added. A sample's *excess* is cost / unit - reference * periods."""
+_UPPER_QUANTILE = 0.975  # A 95% interval leaves 2.5% on each side.
+_LEAST_RELATIVE_MARGIN = 1e-12  # For rounding, which is all the error that a process without chance has.
 
 
-def ratio_interval(costs: Floats, periods: Floats) -> Interval:
-    """Total cost over total periods, from independent pairs."""
-    unit = float(np.abs(costs).max()) or 1.0
-    reference = float((costs / unit).sum() / periods.sum())
-    return interval_from_moments(moments_of(costs / unit, periods, reference), reference, unit)
+class Interval(NamedTuple):
+    """An estimated value, and its 95% confidence limits as (low, high)."""
+
+    value: float
+    limits: tuple[float, float]
 
 
-def width_of(found: Interval) -> float:
-    low, high = found[1]
+def width_of(interval: Interval) -> float:
+    """The distance between an interval's limits."""
+    _, (low, high) = interval
     return high - low
 
 
-def moments_of(costs: Floats, periods: Floats, reference: float) -> Floats:
-    excess = costs - reference * periods
-    return np.array([len(costs), periods.sum(), periods @ periods, excess.sum(), excess @ excess, excess @ periods])
+def ratio_interval(costs: Floats, periods: Floats) -> Interval:
+    """The total cost over the total periods, from the cost and the periods of each independent sample."""
+    cost_scale = float(np.abs(costs).max()) or 1.0
+    scaled_costs = costs / cost_scale
+    reference_rate = float(scaled_costs.sum() / periods.sum())
+    moments = moments_of(scaled_costs, periods, reference_rate)
+    return interval_from_moments(moments, reference_rate, cost_scale)
 
 
-def interval_from_moments(moments: Floats, reference: float, unit: float) -> Interval:
-    """The same from sums.
+def moments_of(scaled_costs: Floats, periods: Floats, reference_rate: float) -> Floats:
+    """The moments of some samples, whose costs are already divided by the cost scale."""
+    excess = scaled_costs - reference_rate * periods
+    moments = np.empty(MOMENT_COUNT)
+    moments[COUNT] = len(periods)
+    moments[PERIODS] = periods.sum()
+    moments[PERIODS_SQUARED] = periods @ periods
+    moments[EXCESS] = excess.sum()
+    moments[EXCESS_SQUARED] = excess @ excess
+    moments[EXCESS_TIMES_PERIODS] = excess @ periods
+    return moments
 
-    With a ``reference`` near the result, and costs near ``unit``, the squares keep their digits.
-    """
+
+def interval_from_moments(moments: Floats, reference_rate: float, cost_scale: float) -> Interval:
+    """The total cost over the total periods, from the samples' moments. The limits use Student's t distribution."""
     from scipy.special import stdtrit
 
-    count, periods, periods_squared, excess, excess_squared, product = moments.tolist()
-    shift = excess / periods
-    variance = max(excess_squared - 2 * shift * product + shift**2 * periods_squared, 0.0) / (count - 1)
-    rate, margin = reference + shift, float(stdtrit(count - 1, 0.975)) * math.sqrt(variance * count) / periods
-    margin = max(margin, 1e-12 * abs(rate))  # Rounding is all the error that a process without chance has.
-    return rate * unit, ((rate - margin) * unit, (rate + margin) * unit)
+    count, periods, periods_squared, excess, excess_squared, excess_times_periods = moments.tolist()
+    excess_rate = excess / periods
+    rate = reference_rate + excess_rate
+
+    # The sum of (excess - excess_rate * periods)^2 over the samples, multiplied out.
+    sum_of_squares = excess_squared - 2 * excess_rate * excess_times_periods + excess_rate**2 * periods_squared
+    variance = max(sum_of_squares, 0.0) / (count - 1)
+
+    quantile = float(stdtrit(count - 1, _UPPER_QUANTILE))
+    margin = quantile * math.sqrt(variance * count) / periods
+    margin = max(margin, _LEAST_RELATIVE_MARGIN * abs(rate))
+
+    low = (rate - margin) * cost_scale
+    high = (rate + margin) * cost_scale
+    return Interval(rate * cost_scale, (low, high))

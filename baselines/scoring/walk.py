@@ -15,59 +15,95 @@ from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW
 
-from .sampling import Ends
+from .clocks import clocks_after
+from .sampling import StepEnds
 
 
 class Walk:
-    """A `Batch` of new units that run for good, with the clocks that classical rules read.
+    """A `Batch` of ``size`` new units that run for good, with the clocks that classical rules read.
 
-    If ``sighted``, it also keeps what has been seen of each unit.
+    With ``keep_sightings`` it also keeps what has been seen of each unit, which some observations need.
+
+    Attributes:
+        model: the units' model.
+        batch: the units themselves.
+        actions: the actions of the latest step.
+        outcome: what the latest step gave. A unit is `terminated` where that step ended a renewal cycle.
     """
 
-    def __init__(self, model: UnitModel, size: int, generator: np.random.Generator, sighted: bool = False) -> None:
-        self.model, self.batch, self._generator = model, Batch(model, size, Formulation(cycle=True)), generator
+    def __init__(
+        self, model: UnitModel, size: int, generator: np.random.Generator, keep_sightings: bool = False
+    ) -> None:
+        self.model = model
+        self.batch = Batch(model, size, Formulation(cycle=True))
         self.batch.seed_all(generator)
         self.batch.restart(np.arange(size))
-        self.outcome = self.batch.outcome_at_rest()
-        """The latest step's. A unit is `terminated` where that step ended a renewal cycle."""
-        self._clocks = np.zeros(size, dtype=np.int64)
         self.actions = np.full(size, WAIT)
-        self._sightings = known_sightings(np.zeros(size, dtype=np.int64)) if sighted else None
-        self._waits, self._planned = np.zeros(size, dtype=np.int64), np.full(size, WAIT)
-        self._runs_in = np.array([move.runs_in for move in all_moves(model)])
+        self.outcome = self.batch.outcome_at_rest()
+
+        self._generator = generator
+        self._clocks = np.zeros(size, dtype=np.int64)
+        self._sightings = known_sightings(np.zeros(size, dtype=np.int64)) if keep_sightings else None
+        self._move_runs_in = np.array([move.runs_in for move in all_moves(model)])
+
+        # What is left of each unit's plan. No wait and no action means that it has none.
+        self._planned_waits = np.zeros(size, dtype=np.int64)
+        self._planned_actions = np.full(size, WAIT)
 
     def states(self, chosen: Ints | slice = slice(None)) -> BeliefStates:
+        """The belief states of the chosen units, or of all."""
+        beliefs, repairs, spent = self.batch.state(chosen)
         sightings = None if self._sightings is None else self._sightings[chosen]
-        return BeliefStates(*self.batch.state(chosen), self._clocks[chosen], sightings)
+        return BeliefStates(
+            beliefs=beliefs, repairs=repairs, spent=spent, clocks=self._clocks[chosen], sightings=sightings
+        )
 
     def step(self, actions: Ints) -> None:
+        """Take one action for each unit."""
         self.actions = np.ascontiguousarray(actions, dtype=np.int64)
         self.batch.step_into(self.actions, self.outcome)
         if self._sightings is not None:
             self._sightings = sightings_after(self.model, self._sightings, shown_by(self.batch, self.outcome))
-        only_waited = (actions == WAIT) | self.batch.were_idle
-        self._clocks = (self._clocks + 1) * (only_waited & (self.batch.units["situation"] != AS_NEW))
 
-    def ends(self) -> Ends:
+        acted = (actions != WAIT) & ~self.batch.were_idle
+        as_new = self.batch.units["situation"] == AS_NEW  # With no repairs, a unit's situation is its standing.
+        self._clocks = clocks_after(self._clocks, 1, as_new, acted)
+
+    def ends(self) -> StepEnds:
         """How the latest step ended."""
-        new = self.outcome.terminated.copy()
         elapsed = self.outcome.counts[ELAPSED].astype(float)
-        return Ends(elapsed, new, self._runs_in[self.batch.units["move"]] & ~new)
+        new = self.outcome.terminated.copy()
+        run_in = self._move_runs_in[self.batch.units["move"]] & ~new
+        return StepEnds(elapsed, new, run_in)
 
-    def follow(self, ask: PolicyAdapter, episode_start: Bools | bool = False) -> None:
-        """One step under a policy. One that can `plan` is not asked again about a unit until its plan is done."""
+    def follow(self, adapter: PolicyAdapter, episode_start: Bools | bool = False) -> None:
+        """Take one step under a policy, and tell it for which units this step starts an episode.
+
+        A policy that can `plan` is not asked again about a unit until its plan is done.
+        """
         if self._sightings is not None:
             self._sightings["ran"] &= ~np.asarray(episode_start)  # No period has run in a new episode.
-        asked = np.flatnonzero((self._waits == 0) & (self._planned == WAIT))
-        if asked.size:
-            states = self.states(asked)
-            plan = ask.plan(states)
-            if plan is None:
-                self.step(sample_actions(ask.ask(states, episode_start), self._generator))
+
+        unplanned = np.flatnonzero((self._planned_waits == 0) & (self._planned_actions == WAIT))
+        if unplanned.size:
+            states = self.states(unplanned)
+            plan = adapter.plan(states)
+            if plan is None:  # The policy never plans, so these are the states of all the units.
+                chances = adapter.ask(states, episode_start)
+                self.step(sample_actions(chances, self._generator))
                 return
-            self._waits[asked], self._planned[asked] = plan
-        due = self._waits == 0
-        self.step(self._planned * due)
-        going_on = ~(due | self.outcome.terminated)
-        self._waits = (self._waits - (self._waits != NEVER)) * going_on
-        self._planned *= going_on
+            waits, actions = plan
+            self._planned_waits[unplanned] = waits
+            self._planned_actions[unplanned] = actions
+
+        self._step_by_plans()
+
+    def _step_by_plans(self) -> None:
+        """Take each planned action that is due, and wait elsewhere. A plan ends with its action, or with a failure."""
+        due = self._planned_waits == 0
+        self.step(np.where(due, self._planned_actions, WAIT))
+
+        finished = due | self.outcome.terminated
+        self._planned_waits = np.where(self._planned_waits == NEVER, NEVER, self._planned_waits - 1)
+        self._planned_waits[finished] = 0
+        self._planned_actions[finished] = WAIT

@@ -1,22 +1,17 @@
 """`estimate`: the cost of any policy, as the optimum plus the policy's mean regret."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS
-from limited_repair.baselines.policies.protocol import Policy, sample_actions, states_at
+from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.scoring.intervals import Interval
-from limited_repair.baselines.scoring.sampling import Ends
-from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS, units_at_once
-from limited_repair.baselines.scoring.simulation.stepwise import Stepped, Stepper
+from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
+from limited_repair.baselines.scoring.simulation.stepwise import units_at_once
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import UnitModel
@@ -24,11 +19,16 @@ from limited_repair.models.dynamics import wear_times
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .regrets import Regrets
-from .wrapped import Wrap, WrappedUnits, states_before
+from .steppers import RegretStepper, WrappedStepper
+from .wrapped import Wrap, WrappedUnits
 
-_PERIODS, _WRAPPED_PERIODS = 500_000, 100_000
-_LIVES, _MOST_TIMES_LONGER = 1_000, 5  # Where wear is slow, a run by default is so many lives, within this limit.
-_STATES_AT_ONCE = 8_192  # Whose regrets are worked out together.
+# The default length of a run. A longer one takes more time, and gives a narrower interval.
+_PERIODS = 500_000
+_WRAPPED_PERIODS = 100_000  # Fewer, since wrapped environments are stepped one by one.
+_LIVES = 1_000  # Where wear is slow, a run by default is so many lives,
+_MOST_TIMES_LONGER = 5  # within this limit.
+
+_RELATIVE_ROUNDING = 1e-11  # Of the optimum. An interval allows for this much even if the regrets do not vary at all.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Estimate:
 
     Attributes:
         average_cost: the long-run cost per period.
-        interval: the 95% confidence interval of the `objective`.
+        interval: the 95% confidence interval of the `objective`. So with a discount, it is that of ``discounted_cost``.
         periods: the periods that count. They are more than were asked for, and many more if the wear is slow.
         discounted_cost: the expected discounted cost from a new unit, or None if the model has no discount.
         average_interval: with a discount, the interval of the average cost. That is a plain simulation's, since regret
@@ -56,13 +56,6 @@ class Estimate:
         return self.average_cost if self.discounted_cost is None else self.discounted_cost
 
 
-class _Options(TypedDict, total=False):
-    deterministic: bool
-    episode_start: str | None
-    solution: Solution | None
-    progress: bool
-
-
 def estimate(
     model: ModelLike,
     policy: Policy,
@@ -71,9 +64,14 @@ def estimate(
     wrap: Wrap | None = None,
     periods: int | None = None,
     seed: int = 0,
-    **options: Unpack[_Options],
+    deterministic: bool = True,
+    episode_start: str | None = None,
+    solution: Solution | None = None,
+    progress: bool = True,
 ) -> Estimate:
     """The cost of any policy at all, from the regret of its steps. The better the policy, the narrower the interval.
+
+    `score_policy` is the usual way to get a policy's cost, and it chooses this method where that is best.
 
     A policy's cost is the optimum plus its mean regret per period, and the regret of a good policy hardly varies. The
     interval can be too narrow if the policy errs only in states that the run meets a few times or never. The run
@@ -88,111 +86,86 @@ def estimate(
         periods: how long to run; by default 500,000 periods, or 100,000 through wrappers. Where that is less than
             1,000 lives, the default is up to five times as long.
         seed: decides the random numbers.
-        options: ``deterministic``, ``episode_start`` and ``progress``, as for `simulate`; and the model's
-            ``solution``, if you have it.
+        deterministic: for an agent, False samples its actions.
+        episode_start: when a policy with memory is told that an episode starts, as for `simulate`.
+        solution: the model's solution, if you have it. Otherwise the model is solved first.
+        progress: whether a long run shows a progress bar.
+
+    Returns:
+        An `Estimate`. On a model with a discount, its ``interval`` belongs to ``discounted_cost``, and
+        ``average_interval`` to ``average_cost``. Without a discount, ``interval`` belongs to ``average_cost``.
+
+    Example:
+        >>> from limited_repair.baselines import AgeRule, estimate
+        >>> run = estimate("wearout", AgeRule("wearout", periods=9), periods=10_000, seed=0)
+        >>> round(run.average_cost, 1)
+        17.0
+        >>> [round(limit, 1) for limit in run.interval]
+        [16.6, 17.3]
     """
-    for name in options.keys() - _Options.__annotations__.keys():
-        raise TypeError(f"estimate() got an unexpected keyword argument {name!r}")
-    model, seed = load_model(model), whole_number("seed", seed, 0)
+    model = load_model(model)
+    seed = whole_number("seed", seed, 0)
+    wrapped = wrap is not None
     if periods is None:
-        periods = _usual_periods(model, wrapped=wrap is not None)
+        periods = _default_periods(model, wrapped)
     periods = whole_number("periods", periods, 1, MAX_PERIODS)
-    ask = PolicyAdapter(model, policy, options.get("deterministic", True), observation, wrapped=wrap is not None)
-    solution, episode_start = options.get("solution") or solve_model(model), options.get("episode_start")
+    adapter = PolicyAdapter(model, policy, deterministic, observation, wrapped=wrapped)
+
+    solution = solution or solve_model(model)
     if solution.model != model:
         raise InputError(f"The solution is for {solution.model.name!r}, which is not the model that was given.")
-    memory = wrap is not None or ask.has_memory()
-    size = PROBE_ROWS if memory and (ask.foreign or wrap) else units_at_once(model, periods)
-    arguments = (ask, size, seed, ask.restarts(episode_start), memory)
-    stepper = _RegretStepper(*arguments) if wrap is None else _WrappedStepper(*arguments, wrap)
-    stepper.regrets = Regrets(solution)
-    with progress_bar("Estimating", periods, options.get("progress", True)) as report:
+    regrets = Regrets(solution)
+
+    has_memory = wrapped or adapter.has_memory()
+    restart = adapter.restarts(episode_start)
+    if wrap is None:
+        # Unknown code may keep a memory for each row, so it goes on getting batches of the size that it was probed on.
+        units = PROBE_ROWS if has_memory and adapter.foreign else units_at_once(model, periods)
+        stepper = RegretStepper(adapter, units, seed, restart, has_memory, regrets)
+    else:
+        wrapped_units = WrappedUnits(model, adapter.observer.name, wrap, PROBE_ROWS, restart)
+        stepper = WrappedStepper(adapter, wrapped_units, seed, restart, regrets)
+
+    with progress_bar("Estimating", periods, progress) as report:
         totals = stepper.average_cost(periods, report)
-        regret = stepper.discounted_cost(periods, report) if model.discount else totals.smooth
-    if memory:
-        ask.warn_of_assumed_episodes(episode_start)
-    cost, interval = _on_top_of(solution, regret)
-    if model.discount:
-        return Estimate(totals.smooth[0], interval, totals.periods, cost, totals.smooth[1])
-    return Estimate(cost, interval, totals.periods)
+        if model.discount is None:
+            regret = totals.charged
+        else:
+            regret = stepper.discounted_cost(periods, report)
+    if has_memory:
+        adapter.warn_of_assumed_episodes(episode_start)
+
+    objective = _optimum_plus(solution, regret)
+    if model.discount is None:
+        return Estimate(average_cost=objective.value, interval=objective.limits, periods=totals.periods)
+    return Estimate(
+        average_cost=totals.charged.value,
+        interval=objective.limits,
+        periods=totals.periods,
+        discounted_cost=objective.value,
+        average_interval=totals.charged.limits,
+    )
 
 
-def _usual_periods(model: UnitModel, wrapped: bool) -> int:
+def _default_periods(model: UnitModel, wrapped: bool) -> int:
+    """The length of a run if the caller gives none."""
     least = _WRAPPED_PERIODS if wrapped else _PERIODS
-    return int(np.clip(_LIVES * wear_times(model)[0], least, _MOST_TIMES_LONGER * least))
+    enough_lives = _LIVES * wear_times(model)[0]
+    return int(np.clip(enough_lives, least, _MOST_TIMES_LONGER * least))
 
 
-def _on_top_of(solution: Solution, regret: Interval) -> Interval:
-    """A noisy model's residuals hold for any rate. An exact model's regrets are as good as the solver's bounds."""
-    (value, (low, high)), optimum = regret, solution.objective
-    slack = 1e-11 * abs(optimum) + (0.0 if solution.model.noisy else solution.bounds[1] - solution.bounds[0])
-    return float(optimum + value), (float(optimum + low - slack), float(optimum + high + slack))
+def _optimum_plus(solution: Solution, regret: Interval) -> Interval:
+    """The optimum plus a regret, with limits that allow for the solver's error too.
 
+    An exact model's regrets are only as good as the solver's bounds. A noisy model's residuals hold for any rate, so
+    there the bounds add nothing.
+    """
+    optimum = solution.objective
+    slack = _RELATIVE_ROUNDING * abs(optimum)
+    if not solution.model.noisy:
+        lower_bound, upper_bound = solution.bounds
+        slack += upper_bound - lower_bound
 
-class _RegretStepper(Stepper):
-    """Charges each step its regret, in the run that measures the model's own aim."""
-
-    regrets: Regrets
-
-    def _start(self, discount: float) -> None:
-        super()._start(discount)
-        self._charges_regret = discount == (self._ask.model.discount or 1.0)
-
-    def _steps_from_new(self, discount: float) -> Iterator[Stepped]:
-        """Regrets are quicker for many steps together. The blocks start small, so that a short run wastes little."""
-        self._start(discount)
-        count = 1
-        while True:
-            yield from self._block(count)
-            if 2 * count * self._size <= _STATES_AT_ONCE:
-                count *= 2
-
-    def _block(self, count: int) -> list[Stepped]:
-        if not self._charges_regret:
-            return [self._step() for _ in range(count)]
-        states, actions, steps = [], [], []
-        for _ in range(count):
-            states.append(self._walk.batch.state(np.arange(self._size)))
-            steps.append(self._step())
-            actions.append(self._walk.actions)
-        beliefs, repairs, spent = (np.concatenate(parts) for parts in zip(*states, strict=True))
-        regrets = self.regrets(states_at(beliefs, repairs, spent), np.concatenate(actions)).reshape(count, self._size)
-        return [step._replace(smooth=own) for step, own in zip(steps, regrets, strict=True)]
-
-
-class _WrappedStepper(_RegretStepper):
-    """The same for units inside a user's wrappers."""
-
-    def __init__(self, ask: PolicyAdapter, size: int, seed: int, restart: bool, memory: bool, wrap: Wrap) -> None:
-        super().__init__(ask, size, seed, restart, memory)
-        self._units = WrappedUnits(ask.model, ask.observer.name, wrap, size, restart)
-
-    def _start(self, discount: float) -> None:
-        super()._start(discount)
-        self._units.reset(self._generator)
-
-    def _block(self, count: int) -> list[Stepped]:
-        return [self._step() for _ in range(count)]
-
-    def _step(self) -> Stepped:
-        units = self._units
-        chances = self._ask.ask_about(units.observations, units.masks, units.starting)
-        steps = units.step(sample_actions(chances, self._generator))
-        owners = np.array([step.unit for step in steps], dtype=np.int64)
-
-        def by_unit(amounts: ArrayLike) -> Floats:
-            return np.bincount(owners, np.asarray(amounts, dtype=float), self._size).astype(float)
-
-        smooth = by_unit([step.info["expected_cost"] for step in steps])
-        if self._charges_regret and steps:
-            smooth = by_unit(self.regrets(states_before(steps), np.array([step.action for step in steps])))
-        ends = Ends(
-            elapsed=by_unit([step.info["elapsed"] for step in steps]),
-            new=by_unit([step.renewed for step in steps]) > 0,
-            run_in=by_unit([step.run_in for step in steps]) > 0,
-        )
-        failed = by_unit([step.info["failed"] for step in steps]) > 0
-        return Stepped(by_unit([step.info["cost"] for step in steps]), smooth, failed, ends)
-
-    def _may_hide_a_coin(self) -> bool:
-        return self._ask.foreign and self._ask.state is None
+    low, high = regret.limits
+    limits = (float(optimum + low - slack), float(optimum + high + slack))
+    return Interval(float(optimum + regret.value), limits)

@@ -9,72 +9,113 @@ of control variates by an approximate value function (Henderson and Glynn, 2002)
 With the optimal g and h, the residual is the step's *regret*: its action's optimal value less the least one.
 """
 
+from typing import cast
+
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
+from limited_repair.baselines.scoring.clocks import is_as_new
+from limited_repair.baselines.solvers.smdp.process import discounted_periods
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models.bayes import normalised
+from limited_repair.models.bayes import after_effects, after_step, normalised
 from limited_repair.models.beliefs import is_spent_after
-from limited_repair.models.table import AS_NEW, Move, standing
+from limited_repair.models.table import Move
 
-_REMEMBERED_ENTRIES = 10_000_000
+_MOST_CACHED_ENTRIES = 10_000_000  # The numbers in all the cache's keys. Beyond this it is emptied, to save memory.
 
 
 class Regrets:
     """Gives the regret of actions in belief states. On a noisy model it is the residual of the solver's upper bound."""
 
     def __init__(self, solution: Solution) -> None:
-        self._solution, self._model, self._discount = solution, solution.model, solution.model.discount or 1.0
-        self._rate = solution.objective * (1 - (self._model.discount or 0.0))
-        self._known: dict[bytes, float] = {}  # Policies meet the same few belief states again and again.
+        self._solution = solution
+        self._model = solution.model
+        self._cache: dict[bytes, float] = {}  # Policies meet the same few belief states again and again.
+
+        # The rate is g. With a discount, it is the constant cost per period whose discounted sum is the optimum.
+        if solution.model.discount is None:
+            self._discount = 1.0
+            self._rate = solution.objective
+        else:
+            self._discount = solution.model.discount
+            self._rate = solution.objective * (1 - self._discount)
 
     def __call__(self, states: BeliefStates, actions: Ints) -> Floats:
-        rows = np.column_stack([states.beliefs, states.repairs, states.spent, actions])
-        keys = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel().tolist()
-        if len(self._known) * rows.shape[1] > _REMEMBERED_ENTRIES:
-            self._known.clear()
-        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
-            chosen, compute = np.array(list(new.values())), self.residuals if self._model.noisy else self._gaps
-            self._known.update(zip(new, compute(states.chosen(chosen), actions[chosen]).tolist(), strict=True))
-        return np.array([self._known[key] for key in keys])
+        """The regret of one action in each belief state. Each distinct pair is worked out once, and then cached."""
+        pairs = np.column_stack([states.beliefs, states.repairs, states.spent, actions])
+        keys = _rows_as_bytes(pairs)
+        if len(self._cache) * pairs.shape[1] > _MOST_CACHED_ENTRIES:
+            self._cache.clear()
+
+        row_of_new_key = {key: row for row, key in enumerate(keys) if key not in self._cache}
+        if row_of_new_key:
+            rows = np.array(list(row_of_new_key.values()))
+            if self._model.noisy:
+                regrets = self.residuals(states.chosen(rows), actions[rows])
+            else:
+                regrets = self._action_gaps(states.chosen(rows), actions[rows])
+            self._cache.update(zip(row_of_new_key, regrets.tolist(), strict=True))
+        return np.array([self._cache[key] for key in keys])
 
     def residuals(self, states: BeliefStates, actions: Ints) -> Floats:
-        """The Bellman residuals, by going through every reading that can follow."""
-        rows, table = np.arange(len(actions)), self._model.table
-        kinds = np.column_stack([states.repairs, actions, ~states.active(self._model)[rows, actions], states.spent])
-        residuals = -self._values(states)
-        for kind in np.unique(kinds, axis=0):
-            repairs, action, idle, spent = kind.tolist()
-            own = (kinds == kind).all(axis=1)
-            residuals[own] += self._backed_up(states.beliefs[own], table.move(repairs, action, idle), bool(spent))
+        """The Bellman residual of one action in each belief state, by going through every reading that can follow."""
+        is_idle = ~states.active(self._model)[np.arange(len(actions)), actions]
+        residuals = -self._relative_values(states)
+
+        # Rows that differ only in their beliefs make the same move, and are worked out together.
+        cases = np.column_stack([states.repairs, actions, is_idle, states.spent])
+        for case in np.unique(cases, axis=0):
+            repairs, action, idle, spent = case.tolist()
+            rows = (cases == case).all(axis=1)
+            move = self._model.table.move(repairs, action, bool(idle))
+            residuals[rows] += self._backed_up_values(states.beliefs[rows], move, bool(spent))
         return residuals
 
-    def _gaps(self, states: BeliefStates, actions: Ints) -> Floats:
-        values = self._solution.policy.action_values(states)
-        return np.asarray(values[np.arange(len(actions)), actions] - values.min(axis=1))
+    def _action_gaps(self, states: BeliefStates, actions: Ints) -> Floats:
+        """Each action's optimal value less the least one in its belief state."""
+        action_values = self._solution.policy.action_values(states)
+        values_taken = action_values[np.arange(len(actions)), actions]
+        return np.asarray(values_taken - action_values.min(axis=1))
 
-    def _values(self, states: BeliefStates) -> Floats:
-        """h, which is 0 for a new unit."""
-        least = self._solution.policy.action_values(states).min(axis=1)
-        return np.asarray(least * (standing(states.beliefs, states.repairs, False) != AS_NEW))
+    def _relative_values(self, states: BeliefStates) -> Floats:
+        """h of each belief state: the least of its action values, or 0 for a new unit."""
+        least_values = self._solution.policy.action_values(states).min(axis=1)
+        return np.where(is_as_new(states.beliefs, states.repairs), 0.0, least_values)
 
-    def _backed_up(self, beliefs: Floats, move: Move, spent: bool) -> Floats:
-        """The mean of cost - g * periods + h(next state), for one move from each belief."""
-        table, discount, periods = self._model.table, self._discount, move.duration + move.runs
-        left = beliefs @ table.effects[move.effect]
-        masses = left[:, None] * table.sensors[move.sensor].T
-        time = np.full(len(beliefs), self._discounted(periods))
+    def _backed_up_values(self, beliefs: Floats, move: Move, spent: bool) -> Floats:
+        """The mean of cost - g * periods + h(next state), for one move from each belief. All three are discounted."""
+        table = self._model.table
+        discount = self._discount
+        costs = beliefs @ table.expected_cost(move, discount)
+
+        periods = move.duration + 1 if move.runs else move.duration
+        times = np.full(len(beliefs), discounted_periods(periods, discount))
         if move.runs:
-            survivors = (masses @ table.wear[move.next_repairs])[:, :, None] * table.sensors[table.monitor].T
-            masses = survivors.reshape(len(beliefs), -1, self._model.levels)
-            time += left @ table.hazard[move.next_repairs] * discount * self._discounted(table.downtime)
-        chances = masses.sum(axis=2)
-        parents, outcomes = np.nonzero(chances)
-        repairs, spent = np.full(len(parents), move.next_repairs), is_spent_after(self._model, spent, move)
-        values = self._values(states_at(normalised(masses[parents, outcomes]), repairs, spent))
-        later = np.bincount(parents, chances[parents, outcomes] * values, len(beliefs))
-        return np.asarray(beliefs @ table.expected_cost(move, discount) - self._rate * time + discount**periods * later)
+            failure_chances = after_effects(table, beliefs, move.effect) @ table.hazard[move.next_repairs]
+            times += failure_chances * discount * discounted_periods(table.downtime, discount)
 
-    def _discounted(self, periods: int) -> float:
-        return float(periods) if self._discount == 1 else (1 - self._discount**periods) / (1 - self._discount)
+        next_values = self._mean_next_values(beliefs, move, spent)
+        return np.asarray(costs - self._rate * times + discount**periods * next_values)
+
+    def _mean_next_values(self, beliefs: Floats, move: Move, spent: bool) -> Floats:
+        """The mean of h(next state), for one move from each belief. A failure adds nothing, as a new unit's h is 0."""
+        # An outcome is a reading of the action together with a signal of the monitor.
+        masses = after_step(self._model.table, beliefs, move).reshape(len(beliefs), -1, self._model.levels)
+        chances = masses.sum(axis=2)
+        rows, outcomes = np.nonzero(chances)
+
+        next_states = states_at(
+            beliefs=normalised(masses[rows, outcomes]),
+            repairs=np.full(len(rows), move.next_repairs),
+            spent=is_spent_after(self._model, spent, move),
+        )
+        weighted_values = chances[rows, outcomes] * self._relative_values(next_states)
+        return np.asarray(np.bincount(rows, weighted_values, minlength=len(beliefs)), dtype=float)
+
+
+def _rows_as_bytes(rows: Floats) -> list[bytes]:
+    """Each row's ``tobytes()``, without a loop in Python."""
+    whole_row = np.dtype((np.void, rows[0].nbytes))
+    keys = np.ascontiguousarray(rows).view(whole_row).ravel().tolist()
+    return cast("list[bytes]", keys)

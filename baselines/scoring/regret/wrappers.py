@@ -24,12 +24,16 @@ class RegretMeter:
             raise InputError(f"Regret needs one of this package's own environments, not a {type(env).__name__}.")
         if solution is not None and solution.model != env.model:
             raise InputError(f"The solution is for {solution.model.name!r}, which is not the environment's model.")
-        self._env, self._regrets = env, Regrets(solution or solve_model(env.model))
+        self._env = env
+        self._regrets = Regrets(solution or solve_model(env.model))
 
     def before_step(self) -> None:
-        self._states = states_at(*self._env.belief_states())
+        """Note the belief states in which the next actions will be taken."""
+        beliefs, repairs, spent = self._env.belief_states()
+        self._states = states_at(beliefs, repairs, spent)
 
     def after_step(self, actions: Any) -> Floats:
+        """The regret of each copy's action, in the state that `before_step` noted."""
         return self._regrets(self._states, np.ravel(actions))
 
 
@@ -43,6 +47,15 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     Args:
         env: a `LimitedRepairMaintenanceEnv`, with any observation and any wrappers.
         solution: the model's solution, if you have it.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from limited_repair.baselines import RecordRegret
+        >>> env = RecordRegret(gym.make("LimitedRepairMaintenance-v0", model="wearout"))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)  # Inspect a unit that is known to be new.
+        >>> round(info["regret"], 2)
+        3.0
     """
 
     def __init__(self, env: gym.Env[Any, Any], solution: Solution | None = None) -> None:
@@ -51,30 +64,39 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self._meter = RegretMeter(env.unwrapped, solution)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Step the environment, and add the regret."""
+        """Step the environment, and return its results with the regret added to ``info``."""
         self._meter.before_step()
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, info | {"regret": float(self._meter.after_step(action)[0])}
+        regret = float(self._meter.after_step(action)[0])
+        return observation, reward, terminated, truncated, info | {"regret": regret}
 
 
 class VectorRecordRegret(VectorWrapper):
-    """`RecordRegret` for `LimitedRepairVectorEnv`. A step that only resets has no regret."""
+    """`RecordRegret` for `LimitedRepairVectorEnv`. A step that only resets has no regret.
+
+    Args:
+        env: a `LimitedRepairVectorEnv`, with any observation and any wrappers.
+        solution: the model's solution, if you have it.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], solution: Solution | None = None) -> None:
         super().__init__(env)
-        self._meter, self._resetting = RegretMeter(env.unwrapped, solution), np.zeros(env.num_envs, dtype=bool)
+        self._meter = RegretMeter(env.unwrapped, solution)
+        self._resetting = np.zeros(env.num_envs, dtype=bool)  # The copies whose next step only resets.
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Reset the environment."""
-        self._resetting &= ~np.asarray((options or {}).get("reset_mask", True))
+        """Reset all the copies, or those in ``options["reset_mask"]``, and return the observations and ``info``."""
+        reset_mask = (options or {}).get("reset_mask", True)
+        self._resetting &= ~np.asarray(reset_mask)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """Step the environment, and add the regrets."""
+        """Step the environment, and return its results with each copy's regret added to ``info``."""
         self._meter.before_step()
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        regrets = self._meter.after_step(actions) * ~self._resetting
+        regrets = np.where(self._resetting, 0.0, self._meter.after_step(actions))
         if self.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
             self._resetting = terminated | truncated
-        present = np.ones(self.num_envs, dtype=bool)
+
+        present = np.ones(self.num_envs, dtype=bool)  # Gymnasium pairs each entry of info with such a mask.
         return observations, rewards, terminated, truncated, info | {"regret": regrets, "_regret": present}

@@ -1,156 +1,151 @@
-"""Whole renewal cycles of the hidden process under a tabulated policy, in a kernel.
+"""Whole renewal cycles of the hidden process under a `PolicyTable`, in a kernel and on several threads.
 
-A policy of the observation answers by the last known level and the periods since, so it is asked once and
-its answers are kept in a table. Costs come from the hidden level alone, never from a belief. A test holds
-this loop to the environment's trajectories under the same random numbers.
+Costs come from the hidden level alone, never from a belief. A test holds the kernel to the environment's trajectories
+under the same random numbers.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numpy.typing import NDArray
 
-from limited_repair._utils.arrays import Floats, Ints
+from limited_repair._utils.arrays import Floats
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
-from limited_repair.baselines.policies.adapters import PolicyAdapter
-from limited_repair.baselines.scoring.exact.paths import Stretch, trace
-from limited_repair.baselines.scoring.exact.tallies import FAILURES, total_cost
-from limited_repair.baselines.solvers.smdp.process import always_renews, process_with_discount
+from limited_repair.baselines.scoring.intervals import (
+    COUNT,
+    EXCESS,
+    EXCESS_SQUARED,
+    EXCESS_TIMES_PERIODS,
+    PERIODS,
+    PERIODS_SQUARED,
+)
 from limited_repair.envs.compiled.draws import pick, scramble, uniform
-from limited_repair.envs.draws import STRIDE, interval_edges
-from limited_repair.models import UnitModel
-from limited_repair.models.actions import WAIT
-from limited_repair.models.table import RENEWED, UNCHANGED, UNSEEN, standing
+from limited_repair.envs.draws import STRIDE
+from limited_repair.models.table import RENEWED, UNCHANGED
 
-PAID, SMOOTH = 0, 1
-_STANDING_BITS, _RANDOM = (
-    2,
-    0xFF,
-)  # A point's code is its action, or _RANDOM, and then its standing. It is 0 for waiting.
+from .policy_table import NO_EFFECT, RANDOM_ACTION, STANDING_BITS, STANDING_MASK, WAITING_CODE, PolicyTable
+from .totals import EXPECTED, PAID, Totals, empty_moments, totals_from_moments
 
-
-class PolicyTable(NamedTuple):
-    """A policy's answers and a model's rules, with costs in multiples of ``unit``."""
-
-    first_points: Ints
-    """For each known state, where its path starts; and then the end of the last path."""
-    codes: NDArray[np.uint16]
-    choice_edges: Floats
-    """(points, actions + 1), for a stochastic policy."""
-    prices: Floats
-    """(K+1, 3, A, m), by `standing`, as is ``effects``. An idle action has an effect of -1."""
-    effects: Ints
-    effect_edges: Floats
-    wear_edges: Floats
-    period_costs: Floats
-    """(2, (K+1) m): a period's cost as PAID if the unit survives, and as SMOOTH."""
-    failure_cost: float
-    downtime: int
-    reference: float
-    """A rate near the result, from which the moments are counted so that they keep their digits."""
-    unit: float
-    failure_rate: float
-    """The failures to expect in a period, which tell whether a run is long enough."""
+_CHUNK_PERIODS = 2**20  # In one call of the kernel. Fixed, so that the threads cannot change the result.
+_CHUNKS_PER_THREAD = 16  # Handed out at a time. More keep the threads busier, but delay progress reports and Ctrl-C.
+_FEWEST_CYCLES = 30  # In a whole run, however short, since the interval comes from the spread between cycles.
+_OPERATIONS_PER_PERIOD = 20  # Roughly. It decides whether the kernel is worth compiling.
 
 
-def can_tabulate(model: UnitModel) -> bool:
-    """Whether every action is instant and exact, and every cycle ends."""
-    return always_renews(model.table) and model.table.monitor == UNSEEN and not model.noisy
+def run_by_table(table: PolicyTable, periods: int, seed: int, threads: int, report: Callable[[float], None]) -> Totals:
+    """Run whole cycles until they add up to ``periods``. ``report`` is called with the periods so far.
+
+    The run is cut into chunks. Each has its own random numbers, and they are summed in order, so a seed gives one
+    result on any number of ``threads``.
+    """
+    chunk_count = math.ceil(periods / _CHUNK_PERIODS)
+    least_cycles = math.ceil(_FEWEST_CYCLES / chunk_count)
+    run_chunk_cycles = run_cycles.for_work(_OPERATIONS_PER_PERIOD * periods)
+
+    def moments_of_chunk(chunk: int) -> Floats:
+        least_periods = min(_CHUNK_PERIODS, periods - chunk * _CHUNK_PERIODS)
+        chunk_moments = empty_moments()
+        run_chunk_cycles(table, _chunk_key(seed, chunk), least_periods, least_cycles, chunk_moments)
+        return chunk_moments
+
+    moments = empty_moments()
+    chunks_at_once = _CHUNKS_PER_THREAD * threads
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, chunk_count, chunks_at_once):
+            chunks = range(first, min(first + chunks_at_once, chunk_count))
+            for chunk_moments in pool.map(moments_of_chunk, chunks):
+                moments += chunk_moments
+            report(float(moments[PAID, PERIODS]))
+    return totals_from_moments(moments, table.reference_rate, table.cost_scale)
 
 
-def tabulate(ask: PolicyAdapter) -> PolicyTable:
-    model, table, process = ask.model, ask.model.table, process_with_discount(ask.model, 1.0)
-    pieces: list[tuple[Ints, Ints, Floats | None]] = []
-
-    def keep(stretch: Stretch) -> None:
-        random = stretch.chances.max(axis=1) < 1
-        actions = np.where(random, _RANDOM, stretch.chances.argmax(axis=1))
-        codes = (actions << _STANDING_BITS | standing(*stretch.states[:3])) * (actions != WAIT)
-        pieces.append((stretch.origins, codes, stretch.chances if random.any() else None))
-
-    rates = trace(ask, process, keep).tallies
-    reference = float(total_cost(rates)) / process.cost_scale
-    # Each path ends in a point that waits for good. The chance of getting there is below rounding error.
-    states = np.arange(table.hazard.size)
-    pieces.append((states, np.zeros_like(states), None))
-    origins = np.concatenate([piece[0] for piece in pieces])
-    order, chances = np.argsort(origins, kind="stable"), np.ones((1, model.action_count))
-    if any(piece[2] is not None for piece in pieces):
-        parts = [np.ones((len(codes), model.action_count)) if own is None else own for _, codes, own in pieces]
-        chances = np.concatenate(parts)[order]
-    waits = table.idle | (np.arange(model.action_count) == WAIT)
-    return PolicyTable(
-        np.searchsorted(origins[order], np.arange(len(states) + 1)),
-        np.concatenate([piece[1] for piece in pieces])[order].astype(np.uint16),
-        interval_edges(chances),
-        np.where(table.idle[..., None], table.idle_cost[:, None], table.cost[:, None]) / process.cost_scale,
-        np.where(waits, -1, table.effect[:, None]),
-        interval_edges(np.concatenate(table.effects)),
-        interval_edges(model.transitions[:, :-1].reshape(len(states), -1)),
-        np.array([np.tile(table.operating, len(table.wear)), table.period_cost.ravel()]) / process.cost_scale,
-        table.failure_cost / process.cost_scale,
-        table.downtime,
-        reference,
-        process.cost_scale,
-        float(rates[FAILURES]),
-    )
+def _chunk_key(seed: int, chunk: int) -> np.uint64:
+    """The number from which all of a chunk's random streams follow."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(chunk,))
+    return np.uint64(sequence.generate_state(1, np.uint64)[0])
 
 
 @inline_kernel
 def cycle_stream(key: np.uint64, cycle: int) -> np.uint64:
-    """Each cycle has its own stream, so policies run under one seed meet the same luck."""
+    """The start of a cycle's random stream. Each has its own, so policies run under one seed meet the same luck."""
     return scramble(key + np.uint64(cycle) * STRIDE)
 
 
 @in_place_kernel
 def run_cycles(table: PolicyTable, key: np.uint64, least_periods: int, least_cycles: int, moments: Floats) -> None:
-    """Add whole cycles to ``moments``, whose rows PAID and SMOOTH are laid out as `intervals` has them."""
-    cycles = total_periods = 0
+    """Run whole cycles until there are enough of both periods and cycles, and add each to the ``moments``.
+
+    The sums are those of `intervals.moments_of`, in the rows PAID and EXPECTED.
+    """
+    cycles = 0
+    total_periods = 0
     while total_periods < least_periods or cycles < least_cycles:
-        paid, smooth, periods = _run_cycle(table, cycle_stream(key, cycles))
-        cycles, total_periods = cycles + 1, total_periods + periods
-        for row, cost in ((PAID, paid), (SMOOTH, smooth)):
-            excess = cost - table.reference * periods
-            for column, amount in enumerate(
-                (1.0, 1.0 * periods, 1.0 * periods * periods, excess, excess * excess, excess * periods)
-            ):
-                moments[row, column] += amount
+        paid, expected, periods = _run_cycle(table, cycle_stream(key, cycles))
+        cycles += 1
+        total_periods += periods
+
+        length = float(periods)
+        for account, cost in ((PAID, paid), (EXPECTED, expected)):
+            excess = cost - table.reference_rate * length
+            moments[account, COUNT] += 1.0
+            moments[account, PERIODS] += length
+            moments[account, PERIODS_SQUARED] += length * length
+            moments[account, EXCESS] += excess
+            moments[account, EXCESS_SQUARED] += excess * excess
+            moments[account, EXCESS_TIMES_PERIODS] += excess * length
 
 
 @inline_kernel
 def _run_cycle(table: PolicyTable, stream: np.uint64) -> tuple[float, float, int]:
-    """One unit from new to its failure or replacement: its cost as paid and smoothed, and its periods."""
-    levels, choice_stream = table.prices.shape[3], scramble(stream)
-    level, repairs, periods, paid, smooth = 0, 0, 0, 0.0, 0.0
-    point, last = table.first_points[0], table.first_points[1] - 1
+    """Run one unit from new to its failure or replacement. Returns its paid cost, its expected cost and its periods.
+
+    Indices are cast to unsigned where it counts, since numba then skips its test for a negative one.
+    """
+    levels = table.prices.shape[3]
+    choice_stream = scramble(stream)  # A policy's coin has its own stream, so that it cannot shift the wear's draws.
+    level = 0
+    repairs = 0
+    paid = 0.0
+    expected = 0.0
+    periods = 0
+    point = table.first_points[0]
+    last_point = table.first_points[1] - 1
+
     while True:
         code = int(np.int64(table.codes[np.uint64(point)]))
-        if code:
-            action, known = code >> _STANDING_BITS, code & 0b11
-            if action == _RANDOM:
+        if code != WAITING_CODE:
+            standing = code & STANDING_MASK
+            action = code >> STANDING_BITS
+            if action == RANDOM_ACTION:
                 choice_stream += STRIDE
                 action = pick(table.choice_edges, point, 0, uniform(choice_stream))
-            price, effect = table.prices[repairs, known, action, level], table.effects[repairs, known, action]
-            paid, smooth = paid + price, smooth + price
+
+            price = table.prices[repairs, standing, action, level]
+            paid += price
+            expected += price
+
+            effect = table.effects[repairs, standing, action]
             if effect == RENEWED:
-                return paid, smooth, periods
-            if effect > RENEWED:  # An instant action with a matrix for its effect uses a repair.
-                stream += STRIDE
-                level, repairs = pick(table.effect_edges, effect * levels + level, 0, uniform(stream)), repairs + 1
-            if effect >= UNCHANGED:
-                point, last = (
-                    table.first_points[repairs * levels + level],
-                    table.first_points[repairs * levels + level + 1] - 1,
-                )
+                return paid, expected, periods
+            if effect != NO_EFFECT:
+                if effect != UNCHANGED:  # An instant action with a matrix for its effect uses a repair.
+                    stream += STRIDE
+                    level = pick(table.effect_edges, effect * levels + level, 0, uniform(stream))
+                    repairs += 1
+                # The action took no time and showed the level, so the policy decides again on that level's path.
+                origin = repairs * levels + level
+                point = table.first_points[origin]
+                last_point = table.first_points[origin + 1] - 1
                 continue
+
+        # A period runs.
         state = np.uint64(repairs * levels + level)
-        periods, paid, smooth = (
-            periods + 1,
-            paid + table.period_costs[PAID, state],
-            smooth + table.period_costs[SMOOTH, state],
-        )
+        paid += table.period_costs[PAID, state]
+        expected += table.period_costs[EXPECTED, state]
+        periods += 1
         stream += STRIDE
         level = pick(table.wear_edges, state, level, uniform(stream))
-        if level == levels:
-            return paid + table.failure_cost, smooth, periods + table.downtime
-        point = min(point + 1, last)
+        if level == levels:  # The unit has failed.
+            return paid + table.failure_cost, expected, periods + table.downtime
+        point = min(point + 1, last_point)

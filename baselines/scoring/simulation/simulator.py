@@ -1,37 +1,25 @@
 """A policy's average cost by drawing the hidden process, as a check of the exact figures."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import numpy as np
-
-from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import whole_number
 from limited_repair._utils.jobs import core_count
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.policies.adapters import EpisodeStart, PolicyAdapter
 from limited_repair.baselines.policies.consistency import PROBE_ROWS, HasMemoryError
 from limited_repair.baselines.policies.protocol import Policy
-from limited_repair.baselines.scoring.intervals import COUNT, PERIODS, interval_from_moments
-from limited_repair.baselines.scoring.sampling import warn_of_few_lives
-from limited_repair.baselines.solvers.smdp.process import always_renews, process_of
-from limited_repair.models import UnitModel
-from limited_repair.models.dynamics import forgetting_time, unmaintained_life
+from limited_repair.baselines.scoring.short_runs import warn_if_few_lives
+from limited_repair.baselines.solvers.smdp.process import process_of
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .by_decisions import can_plan, run_by_decisions
-from .regenerative import PAID, SMOOTH, PolicyTable, can_tabulate, run_cycles, tabulate
-from .stepwise import Stepper, Totals, discount_horizon
+from .policy_table import can_tabulate, tabulate
+from .regenerative import run_by_table
+from .stepwise import Stepper, units_at_once
 
 MAX_PERIODS = 10**14
-_CHUNK = 1 << 20  # Periods in one compiled call. Fixed, so that the threads cannot change the result.
-_LEAST_CYCLES = 30
-# Each unit's run is at least this long, so that about a tenth of it is spent on its ends.
-_LIVES_IN_A_RUN = 10
-_WARM_UPS_IN_A_RUN = 10
-_SHORTEST_RUN = 1000
-_MOST_UNITS = 4096  # A step of more takes no less time for each.
+"""The most periods that a run may be asked for. Counts of that size are still exact as floats."""
+_MOST_THREADS = 1024  # More are taken for a mistake.
 
 
 @dataclass(frozen=True)
@@ -41,7 +29,7 @@ class Simulation:
     Attributes:
         average_cost: the low-variance estimate, in which each period is charged the hidden level's risk of failure in
             place of the failure that was drawn.
-        interval: the interval of ``average_cost``.
+        interval: the interval of ``average_cost``, even if the model has a discount.
         paid_cost: the average cost as it was paid. It has the same mean.
         paid_interval: the interval of ``paid_cost``.
         periods: the periods that count. They are more than were asked for, and many more if the wear is slow.
@@ -75,74 +63,87 @@ def simulate(
 ) -> Simulation:
     """Check a policy's cost by drawing the hidden process for at least ``periods``.
 
-    A seed gives one result on any number of ``threads``. ``observation`` is as for `evaluate`.
-
-    A policy with memory is stepped through 64 units side by side, each always in the same row of its batch.
-    Memory is found by asking the policy the same thing repeatedly; ``stepwise=True`` declares it instead.
-    ``episode_start`` says when its ``predict`` is told that an episode starts: "once", or at every "renewal", as
-    in LimitedRepairCycle-v0. By default it is as the agent was trained. If that is unknown and could matter, "once"
-    is assumed, with a warning.
+    `score_policy` is the usual way to get a policy's cost. Call this one for a check that takes its costs from the
+    hidden level alone, and so does not repeat the arithmetic of beliefs.
 
     The run is made of whole renewal cycles if the policy renews its units, and else follows a warm-up that is sized
     from the model's wear. If it is too short for the intervals to be trusted, a warning says so.
 
+    A policy with memory is stepped through 64 units side by side, each always in the same row of its batch.
     A policy whose answer for one unit depends on the others in the batch is refused.
+
+    Args:
+        model: a model, a scenario's name or a model file.
+        policy: anything that `evaluate` takes, or a policy with memory.
+        periods: the least number of periods that count.
+        seed: decides the random numbers. A seed gives one result on any number of ``threads``.
+        observation: what the policy sees: "belief", "features", "last-seen" or "raw". By default it is the agent's own,
+            or else "belief".
+        deterministic: for an agent, False samples its actions.
+        stepwise: True declares that the policy has memory. Otherwise memory is found by asking the policy the same
+            thing repeatedly.
+        episode_start: when the ``predict`` of a policy with memory is told that an episode starts: "once", or at every
+            "renewal", as in LimitedRepairCycle-v0. By default it is as the agent was trained. If that is unknown and
+            could matter, "once" is assumed, with a warning.
+        threads: the most threads to use; by default, one for each core.
+        progress: whether a long run shows a progress bar.
+
+    Returns:
+        A `Simulation`. Its ``interval`` always belongs to ``average_cost``, which is unlike the results of `evaluate`
+        and `estimate`. On a model with a discount, ``discounted_interval`` belongs to ``discounted_cost``.
+
+    Example:
+        >>> from limited_repair.baselines import AgeRule, simulate
+        >>> run = simulate("wearout", AgeRule("wearout", periods=9), periods=20_000, seed=0)
+        >>> round(run.average_cost, 1)
+        17.0
+        >>> [round(limit, 1) for limit in run.interval]
+        [16.1, 17.9]
     """
     model = load_model(model)
-    periods, seed = whole_number("periods", periods, 1, MAX_PERIODS), whole_number("seed", seed, 0)
-    threads = core_count() if threads is None else whole_number("threads", threads, 1, 1024)
+    periods = whole_number("periods", periods, 1, MAX_PERIODS)
+    seed = whole_number("seed", seed, 0)
+    threads = core_count() if threads is None else whole_number("threads", threads, 1, _MOST_THREADS)
     process_of(model)  # Refuses lives too long to end.
-    ask, table = PolicyAdapter(model, policy, deterministic, observation), None
-    restart = ask.restarts(episode_start)
-    try:
-        if not stepwise:
-            ask.check_memoryless()
-            table = tabulate(ask) if can_tabulate(model) and ask.sees_belief_state else None
-    except HasMemoryError:
-        stepwise = True
-    stepper = Stepper(ask, PROBE_ROWS if stepwise else units_at_once(model, periods), seed, restart, memory=stepwise)
+    adapter = PolicyAdapter(model, policy, deterministic, observation)
+    restart = adapter.restarts(episode_start)
+
+    # Memory can show at the first check, or only while the policy is asked for its table.
+    has_memory = stepwise
+    table = None
+    if not has_memory:
+        try:
+            adapter.check_memoryless()
+            if can_tabulate(model) and adapter.sees_belief_state:
+                table = tabulate(adapter)
+        except HasMemoryError:
+            has_memory = True
+
+    units = PROBE_ROWS if has_memory else units_at_once(model, periods)
+    stepper = Stepper(adapter, units, seed, restart, has_memory)
+    discounted_cost = None
+    discounted_interval = None
     with progress_bar("Simulating", periods, progress) as report:
         if table is not None:
-            totals = _run_table(table, periods, seed, threads, report)
-            warn_of_few_lives(model, totals.cycles, table.failure_rate * totals.periods)
-        elif can_plan(model, policy) and not stepwise:
-            totals = run_by_decisions(model, ask.policy, periods, seed, report)
+            totals = run_by_table(table, periods, seed, threads, report)
+            warn_if_few_lives(model, lives=totals.cycles, failures=table.failure_rate * totals.periods)
+        elif can_plan(model, policy) and not has_memory:
+            totals = run_by_decisions(model, adapter.policy, periods, seed, report)
         else:
             totals = stepper.average_cost(periods, report)
-        discounted = stepper.discounted_cost(periods, report) if model.discount else (None, None)
-    if stepwise:
-        ask.warn_of_assumed_episodes(episode_start)
-    return Simulation(*totals.smooth, *totals.paid, totals.periods, totals.cycles, *discounted)
 
+        if model.discount is not None:
+            discounted_cost, discounted_interval = stepper.discounted_cost(periods, report)
 
-def units_at_once(model: UnitModel, periods: int) -> int:
-    """As many units as keeps each one's run long beside a renewal cycle, or beside a warm-up."""
-    if always_renews(model.table):
-        run = _LIVES_IN_A_RUN * unmaintained_life(model)
-    else:
-        run = _WARM_UPS_IN_A_RUN * forgetting_time(model)
-    run = max(run, _SHORTEST_RUN, discount_horizon(model))
-    return int(np.clip(periods // run, PROBE_ROWS, _MOST_UNITS))
-
-
-def chunk_key(seed: int, chunk: int) -> np.uint64:
-    return np.uint64(np.random.SeedSequence(seed, spawn_key=(chunk,)).generate_state(1, np.uint64)[0])
-
-
-def _run_table(table: PolicyTable, periods: int, seed: int, threads: int, report: Callable[[float], None]) -> Totals:
-    chunks, kernel = -(-periods // _CHUNK), run_cycles.for_work(20 * periods)
-
-    def run(chunk: int) -> Floats:
-        moments = np.zeros((2, 6))
-        share = min(_CHUNK, periods - chunk * _CHUNK)
-        kernel(table, chunk_key(seed, chunk), share, -(-_LEAST_CYCLES // chunks), moments)
-        return moments
-
-    total, batch = np.zeros((2, 6)), 16 * threads
-    with ThreadPoolExecutor(threads) as pool:
-        for first in range(0, chunks, batch):
-            for moments in pool.map(run, range(first, min(first + batch, chunks))):
-                total += moments
-            report(float(total[PAID, PERIODS]))
-    smooth, paid = (interval_from_moments(total[row], table.reference, table.unit) for row in (SMOOTH, PAID))
-    return Totals(smooth, paid, int(total[PAID, PERIODS]), int(total[PAID, COUNT]))
+    if has_memory:
+        adapter.warn_of_assumed_episodes(episode_start)
+    return Simulation(
+        average_cost=totals.charged.value,
+        interval=totals.charged.limits,
+        paid_cost=totals.paid.value,
+        paid_interval=totals.paid.limits,
+        periods=totals.periods,
+        lives=totals.cycles,
+        discounted_cost=discounted_cost,
+        discounted_interval=discounted_interval,
+    )

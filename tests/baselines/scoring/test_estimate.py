@@ -29,7 +29,9 @@ solved = cache(solve)
 
 def every_third_period(rows):
     """On "last-seen": inspect three periods after a sighting, and maintain from level 3 on."""
-    return np.where(rows[:, :2].sum(axis=1) == 0, 2, rows[:, -2] > np.log(3.5))
+    seen_worn = rows[:, :2].sum(axis=1) == 0
+    inspection_due = rows[:, -2] > np.log(3.5)
+    return np.where(seen_worn, 2, inspection_due)
 
 
 class Remembers:
@@ -37,14 +39,18 @@ class Remembers:
 
     def predict(self, rows, state=None, episode_start=None, deterministic=True):
         shown = rows[:, :-2].any(axis=1)
-        since = np.where(shown, 0, (0 if state is None else state) + 1)
-        return np.where(rows[:, 2:-2].any(axis=1), 2, since >= 3), since
+        unseen_before = 0 if state is None else state
+        unseen = np.where(shown, 0, unseen_before + 1)
+        seen_worn = rows[:, 2:-2].any(axis=1)
+        return np.where(seen_worn, 2, unseen >= 3), unseen
 
 
 def from_frames(stacks):
     """The same on a stack of three "raw" frames."""
     frames = stacks.reshape(len(stacks), 3, -1)
-    return np.where(frames[:, -1, 2:-2].any(axis=1), 2, (frames[:, :, -2] - frames[:, :, :-2].sum(axis=2) == 1).all(1))
+    seen_worn = frames[:, -1, 2:-2].any(axis=1)
+    ran_unseen = frames[:, :, -2] - frames[:, :, :-2].sum(axis=2) == 1
+    return np.where(seen_worn, 2, ran_unseen.all(axis=1))
 
 
 @cache
@@ -54,11 +60,15 @@ def exact_cost():
 
 def test_last_seen_has_the_exact_cost_that_stepping_finds():
     envs = gym.make_vec("LimitedRepairMaintenance-v0", 1000, model="wearout", horizon=None, observation="last-seen")
-    rows, totals = envs.reset(seed=0)[0], 0
+    rows, _ = envs.reset(seed=0)
+    cost = 0.0
+    periods = 0
     for step in range(800):
         rows, *_, info = envs.step(every_third_period(rows))
-        totals += (step > 200) * np.array([info["expected_cost"].sum(), info["elapsed"].sum()])
-    assert totals[0] / totals[1] == pytest.approx(exact_cost(), rel=0.01)
+        if step > 200:
+            cost += info["expected_cost"].sum()
+            periods += info["elapsed"].sum()
+    assert cost / periods == pytest.approx(exact_cost(), rel=0.01)
     run = simulate("wearout", every_third_period, 10**5, observation="last-seen")
     assert_near(run.average_cost, run.interval, exact_cost(), within=0.05)
 
@@ -68,9 +78,9 @@ def test_last_seen_is_exact_on_general_models(seed):
     model = general_model(seed)
 
     def policy(rows):
-        return ((rows[:, : model.levels].argmax(axis=1) + np.rint(np.expm1(rows[:, -2]))) % model.action_count).astype(
-            int
-        )
+        last_level = rows[:, : model.levels].argmax(axis=1)
+        periods_unseen = np.rint(np.expm1(rows[:, -2])).astype(int)
+        return (last_level + periods_unseen) % model.action_count
 
     found = estimate(model, policy, observation="last-seen", periods=8000)
     assert_near(
@@ -106,7 +116,8 @@ def test_the_interval_covers_the_exact_cost_about_95_times_in_100():
 
 def test_regret_is_far_less_noisy_than_cost():
     agent = load_agent("paper")
-    found, plain = estimate("paper", agent, periods=50_000), simulate("paper", agent, 50_000)
+    found = estimate("paper", agent, periods=50_000)
+    plain = simulate("paper", agent, 50_000)
     assert_near(found.average_cost, found.interval, evaluate("paper", agent).average_cost, within=1e-05)
     assert np.ptp(found.interval) < np.ptp(plain.interval) / 100
 
@@ -114,7 +125,8 @@ def test_regret_is_far_less_noisy_than_cost():
 @pytest.mark.parametrize("seed", range(12))
 def test_with_exact_readings_the_bellman_residual_is_the_regret(seed):
     model = general_model(seed)
-    states, regrets = probe_states(model), Regrets(solve(model))
+    states = probe_states(model)
+    regrets = Regrets(solve(model))
     if model.table.monitor:  # Under a monitor, only known levels occur.
         states = states.chosen(np.arange(8))
     actions = np.arange(len(states.repairs)) % model.action_count
@@ -125,10 +137,8 @@ def test_with_exact_readings_the_bellman_residual_is_the_regret(seed):
 @pytest.mark.parametrize("model", [noisy_model(1), *(general_model(seed, noisy=True) for seed in (1, 4))])
 def test_on_a_noisy_model_a_rough_solution_brings_no_bias(model):
     policy = scribble(model, 0)
-    found, other = (
-        estimate(model, policy, periods=10_000, solution=solve(model, tolerance=0.5)),
-        evaluate(model, policy),
-    )
+    found = estimate(model, policy, periods=10_000, solution=solve(model, tolerance=0.5))
+    other = evaluate(model, policy)
     assert found.objective == pytest.approx(other.objective, abs=np.ptp(found.interval) + np.ptp(other.interval or 0))
 
 
@@ -186,20 +196,32 @@ def test_bad_arguments_are_refused(arguments, message):
         estimate("wearout", load_agent("wearout"), solution=solved("paper"))
 
 
+def test_an_unknown_keyword_is_refused():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'threads'"):
+        estimate("wearout", every_third_period, threads=2)
+
+
 def test_the_three_wrappers_give_the_same_regrets_and_they_sum_to_the_excess_cost():
     arguments = {"model": "wearout", "horizon": None, "cycle": True, "observation": "last-seen"}
     vector = VectorRecordRegret(LimitedRepairVectorEnv(300, **arguments))
-    rows, totals, firsts = vector.reset(seed=0)[0], 0, []
+    rows, _ = vector.reset(seed=0)
+    regret = 0.0
+    periods = 0
+    regrets_of_first_copy = []
     for step in range(800):
         rows, *_, info = vector.step(every_third_period(rows))
-        totals += (step > 200) * np.array([info["regret"].sum(), info["elapsed"].sum()])
-        firsts += [info["regret"][0]] * bool(info["cost"][0] or info["elapsed"][0])
-    assert totals[0] / totals[1] == pytest.approx(exact_cost() - solved("wearout").average_cost, rel=0.03)
+        if step > 200:
+            regret += info["regret"].sum()
+            periods += info["elapsed"].sum()
+        only_reset = info["cost"][0] == 0 and info["elapsed"][0] == 0
+        if not only_reset:
+            regrets_of_first_copy.append(info["regret"][0])
+    assert regret / periods == pytest.approx(exact_cost() - solved("wearout").average_cost, rel=0.03)
     single = DummyVecEnv([lambda: RecordRegret(gym.make("LimitedRepairCycle-v0", **arguments))])
     for envs in (single, VecRecordRegret(LimitedRepairVecEnv(1, **arguments))):
         envs.seed(0)
         rows = envs.reset()
-        for expected in firsts[:150]:
+        for expected in regrets_of_first_copy[:150]:
             rows, *_, (info,) = envs.step(every_third_period(rows))
             assert info["regret"] == pytest.approx(expected)
 

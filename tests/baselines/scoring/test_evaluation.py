@@ -26,7 +26,8 @@ def always(action):
 
 @pytest.mark.parametrize("name", EXACT_SCENARIOS)
 def test_doing_nothing_and_the_optimum_match_the_reference(name):
-    nothing, best = evaluate(name, RunToFailure(name)), evaluate(name, solved(name).policy)
+    nothing = evaluate(name, RunToFailure(name))
+    best = evaluate(name, solved(name).policy)
     assert nothing.average_cost == pytest.approx(REFERENCE[name]["run_to_failure_cost"], rel=1e-9)
     assert nothing.mean_life * nothing.failure_rate == pytest.approx(1)
     assert best.average_cost == pytest.approx(REFERENCE[name]["average_cost"], rel=1e-9)
@@ -43,7 +44,8 @@ def test_idle_actions_are_paid_for_and_cannot_stall_the_clock():
 def test_any_stochastic_policy_costs_what_the_hidden_process_pays(seed):
     model = random_model(seed)
     policy = scribble(model, seed)
-    exact, run = evaluate(model, policy), simulate(model, policy, 300_000, seed)
+    exact = evaluate(model, policy)
+    run = simulate(model, policy, 300_000, seed)
     assert_near(run.paid_cost, run.paid_interval, exact.average_cost, within=0.025)
     assert_near(run.average_cost, run.interval, exact.average_cost, within=0.012)
     assert run.periods / run.lives == pytest.approx(exact.mean_life, rel=0.03)
@@ -86,7 +88,8 @@ def test_tuned_rules_match_the_reference():
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["bridge", *map(random_model, range(4))])
 def test_no_setting_of_a_rule_beats_the_tuned_one(model):
-    model, tuned = lr.load_model(model), tune_rules(model)
+    tuned = tune_rules(model)
+    model = lr.load_model(model)
     others = {
         "age": [AgeRule(model, periods) for periods in range(1, 9)],
         "periodic inspection": [
@@ -103,15 +106,22 @@ def test_no_setting_of_a_rule_beats_the_tuned_one(model):
 @pytest.mark.parametrize("keep_state", [True, False])
 @pytest.mark.parametrize("name", ["age", "periodic inspection", "risk threshold"])
 def test_rules_act_in_the_environment_at_their_exact_cost(name, keep_state):
-    rule, envs = tune_rules("bridge")[name], gym.make_vec("LimitedRepairCycle-v0", 200, model="bridge")
-    (observations, _), state = envs.reset(seed=0), None
-    totals, lives = np.zeros((2, 200)), np.zeros(200)
+    rule = tune_rules("bridge")[name]
+    envs = gym.make_vec("LimitedRepairCycle-v0", 200, model="bridge")
+    observations, _ = envs.reset(seed=0)
+    state = None
+    costs = np.zeros(200)
+    periods = np.zeros(200)
+    lives = np.zeros(200)
     while lives.min() < 5:
         actions, state = rule.predict(observations, state if keep_state else None)
         observations, _, ended, _, info = envs.step(actions)
-        totals += np.array([info["expected_cost"], info["elapsed"]]) * (lives < 5)
+        counting = lives < 5
+        costs[counting] += info["expected_cost"][counting]
+        periods[counting] += info["elapsed"][counting]
         lives += ended
-    assert_near(*ratio_interval(*totals), evaluate("bridge", rule).average_cost, within=0.04)
+    cost, limits = ratio_interval(costs, periods)
+    assert_near(cost, limits, evaluate("bridge", rule).average_cost, within=0.04)
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -10,7 +10,9 @@ from cases import EXACT_SCENARIOS, REFERENCE, assert_near, noisy_model, random_m
 import limited_repair as lr
 from limited_repair.baselines import AgeRule, PeriodicInspection, RiskThreshold, evaluate, simulate, solve
 from limited_repair.baselines.policies.adapters import PolicyAdapter
-from limited_repair.baselines.scoring.simulation.regenerative import PAID, cycle_stream, run_cycles, tabulate
+from limited_repair.baselines.scoring.simulation.policy_table import tabulate
+from limited_repair.baselines.scoring.simulation.regenerative import cycle_stream, run_cycles
+from limited_repair.baselines.scoring.simulation.totals import PAID, empty_moments
 from limited_repair.baselines.scoring.walk import Walk
 
 
@@ -25,7 +27,8 @@ def test_the_optimal_policy_averages_g(name):
 @pytest.mark.slow
 def test_the_intervals_cover_g_95_times_in_100():
     rule = AgeRule("bridge", 3)
-    runs, truth = [simulate("bridge", rule, 20_000, seed, threads=1) for seed in range(600)], evaluate("bridge", rule)
+    runs = [simulate("bridge", rule, 20_000, seed, threads=1) for seed in range(600)]
+    truth = evaluate("bridge", rule)
     for intervals in ([run.interval for run in runs], [run.paid_interval for run in runs]):
         assert 0.92 <= np.mean([low <= truth.average_cost <= high for low, high in intervals]) <= 0.975
 
@@ -37,23 +40,31 @@ def test_a_seed_gives_one_result_on_any_number_of_threads():
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_simulator_and_the_environment_live_the_same_lives_on_the_same_random_numbers(seed):
-    model, key, lives = random_model(seed), np.uint64(seed), 200
+    model = random_model(seed)
+    key = np.uint64(seed)
+    lives = 200
     chances = scribble(model, seed)
 
     def policy(observations):  # Skewed, so that it takes every action somewhere, idle ones too.
         return (chances(observations) * [0.15, 1, 1, 1][: model.action_count]).argmax(axis=1)
 
-    moments = np.zeros((2, 6))
-    run_cycles(tabulate(PolicyAdapter(model, policy))._replace(reference=0.0), key, 0, lives, moments)
+    table = tabulate(PolicyAdapter(model, policy))._replace(reference_rate=0.0)
+    moments = empty_moments()
+    run_cycles(table, key, 0, lives, moments)
+
     walk = Walk(model, lives, np.random.default_rng(0))
     walk.batch.units["stream"] = [cycle_stream(key, life) for life in range(lives)]
-    (costs, periods), alive = np.zeros((2, lives)), np.ones(lives, dtype=bool)
+    costs = np.zeros(lives)
+    periods = np.zeros(lives)
+    alive = np.ones(lives, dtype=bool)
     while alive.any():
         walk.step(policy(walk.outcome.observations))
         step = walk.outcome.columns()
-        costs, periods = costs + alive * step["cost"], periods + alive * step["elapsed"]
+        costs[alive] += step["cost"][alive]
+        periods[alive] += step["elapsed"][alive]
         alive &= ~walk.outcome.terminated
-    costs /= tabulate(PolicyAdapter(model, policy)).unit
+
+    costs /= table.cost_scale
     expected = [lives, periods.sum(), periods @ periods, costs.sum(), costs @ costs, costs @ periods]
     np.testing.assert_allclose(moments[PAID], expected)
 
@@ -93,7 +104,8 @@ def test_a_long_run_shows_progress_and_ends_on_ctrl_c(tmp_path):
 def test_the_intervals_still_cover_with_a_large_constant_in_every_period():
     bridge = lr.load_model("bridge")
     model = bridge.replace(costs=dataclasses.replace(bridge.costs, operating=np.add(bridge.costs.operating, 1e9)))
-    rule, truth = AgeRule(model, 3), evaluate(bridge, AgeRule(bridge, 3)).average_cost + 1e9
+    rule = AgeRule(model, 3)
+    truth = evaluate(bridge, AgeRule(bridge, 3)).average_cost + 1e9
     for options, count in (({}, 200), ({"stepwise": True}, 60)):
         intervals = [simulate(model, rule, 10_000, seed, threads=1, **options).interval for seed in range(count)]
         assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.88
@@ -105,10 +117,11 @@ def test_the_intervals_still_cover_with_a_large_constant_in_every_period():
 def test_no_unit_of_cost_overflows(name, scale):
     plain = lr.load_model(name)
     model = plain.replace(costs=lr.Costs(*(scale * np.array([3, 30, 120, 1000]))))
-    runs = [simulate(each, AgeRule(each, 9), 50_000) for each in (plain, model)]
+    plain_run = simulate(plain, AgeRule(plain, 9), 50_000)
+    scaled_run = simulate(model, AgeRule(model, 9), 50_000)
     np.testing.assert_allclose(
-        [*runs[1].interval, *runs[1].paid_interval],
-        scale * np.array([*runs[0].interval, *runs[0].paid_interval]),
+        [*scaled_run.interval, *scaled_run.paid_interval],
+        scale * np.array([*plain_run.interval, *plain_run.paid_interval]),
         rtol=1e-9,
     )
 
@@ -118,7 +131,8 @@ def test_no_unit_of_cost_overflows(name, scale):
 def test_one_decision_at_a_time_agrees_with_one_step_at_a_time(seed):
     model = noisy_model(seed, repair_reveals_level=seed > 1)
     for policy in (solve(model, tolerance=0.01).policy, PeriodicInspection(model, 2, 2), RiskThreshold(model, 0.12)):
-        quick, slow = simulate(model, policy, 10**6), simulate(model, policy, 30_000, stepwise=True)
+        quick = simulate(model, policy, 10**6)
+        slow = simulate(model, policy, 30_000, stepwise=True)
         assert_near(slow.average_cost, slow.interval, quick.average_cost, within=0.05)
         assert_near(quick.average_cost, quick.interval, evaluate(model, policy).average_cost, within=0.008)
         assert_near(quick.paid_cost, quick.paid_interval, quick.average_cost, within=0.012)
