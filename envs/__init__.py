@@ -1,4 +1,4 @@
-"""Gymnasium environments, single and vector."""
+"""Gymnasium environments: of one unit, of many copies of one, and of a fleet. Importing this registers their ids."""
 
 import gymnasium as gym
 
@@ -8,14 +8,15 @@ from .vector import LimitedRepairVectorEnv
 
 __all__ = ["LimitedRepairFleetEnv", "LimitedRepairMaintenanceEnv", "LimitedRepairVectorEnv"]
 
-for _id, _arguments in (
-    ("LimitedRepairMaintenance-v0", {}),
-    ("LimitedRepairCycle-v0", {"cycle": True, "horizon": None}),
-):
-    gym.register(
-        _id,
-        entry_point=f"{__name__}:LimitedRepairMaintenanceEnv",
-        vector_entry_point=f"{__name__}:LimitedRepairVectorEnv",
-        kwargs=_arguments,
-    )
+gym.register(
+    "LimitedRepairMaintenance-v0",
+    entry_point=f"{__name__}:LimitedRepairMaintenanceEnv",
+    vector_entry_point=f"{__name__}:LimitedRepairVectorEnv",
+)
+gym.register(
+    "LimitedRepairCycle-v0",
+    entry_point=f"{__name__}:LimitedRepairMaintenanceEnv",
+    vector_entry_point=f"{__name__}:LimitedRepairVectorEnv",
+    kwargs={"cycle": True, "horizon": None},
+)
 gym.register("LimitedRepairFleet-v0", entry_point=f"{__name__}:LimitedRepairFleetEnv")

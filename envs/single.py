@@ -11,10 +11,13 @@ from limited_repair.models.io.loading import ModelLike
 
 from .aids.formulation import Options
 from .aids.unit import UnitAids
-from .base import METADATA, EnvBase, bad_action, reading_keys, reset_needed, starting_state
+from .base import METADATA, EnvBase, reading_keys
+from .checks import bad_action, reset_needed, starting_state
 from .draws import Stream, new_stream
 from .rendering import Frame, History
 from .step_cache import Node, step_cache_of
+
+_NO_SIGNAL = -1  # Readings are reported from 1, so this is reported as 0.
 
 
 class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
@@ -81,6 +84,22 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         reward_scale (float | str): a number to divide rewards by, or "running" for their root mean square so far.
         rate_memory (float): the most steps over which "own" averages. By default it is 500,000, shared out among the
             copies.
+
+    Example:
+        Start at level 2, wait for one period, and then inspect.
+
+        >>> import gymnasium as gym
+        >>> import limited_repair as lr
+        >>> env = gym.make("LimitedRepairMaintenance-v0", model="paper")
+        >>> observation, info = env.reset(seed=0, options={"level": 2})
+        >>> observation.tolist()
+        [0.0, 1.0, 0.0, 0.0, 0.0]
+        >>> observation, reward, terminated, truncated, info = env.step(lr.Action.WAIT)
+        >>> [round(entry, 2) for entry in observation.tolist()]
+        [0.0, 0.9, 0.01, 0.09, 0.0]
+        >>> observation, reward, terminated, truncated, info = env.step(lr.Action.INSPECT)
+        >>> reward, info["elapsed"]
+        (-1.0, 0)
     """
 
     metadata = METADATA
@@ -99,90 +118,142 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         self._formulate(horizon, cycle, cost_rate, options)
         self._aids = UnitAids(self.model, self._formulation) if self._formulation.needs_aids(self.model) else None
         self.observation_space, self.action_space = self._spaces()
-        self._cache, self._reading_keys = step_cache_of(self.model), reading_keys(self.model)
+        self._cache = step_cache_of(self.model)
+        self._reading_keys = reading_keys(self.model)
         self._history = History(self.model) if render_mode else None
-        self._node: Node | None = None  # The belief state.
-        self._level = self._periods = 0
-        self._stream_source: np.random.Generator | None = None
+
+        self._node: Node | None = None  # The belief state. It is None until the first reset.
+        self._level = 0  # The hidden level, as an index.
+        self._periods = 0  # Of this episode so far.
+        self._stream_source: np.random.Generator | None = None  # The generator that seeded the stream of draws.
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Pay for the action, draw what it does to the hidden level, and update the belief by what was seen."""
+        """Pay for the action, draw what it does to the hidden level, and update the belief by what was seen.
+
+        Returns:
+            The observation, the reward, whether the episode is terminated, whether it is truncated, and ``info``.
+        """
         node, action = self._checked(action)
-        cache, formulation, draw, move = self._cache, self._formulation, self._stream.draw, node.moves[action]
+        move = node.moves[action]
+        cache = self._cache
+        formulation = self._formulation
+        draw = self._stream.draw
 
         # The action: its price, the level that it leaves, and what is read of that level. Eqs. (4)-(7).
-        cost, elapsed = move.cost[self._level], move.duration
+        cost = move.cost[self._level]
+        elapsed = move.duration
         level = draw(move.effect[self._level])
         reading = draw(move.sensor[level])
 
         # A period of operation, which ends in failure or in the monitor's reading. Eq. (3).
-        failed, signal = False, -1
+        failed = False
+        signal = _NO_SIGNAL
         if move.runs:
-            cost, elapsed = cost + cache.operating[level], elapsed + 1
+            cost += cache.operating[level]
+            elapsed += 1
             level = draw(move.wear[level])
             failed = level == cache.failed_level
             if failed:
-                cost, elapsed, level = cost + cache.failure_cost, elapsed + cache.downtime, 0
+                cost += cache.failure_cost
+                elapsed += cache.downtime
+                level = 0
             else:
                 signal = draw(cache.monitor[level])
 
         # The belief, by Bayes' rule. Eq. (1).
-        self._node = cache.new_unit if failed else cache.after(node, action, reading, signal)
-        self._level, self._periods = level, self._periods + elapsed
+        if failed:
+            next_node = cache.new_unit
+        else:
+            next_node = cache.node_after(node, action, reading, signal)
+        self._node = next_node
+        self._level = level
+        self._periods += elapsed
 
+        # The reward, and the episode's end.
         expected_cost = node.expected_costs[action]
-        reward = formulation.cost_rate * elapsed - (expected_cost if formulation.expected_costs else cost)
+        charged = expected_cost if formulation.expected_costs else cost
+        reward = formulation.cost_rate * elapsed - charged
         terminated = formulation.cycle and (failed or move.ends_cycle)
         truncated = self._periods >= formulation.horizon
-        info = self._info(self._node, cost, expected_cost, elapsed, failed)
+
+        # What the agent is told.
+        info = self._info(next_node, cost, expected_cost, elapsed, failed)
         if self._reading_keys:
-            info.update(zip(self._reading_keys, (move.row.reports_reading * (reading + 1), signal + 1), strict=False))
-        if self._history:
-            self._history.add(self._node.state, level, move.row.name, info)
-        result = self._node.observation.copy(), reward, terminated, truncated, info
-        return self._aids.step(result, node, action, (reading, signal), self._stream) if self._aids else result
+            info["reading"] = reading + 1 if move.original.reports_reading else 0
+            if "monitor_reading" in self._reading_keys:
+                info["monitor_reading"] = signal + 1
+        if self._history is not None:
+            self._history.add(next_node.state, level, move.original.name, info)
+
+        result = (next_node.observation.copy(), reward, terminated, truncated, info)
+        if self._aids is not None:
+            return self._aids.step(result, node, action, reading, signal, self._stream)
+        return result
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode with a new unit, or at the known state that ``options`` gives."""
+        """Start an episode with a new unit, or at the known state that ``options`` gives.
+
+        Args:
+            seed: a seed for all later draws. Without one, the draws go on from where they were.
+            options: the "level" to start at, counted from 1, and the "repairs" that are already done.
+
+        Returns:
+            The observation, and an ``info`` in which nothing is paid and no time has passed.
+        """
         super().reset(seed=seed)
         self._follow_generator()
+
         start = starting_state(self.model, options) if options else None
-        if self._aids:
+        if self._aids is not None:
             start = self._aids.restart(start, self._stream, seed)
-        self._level, self._node = (start[0], self._cache.known(*start)) if start else (0, self._cache.new_unit)
+        if start is None:
+            level = 0
+            node = self._cache.new_unit
+        else:
+            level, repairs = start
+            node = self._cache.known_node(level, repairs)
+
+        self._node = node
+        self._level = level
         self._periods = 0
-        if self._history:
-            self._history.restart(self._node.state, self._level)
-        info = self._info(self._node, 0.0, 0.0, 0, False) | dict.fromkeys(self._reading_keys, 0)
-        observation = self._node.observation.copy()
-        return self._aids.observe(observation) if self._aids else observation, info
+        if self._history is not None:
+            self._history.restart(node.state, level)
+
+        info = self._info(node, cost=0.0, expected_cost=0.0, elapsed=0, failed=False)
+        for key in self._reading_keys:
+            info[key] = 0
+        observation = node.observation.copy()
+        if self._aids is not None:
+            observation = self._aids.observe(observation)
+        return observation, info
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """The belief, the repair count and whether the inspection is spent, as a batch of one."""
-        belief, repairs, spent = self._started().state
+        belief, repairs, spent = self._require_node().state
         return belief[None], np.array([repairs]), np.array([spent])
 
     @property
     def hidden_level(self) -> int:
         """The true level, counted from 1. It is for diagnostics only."""
-        self._started()
+        self._require_node()
         return self._level + 1
 
     def action_masks(self) -> Bools:
-        """False for idle actions, as MaskablePPO asks for them."""
-        return self._started().action_mask.astype(bool)
+        """(actions,): False for idle actions, as MaskablePPO asks for them."""
+        return self._require_node().action_mask.astype(bool)
 
     def render(self) -> Frame | None:
         """The latest steps as text or as a picture, by the ``render_mode``."""
         if self._history is None:
             gym.logger.warn("render() needs a render_mode: pass render_mode='ansi' or 'rgb_array' to gym.make.")
             return None
-        self._started()
+        self._require_node()
         return self._history.render(self.render_mode)
 
     def _info(self, node: Node, cost: float, expected_cost: float, elapsed: int, failed: bool) -> dict[str, Any]:
+        """The entries of ``info`` that every model has, for a step that led to ``node``."""
         return {
             "cost": cost,
             "expected_cost": expected_cost,
@@ -193,20 +264,30 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         }
 
     def _checked(self, action: Any) -> tuple[Node, int]:
-        """The belief state and the action's number, once all is ready for a step."""
-        node = self._node or self._started()
+        """Make ready for a step, and return the present node and the action as an int.
+
+        This refuses a step before the first reset, and anything but one of the model's actions. It also starts a new
+        stream of draws if ``np_random`` has been assigned.
+        """
+        node = self._node
+        if node is None:
+            raise reset_needed()
+
         try:
             number = index(action)
-        except TypeError:
+        except TypeError:  # It may still be an array of one integer.
             given = np.asarray(action)
-            number = given.item() if given.dtype.kind in "iu" and given.size == 1 else -1
+            is_one_integer = given.dtype.kind in "iu" and given.size == 1
+            number = given.item() if is_one_integer else -1
         if number not in node.moves:
             raise bad_action(self.model, action)
+
         if self._stream_source is not self._np_random:
             self._follow_generator()
         return node, number
 
-    def _started(self) -> Node:
+    def _require_node(self) -> Node:
+        """The present node. Before the first reset there is none, and this raises `ResetNeeded`."""
         if self._node is None:
             raise reset_needed()
         return self._node
@@ -214,10 +295,18 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
     def _follow_generator(self) -> None:
         """Start a new stream of draws whenever ``np_random`` is seeded or assigned."""
         if self._stream_source is not self.np_random:
-            self._stream_source, self._stream = self.np_random, Stream(new_stream(self.np_random))
+            self._stream_source = self.np_random
+            self._stream = Stream(new_stream(self.np_random))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_node": self._node and self._node.state}
+        """The attributes, with only the belief state in place of its node, which belongs to the shared cache."""
+        attributes = dict(vars(self))
+        if self._node is not None:
+            attributes["_node"] = self._node.state
+        return attributes
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _node=state["_node"] and state["_cache"].node(state["_node"]))
+        vars(self).update(state)
+        belief_state = state["_node"]
+        if belief_state is not None:
+            self._node = self._cache.node_of(belief_state)

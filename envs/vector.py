@@ -17,18 +17,42 @@ from limited_repair.models.io.loading import ModelLike
 from .aids.batch import new_batch
 from .aids.formulation import NO_LIMIT, Options
 from .base import METADATA, EnvBase
-from .compiled.batch import StepResults
+from .compiled.results import StepResults
 from .rendering import Frame
+
+_MOST_COPIES_NAMED = 10  # In an error message.
 
 
 class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]):
     """Many copies of `LimitedRepairMaintenanceEnv` in one compiled step; `gym.make_vec` gives this.
 
-    It takes the single environment's arguments, and any of Gymnasium's three ``autoreset_mode`` values.
-    ``max_episode_steps`` truncates an episode after that many steps, as it does in `gym.make`.
     Copy i under ``reset(seed=s)`` follows the trajectory of a single environment under seed s + i.
     A step that only resets has ``elapsed`` 0 and no cost. In same-step mode the ending step's figures are
     in ``info["final_info"]``, as in Gymnasium, and also stay in ``info`` so that sums over it are right.
+
+    It takes the single environment's arguments, and these besides.
+
+    Args:
+        num_envs: the number of copies.
+        autoreset_mode: any of Gymnasium's three modes, as an `AutoresetMode` or as its value.
+        max_episode_steps: the steps after which an episode is truncated, as in `gym.make`.
+
+    Example:
+        Three copies start at level 2. The first waits, the second repairs, and the third inspects a level that it
+        already knows, which is idle: it pays, and a period then runs.
+
+        >>> import gymnasium as gym
+        >>> import limited_repair as lr
+        >>> envs = gym.make_vec("LimitedRepairMaintenance-v0", 3, model="paper")
+        >>> observations, info = envs.reset(seed=0, options={"level": 2})
+        >>> observations.shape
+        (3, 5)
+        >>> actions = [lr.Action.WAIT, lr.Action.MAINTAIN, lr.Action.INSPECT]
+        >>> observations, rewards, terminated, truncated, info = envs.step(actions)
+        >>> info["cost"].tolist()
+        [0.0, 30.0, 1.0]
+        >>> info["elapsed"].tolist()
+        [1, 0, 1]
     """
 
     def __init__(
@@ -46,73 +70,100 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
     ) -> None:
         self._set_up(model, render_mode)
         self._formulate(horizon, cycle, cost_rate, options, num_envs)
-        if max_episode_steps not in (None, -1):
+        if max_episode_steps not in (None, -1):  # To Gymnasium, both mean no limit.
             self._formulation.max_steps = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            modes = [mode.value for mode in AutoresetMode]
-            raise InputError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.") from None
+        self.autoreset_mode = _checked_autoreset_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+
         restart_ended = self.autoreset_mode == AutoresetMode.NEXT_STEP
         self._batch = new_batch(self.model, num_envs, self._formulation, restart_ended, recorded=bool(render_mode))
-        self._stream_source: np.random.Generator | None = None
+        self._stream_source: np.random.Generator | None = None  # `np_random`, when the copies were last seeded.
+
         self.num_envs = self._batch.size
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._everyone = np.ones(self.num_envs, dtype=bool)
-        self._marks = [f"_{name}" for name in self._batch.blank_outcome().columns(self._batch.reading_keys)]
-        self._all_present = np.ones((len(self._marks), self.num_envs), dtype=bool)
+
+        # What `_with_presence` would add to a step's info, made once for speed.
+        info_keys = self._batch.blank_outcome().columns(self._batch.reading_keys)
+        self._presence_keys = [f"_{key}" for key in info_keys]
+        self._all_present = np.ones((len(self._presence_keys), self.num_envs), dtype=bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start new episodes, in all copies or in those of ``options["reset_mask"]``."""
+        """Start new episodes, in all copies or in those of ``options["reset_mask"]``.
+
+        Args:
+            seed: one seed for each copy, or a number s, which gives copy i the seed s + i.
+            options: the single environment's options, and a boolean "reset_mask".
+
+        Returns:
+            The observations of all the copies, and ``info``.
+        """
         options = dict(options or {})
-        mask = np.asarray(options.pop("reset_mask", self._everyone))
+        all_copies = np.ones(self.num_envs, dtype=bool)
+        mask = np.asarray(options.pop("reset_mask", all_copies))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"options['reset_mask'] must be a boolean array of shape ({self.num_envs},).")
         if not mask.all():
             self._batch.require_started()
+
         chosen = np.flatnonzero(mask)
         self._seed(seed, chosen)
         self._batch.restart(chosen, options)
+
         outcome = self._batch.outcome_at_rest()
-        return outcome.observations, _with_presence(outcome.columns(self._batch.reading_keys), mask)
+        info = outcome.columns(self._batch.reading_keys)
+        return outcome.observations, _with_presence(info, mask)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
-        """Take one action in each copy."""
+        """Take one action in each copy.
+
+        Returns:
+            The observations, the rewards, whether each episode is terminated, whether it is truncated, and ``info``,
+            which has the single environment's entries as arrays.
+        """
         batch = self._batch
         if self.autoreset_mode == AutoresetMode.DISABLED and batch.episodes.ended.any():
+            ended = np.flatnonzero(batch.episodes.ended)
             raise ResetNeeded(
-                f"Environments {np.flatnonzero(batch.episodes.ended)[:10].tolist()} have ended, and autoreset "
+                f"Environments {ended[:_MOST_COPIES_NAMED].tolist()} have ended, and autoreset "
                 "is disabled: call reset(options={'reset_mask': terminated | truncated})."
             )
         self._follow_generator()
+
         outcome = batch.step(actions)
+
         info: dict[str, Any] = outcome.columns(batch.reading_keys)
-        info.update(zip(self._marks, self._all_present.copy(), strict=False))  # `_with_presence`, in one copy.
+        info.update(zip(self._presence_keys, self._all_present.copy(), strict=False))
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             info |= self._restart_ended(outcome)
         return outcome.observations, outcome.rewards, outcome.terminated, outcome.truncated, info
 
     def _restart_ended(self, outcome: StepResults) -> dict[str, Any]:
-        """Start new episodes within the step, and return what ``info`` keeps of the old ones."""
+        """Start a new episode wherever the step has ended one, and show its first state in ``outcome``.
+
+        Return the entries of ``info`` that keep the end of the old episodes: "final_obs" and "final_info".
+        """
         ended = outcome.terminated | outcome.truncated
         chosen = np.flatnonzero(ended)
         if not chosen.size:
             return {}
-        observations = np.full(self.num_envs, None, dtype=object)
-        for index, observation in zip(chosen, outcome.observations[chosen], strict=True):
-            observations[index] = observation
-        final = {}
+
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for unit, observation in zip(chosen, outcome.observations[chosen], strict=True):
+            final_observations[unit] = observation
+        final_info = {}
         for name, column in outcome.columns(self._batch.reading_keys).items():
-            final[name] = np.zeros_like(column)
-            final[name][chosen] = column[chosen]
+            final_info[name] = np.zeros_like(column)
+            final_info[name][chosen] = column[chosen]
+
         self._batch.restart(chosen)
         self._batch.show(outcome)
-        return _with_presence({"final_obs": observations, "final_info": _with_presence(final, ended)}, ended)
+
+        entries = {"final_obs": final_observations, "final_info": _with_presence(final_info, ended)}
+        return _with_presence(entries, ended)
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""
@@ -125,8 +176,10 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
 
     def render(self) -> tuple[Frame, ...] | None:
         """Each copy's latest steps as text or as a picture, by the ``render_mode``."""
+        if not self.render_mode:
+            return None
         frames = tuple(self._batch.render(unit, self.render_mode) for unit in range(self.num_envs))
-        return frames if self.render_mode else None  # type: ignore[return-value]
+        return frames  # type: ignore[return-value]
 
     def _follow_generator(self) -> None:
         """Give every copy a new stream of draws if ``np_random`` has been assigned."""
@@ -136,26 +189,44 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
                 self._batch.seed(unit, self.np_random)
 
     def _seed(self, seed: int | Sequence[int | None] | None, chosen: NDArray[np.intp]) -> None:
-        seeds: Sequence[int | None]
+        """Give the chosen copies the streams that `reset`'s ``seed`` asks for.
+
+        A copy without a seed keeps its stream, or takes one from ``np_random`` if it has none yet.
+        """
         self._follow_generator()
-        if isinstance(seed, int | np.integer):
+
+        seeds: Sequence[int | None]
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seeds = range(seed, seed + self.num_envs)
         else:
-            seeds = [None] * self.num_envs if seed is None else seed
+            seeds = seed
         if len(seeds) != self.num_envs:
             raise InputError(f"Expected {self.num_envs} seeds, one for each environment, not {len(seeds)}.")
+
         if len(chosen) == self.num_envs and None not in seeds:
             self._batch.note_seed(list(seeds))
         for unit in chosen.tolist():
-            own = seeds[unit]
-            if own is not None:
-                self._batch.seed(unit, seeding.np_random(int(own))[0])
+            unit_seed = seeds[unit]
+            if unit_seed is not None:
+                generator, _ = seeding.np_random(int(unit_seed))
+                self._batch.seed(unit, generator)
             elif not self._batch.seeded[unit]:
                 self._batch.seed(unit, self.np_random)
         self._stream_source = self._np_random
 
 
-def _with_presence(columns: dict[str, Any], present: Bools) -> dict[str, Any]:
-    """Gymnasium marks under "_name" the environments for which "name" is given."""
-    return columns | {f"_{name}": present.copy() for name in columns}
+def _checked_autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
+    """The mode that a user gave as a member of `AutoresetMode` or as its value."""
+    try:
+        return AutoresetMode(given)
+    except ValueError:
+        modes = [mode.value for mode in AutoresetMode]
+        raise InputError(f"autoreset_mode must be one of {modes}, not {given!r}.") from None
+
+
+def _with_presence(info: dict[str, Any], present: Bools) -> dict[str, Any]:
+    """``info`` with Gymnasium's masks added: "_name" says for which copies the entry "name" is given."""
+    return info | {f"_{name}": present.copy() for name in info}

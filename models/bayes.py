@@ -29,7 +29,7 @@ _LONGEST_STRIDE = 64  # Periods of a path that are worked out in one product. Mo
 _LOG_OF_NOTHING = -1e300  # Stands in for log(0), since -inf less -inf is not a number.
 
 
-# One belief. Terms are added in a fixed order, as the compiled filter adds them, so a seed gives one trajectory.
+# For the environments. Terms are added in a fixed order, as in the compiled filter, so a seed gives one trajectory.
 
 
 def updated_belief(table: ActionTable, belief: Floats, move: Move, reading: int, signal: int) -> Floats:
@@ -55,6 +55,17 @@ def updated_belief(table: ActionTable, belief: Floats, move: Move, reading: int,
     return updated
 
 
+def after_waiting_in_order(table: ActionTable, beliefs: Floats) -> tuple[Floats, Floats]:
+    """Eq. (1) for (K+1, n, m) beliefs, n at each repair count, with the same last bits as `updated_belief`.
+
+    Returns the beliefs after an unseen period without failure, and the (K+1, n) chances of surviving that period.
+    A belief is all zero if failure was certain.
+    """
+    masses = ordered_product(beliefs, table.wear[:, None])
+    chances = masses.cumsum(axis=-1)[..., -1]
+    return _divided(masses, chances[..., None]), chances
+
+
 # Batches, with a row for each belief.
 
 
@@ -63,7 +74,11 @@ def normalised(masses: Floats) -> Floats:
 
     Each row is divided by its own sum, since Eq. (1)'s division by 1 - hazard would multiply rounding error.
     """
-    sums = masses.sum(axis=-1, keepdims=True)
+    return _divided(masses, masses.sum(axis=-1, keepdims=True))
+
+
+def _divided(masses: Floats, sums: Floats) -> Floats:
+    """Each row of masses over its given sum, without negligible entries. A row with no mass stays all zero."""
     beliefs: Floats = masses / np.where(sums > 0, sums, 1.0)
     beliefs[beliefs < NEGLIGIBLE] = 0.0
     return beliefs

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair.envs.compiled.batch import Batch, StepResults
+from limited_repair.envs.compiled.batch import Batch
+from limited_repair.envs.compiled.results import StepResults
 from limited_repair.envs.draws import STRIDE, uniforms_at
 from limited_repair.models import UnitModel
 
@@ -17,13 +18,14 @@ from .sightings import Shown
 
 
 def new_batch(model: UnitModel, size: int, formulation: Formulation, restart_ended: bool, recorded: bool) -> Batch:
-    """A plain `Batch` wherever that will do, since it is several times faster."""
-    kind = AidedBatch if formulation.needs_aids(model) else Batch
-    return kind(model, size, formulation, restart_ended, recorded)
+    """An `AidedBatch` if the formulation needs one, and else a plain `Batch`, which is several times faster."""
+    if formulation.needs_aids(model):
+        return AidedBatch(model, size, formulation, restart_ended, recorded)
+    return Batch(model, size, formulation, restart_ended, recorded)
 
 
 class AidedBatch(Batch):
-    """A `Batch` that heeds all of its `Formulation`."""
+    """A `Batch` that also gives the observations, rewards and exploring starts that its `Formulation` asks for."""
 
     def __init__(
         self, model: UnitModel, size: int, formulation: Formulation, restart_ended: bool, recorded: bool
@@ -32,44 +34,73 @@ class AidedBatch(Batch):
         self._aids = Aids(model, formulation, self.size)
 
     def note_seed(self, seed: object) -> None:
+        """Pass the seed of a reset on to the aids."""
         self._aids.note_seed(seed)
 
     def restart(self, chosen: Ints, options: Mapping[str, Any] | None = None) -> None:
-        exploring = self.units["explores"][chosen] = False if options else self._aids.explorers(chosen, self._draw)
+        """Start a new episode for the chosen units. Unless ``options`` give their state, some may explore."""
+        if options:
+            explorers = np.zeros(len(chosen), dtype=bool)
+            started_new = np.zeros(len(chosen), dtype=bool)
+        else:
+            explorers = self._aids.draw_explorers(chosen, self._next_uniforms)
+            started_new = ~explorers
+
+        self.units["explores"][chosen] = explorers
         super().restart(chosen, options)
-        self._aids.restart(chosen, self.levels[chosen], not options and ~np.asarray(exploring))
+        self._aids.restart(chosen, self.levels[chosen], started_new)
 
     def outcome_at_rest(self) -> StepResults:
+        """The present state, with the formulation's observations, as the outcome of a step that did nothing."""
         outcome = self.zero_outcome()
         super().show(outcome)
-        return self._observed(outcome)
+        return self._with_aided_observations(outcome)
 
     def show(self, outcome: StepResults) -> None:
-        plain = outcome._replace(observations=self.blank_outcome().observations)
-        super().show(plain)
-        outcome.observations[:] = self._aids.observe(plain.observations)
+        """Write the present state into an ``outcome`` that has the formulation's observations."""
+        # The kernels write default observations, whose width may differ, so they get an array of their own.
+        plain_outcome = outcome._replace(observations=self.blank_outcome().observations)
+        super().show(plain_outcome)
+        outcome.observations[:] = self._aids.observe(plain_outcome.observations)
 
     def step(self, actions: object) -> StepResults:
-        restarting = np.flatnonzero(self.episodes.ended & self._restart_ended)
+        """Take the plain step, and then put in the aids' rewards, ends of episodes, starts and observations."""
+        restarting = np.flatnonzero(self.episodes.ended & self.restart_ended)
         outcome = super().step(actions)
-        step = outcome.columns()
-        charges = Charges(step["cost"], step["expected_cost"], step["elapsed"], step["failed"])
+
+        charges = Charges(
+            paid=outcome.costs,
+            expected=outcome.expected_costs,
+            elapsed=outcome.elapsed,
+            failed=outcome.failed,
+        )
         outcome.rewards[:] = self._aids.step(shown_by(self, outcome), charges, outcome.rewards)
-        ended = self._aids.ended_by_discount(step["elapsed"], self._draw)
-        outcome.terminated[ended] = self.episodes.ended[ended] = True
+
+        ended_by_discount = self._aids.draw_ends_by_discount(charges.elapsed, self._next_uniforms)
+        outcome.terminated[ended_by_discount] = True
+        self.episodes.ended[ended_by_discount] = True
+
         if restarting.size:  # The kernel has made them new, but some may have to explore.
             self.restart(restarting)
             super().show(outcome)
-        return self._observed(outcome)
+        return self._with_aided_observations(outcome)
 
-    def _observed(self, outcome: StepResults) -> StepResults:
+    def _with_aided_observations(self, outcome: StepResults) -> StepResults:
+        """The outcome, with the formulation's observations in place of its default ones."""
         return outcome._replace(observations=self._aids.observe(outcome.observations))
 
-    def _draw(self, chosen: Ints) -> Floats:
+    def _next_uniforms(self, chosen: Ints) -> Floats:
+        """Advance the chosen units' streams, and return the next number of each."""
         self.units["stream"][chosen] += STRIDE
         return uniforms_at(self.units["stream"][chosen])
 
 
 def shown_by(batch: Batch, outcome: StepResults) -> Shown:
-    """What the batch's latest step showed."""
-    return Shown(batch.units["move"].astype(np.int64), *batch.readings(), outcome.columns()["failed"])
+    """What the batch's latest step showed. ``outcome`` is that step's."""
+    readings, signals = batch.readings()
+    return Shown(
+        moves=batch.units["move"].astype(np.int64),
+        readings=readings,
+        signals=signals,
+        failed=outcome.failed,
+    )

@@ -14,6 +14,9 @@ from limited_repair.models.dynamics import do_nothing_rate
 from .formulation import RUNNING, Formulation
 from .shaping import expected_falls
 
+# The own cost rate averages over about this share of the steps so far, so it forgets the learner's early policies.
+_REMEMBERED_SHARE = 0.25
+
 
 class Charges(NamedTuple):
     """What one step cost, with an entry for each unit."""
@@ -25,13 +28,16 @@ class Charges(NamedTuple):
 
 
 @dataclass
-class _Running:
+class _RunningTotals:
     """What the own cost rate and the running scale have gathered so far."""
 
     steps: int = 0
     cost: float = 0.0
+    """The sum of the costs, in which older steps weigh less."""
     periods: float = 0.0
+    """The sum of the periods, with the same weights."""
     reward_norm: float = 0.0
+    """The square root of the sum, over the steps, of the units' mean squared reward."""
 
 
 class Rewards:
@@ -42,71 +48,113 @@ class Rewards:
     """
 
     def __init__(self, model: UnitModel, formulation: Formulation) -> None:
-        self._model, self._formulation = model, formulation
-        self.discount = (formulation.cycle and model.discount) or 1.0
-        self._falls = expected_falls(model, self.discount) if formulation.shaping else None
+        self._model = model
+        self._formulation = formulation
+        self.discount = 1.0  # Only a cycle heeds the model's discount.
+        if formulation.cycle and model.discount:
+            self.discount = model.discount
+
+        self._expected_falls = expected_falls(model, self.discount) if formulation.shaping else None
         # No good policy costs more than doing nothing, so a learner's first blunders need not raise the rate.
         self._highest_rate = do_nothing_rate(model) if formulation.expected_costs else math.inf
-        self._discounted_costs: Floats | None = None
+        self._discounted_costs: Floats | None = None  # (moves, m).
         if self.discount < 1 and formulation.expected_costs:
-            self._discounted_costs = np.array([model.table.expected_cost(m, self.discount) for m in all_moves(model)])
-        self._running = _Running()
-        self._seed: object = None
-        self._when_seeded = _Running(), formulation.cost_rate
+            costs = [model.table.expected_cost(move, self.discount) for move in all_moves(model)]
+            self._discounted_costs = np.array(costs)
+
+        self._totals = _RunningTotals()
+        self._latest_seed: object = None
+        self._totals_when_seeded = _RunningTotals()
+        self._rate_when_seeded = formulation.cost_rate
 
     def note_seed(self, seed: object) -> None:
-        """A reset with the latest seed once more takes the running figures back to where they were then.
+        """Take note of a reset's seed. If it repeats the latest, put the running totals back to where they were then.
 
         So the same seed and actions give the same rewards. Any other seed leaves them, since a learner that seeds each
         of its episodes anew must still follow its own cost.
         """
-        if seed != self._seed:
-            self._seed = seed
-            self._when_seeded = replace(self._running), self._formulation.cost_rate
+        if seed != self._latest_seed:
+            self._latest_seed = seed
+            self._totals_when_seeded = replace(self._totals)
+            self._rate_when_seeded = self._formulation.cost_rate
             return
-        running, rate = self._when_seeded
-        self._running = replace(running)
-        if self._formulation.follows_own_cost:
-            self._formulation.cost_rate = rate
 
-    def __call__(self, before: Observations, moves: Ints, charges: Charges, from_new: Bools) -> Floats:
-        """``before`` has the default observations. Only episodes that began ``from_new`` tell the learner's cost."""
-        rules = self._formulation
-        self._running.steps += 1
-        costs, periods = self._discounted(before, moves, charges)
-        rewards = rules.cost_rate * periods - costs
-        if self._falls is not None:
-            rewards += self._mean(before, self._falls[moves])
-        if rules.follows_own_cost:
-            self._follow_own_cost(float(costs @ from_new), float(periods @ from_new))
-        scale = self._running_scale(rewards) if rules.reward_scale == RUNNING else float(rules.reward_scale)
+        self._totals = replace(self._totals_when_seeded)
+        if self._formulation.follows_own_cost:
+            self._formulation.cost_rate = self._rate_when_seeded
+
+    def __call__(self, before: Observations, moves: Ints, charges: Charges, started_new: Bools) -> Floats:
+        """Return each unit's reward for one step, and update the own cost rate and the running scale.
+
+        Args:
+            before: the default observations from before the step.
+            moves: each unit's move, as a place in `all_moves`.
+            charges: what the step cost.
+            started_new: whether each unit began its episode as a new one. Only those tell the learner's cost.
+        """
+        formulation = self._formulation
+        self._totals.steps += 1
+
+        costs, periods = self._costs_and_periods(before, moves, charges)
+        rewards = formulation.cost_rate * periods - costs
+        if self._expected_falls is not None:
+            rewards += self._mean_under_beliefs(before, self._expected_falls[moves])
+
+        if formulation.follows_own_cost:
+            total_cost = float(costs @ started_new)
+            total_periods = float(periods @ started_new)
+            self._update_own_cost_rate(total_cost, total_periods)
+
+        if formulation.reward_scale == RUNNING:
+            scale = self._update_running_scale(rewards)
+        else:
+            scale = float(formulation.reward_scale)
         return np.asarray(rewards / scale)
 
-    def _discounted(self, before: Observations, moves: Ints, charges: Charges) -> tuple[Floats, Floats]:
-        """The step's cost and periods, as they count at its start. A failure's cost falls a period later."""
+    def _costs_and_periods(self, before: Observations, moves: Ints, charges: Charges) -> tuple[Floats, Floats]:
+        """The cost that each unit is charged and the periods for which it earns, discounted to the step's start."""
         discount = self.discount
         if discount == 1:
-            return charges.expected if self._formulation.expected_costs else charges.paid, charges.elapsed.astype(float)
-        periods = (1 - discount**charges.elapsed) / (1 - discount)
+            costs = charges.expected if self._formulation.expected_costs else charges.paid
+            return costs, charges.elapsed.astype(float)
+
+        periods = (1 - discount**charges.elapsed) / (1 - discount)  # 1 + b + b^2 + ..., with a term for each.
         if self._discounted_costs is not None:
-            return self._mean(before, self._discounted_costs[moves]), periods
-        return charges.paid - (1 - discount) * self._model.table.failure_cost * charges.failed, periods
+            costs = self._mean_under_beliefs(before, self._discounted_costs[moves])
+        else:
+            # A failure's cost falls a period later, so it counts for less than was paid.
+            saving_per_failure = (1 - discount) * self._model.table.failure_cost
+            costs = charges.paid - saving_per_failure * charges.failed
+        return costs, periods
 
-    def _mean(self, observations: Observations, by_level: Floats) -> Floats:
-        return np.asarray(np.einsum("nl,nl->n", observations[:, : self._model.levels], by_level))
+    def _mean_under_beliefs(self, observations: Observations, by_level: Floats) -> Floats:
+        """(n,): the mean of each row of the (n, m) values ``by_level``, under the belief in that row's observation."""
+        beliefs = observations[:, : self._model.levels]
+        return np.asarray(np.einsum("nl,nl->n", beliefs, by_level))
 
-    def _follow_own_cost(self, cost: float, periods: float) -> None:
-        """Dinkelbach's method (1967): the best policy at a rate is optimal only if the rate is its own cost."""
-        running = self._running
-        kept = 1 - 1 / min(self._formulation.rate_memory, 1 + running.steps / 4)
-        running.cost = kept * running.cost + cost
-        running.periods = kept * running.periods + periods
-        if running.periods:
-            self._formulation.cost_rate = min(running.cost / running.periods, self._highest_rate)
+    def _update_own_cost_rate(self, cost: float, periods: float) -> None:
+        """Add one step's total cost and periods to their moving sums, and make the cost rate the ratio of those.
 
-    def _running_scale(self, rewards: Floats) -> float:
-        """The root mean square of all rewards so far. It has no fixed epsilon, so the unit of cost cannot matter."""
-        peak = float(np.abs(rewards).max()) or 1.0
-        running = self._running
-        running.reward_norm = math.hypot(running.reward_norm, peak * math.sqrt(np.mean((rewards / peak) ** 2)))
-        return running.reward_norm / math.sqrt(running.steps) or 1.0
+        This is Dinkelbach's method (1967): the best policy at a rate is optimal only if the rate is its own cost.
+        """
+        totals = self._totals
+        remembered_steps = min(self._formulation.rate_memory, 1 + totals.steps * _REMEMBERED_SHARE)
+        decay = 1 - 1 / remembered_steps
+        totals.cost = decay * totals.cost + cost
+        totals.periods = decay * totals.periods + periods
+        if totals.periods:
+            self._formulation.cost_rate = min(totals.cost / totals.periods, self._highest_rate)
+
+    def _update_running_scale(self, rewards: Floats) -> float:
+        """Add one step's rewards, and return the root mean square of all so far, or 1 while that is 0.
+
+        It has no fixed epsilon, so the unit of cost cannot matter.
+        """
+        # Dividing by the largest first keeps the squares from overflowing or underflowing.
+        largest = float(np.abs(rewards).max()) or 1.0
+        step_root_mean_square = largest * math.sqrt(np.mean((rewards / largest) ** 2))
+
+        totals = self._totals
+        totals.reward_norm = math.hypot(totals.reward_norm, step_root_mean_square)
+        root_mean_square = totals.reward_norm / math.sqrt(totals.steps)
+        return root_mean_square or 1.0

@@ -1,8 +1,18 @@
-"""The hidden half of a step for many units: the first two paragraphs of the plain environment's `step`.
+"""The hidden half of a step for many units: all of the plain environment's `step` that needs no belief.
 
-Each loop is short, free of unpredictable branches and indexed by unsigned integers, for speed. The loops that touch
-only flat arrays are kept apart from those that look things up, so that the compiler can use vector instructions for
-them.
+`bayes_filter.step` and `path_table.step` call these kernels in the order in which they stand here:
+
+    `step` in envs/single.py                 here
+    ------------------------                 ----
+    self._checked(action)                    check_actions
+    node.moves[action], move.cost[level]     choose_move
+    every draw(...)                          make_draws
+    the operating cost, and `failed`         run_period
+    the failure's cost, and the reward       settle
+    `terminated` and `truncated`             _advance_episodes
+
+The loops that touch only flat arrays are kept apart from those that look things up, so that the compiler can use vector
+instructions for them.
 """
 
 from typing import Any
@@ -14,152 +24,168 @@ from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.envs.draws import STRIDE
 
 from .draws import guided_pick, uniform
-from .packed_table import LEVEL, Episodes, PackedTable, Records
-
-REWARD, COST, EXPECTED_COST = range(3)  # The rows of an outcome's amounts,
-ELAPSED, HIDDEN_LEVEL, READING, MONITOR_READING = range(4)  # of its counts,
-TERMINATED, TRUNCATED, FAILED = range(3)  # and of its events.
-
-RULES = np.dtype(
-    [(name, "f8") for name in ("cost_rate", "failure_cost")]
-    + [(name, "i8") for name in ("horizon", "max_steps", "downtime")]
-    + [(name, "?") for name in ("cycle", "expected_costs", "restart_ended")],
-    align=True,
-)
-
-unsigned = np.uint64
+from .packed_table import PackedTable
+from .results import COST, EXPECTED_COST, FAILED, HIDDEN_LEVEL, REWARD, TERMINATED, TRUNCATED, StepResults
+from .results import ELAPSED as ELAPSED
+from .state import LEVEL_SLOT, Episodes, Records, unsigned
 
 
 @in_place_kernel
-def take_actions(rule: Any, episodes: Episodes, actions: Ints, count: int, columns: Ints) -> bool:
-    """Write each unit's column of `PackedTable.move_of`. The result is False if one of the actions is none."""
-    highest, restarting, ended = unsigned(0), rule["restart_ended"], episodes.ended
+def check_actions(rules: Any, episodes: Episodes, actions: Ints, action_count: int, choices: Ints) -> bool:
+    """Return whether all the actions are valid, and write each unit's column of `PackedTable.move_numbers`.
+
+    That column, its *choice*, is its action, or else the last column if the unit is due to start a new episode.
+    """
+    restart_ended = rules["restart_ended"]
+    ended = episodes.ended
+    highest_action = unsigned(0)
     for index in range(unsigned(len(actions))):
         action = np.int64(actions[index])
-        highest = max(highest, unsigned(action))
-        columns[index] = count if restarting & ended[index] else action
-    return bool(highest < unsigned(count))
+        highest_action = max(highest_action, unsigned(action))  # A negative action wraps round to a huge one.
+        restarts = restart_ended & ended[index]
+        choices[index] = action_count if restarts else action
+    return bool(highest_action < unsigned(action_count))
 
 
 @inline_kernel
-def choose_move(layout: PackedTable, unit: Any, column: Any) -> Any:
-    """Look up the unit's move. The result is its number and its price."""
-    unit["move"] = move = layout.move_of[unit["situation"], column]
-    return move, layout.prices[move, unit["slots"][LEVEL]]
-
-
-@inline_kernel
-def _draw(layout: PackedTable, unit: Any, draw: Any) -> None:
-    level, stream = unit["slots"][draw["source"]], unit["stream"]
-    outcome = guided_pick(layout.edges, layout.guide, unsigned(draw["first_row"] + level), stream + STRIDE)
-    unit["slots"][draw["target"]] = outcome
-    unit["stream"] = stream + STRIDE * unsigned(draw["random"] & (level != len(layout.operating)))
+def choose_move(packed: PackedTable, unit: Any, choice: Any) -> Any:
+    """Look up the move that a unit's choice makes, and note it in the unit. Return its number and its price."""
+    move = packed.move_numbers[unit["situation"], choice]
+    unit["move"] = move
+    price = packed.prices[move, unit["slots"][LEVEL_SLOT]]
+    return move, price
 
 
 @in_place_kernel
-def make_draws(layout: PackedTable, units: Records, listed: Ints) -> None:
-    """Make each unit's first draw, and then the rest for the few that have more. ``listed`` is room to list those."""
-    count = unsigned(0)
-    for index in range(unsigned(len(units))):
-        first = layout.draws[0, units[index]["move"]]
-        _draw(layout, units[index], first)
-        listed[count], count = index, count + unsigned(first["more"])
-    for turn in range(unsigned(1), unsigned(len(layout.draws))):
-        for place in range(count):
-            unit = units[unsigned(listed[place])]
-            _draw(layout, unit, layout.draws[turn, unit["move"]])
+def make_draws(packed: PackedTable, units: Records, unfinished: Ints) -> None:
+    """Make all the draws of each unit's move, and leave the outcomes in its slots.
 
-
-@inline_kernel
-def run_period(layout: PackedTable, unit: Any, move: Any, index: Any, outcome: Any) -> Any:
-    """Charge the period and move the level on, leaving a failure for `settle`.
-
-    The result is whether the unit survived, and its new level.
+    Most moves have one draw. So the first loop makes every unit's first, and lists the few that have more in the
+    scratch array ``unfinished``. The second loop visits only those.
     """
-    _, _, amounts, counts, events = outcome
-    amounts[COST, index] += move["periods_run"] * layout.operating[unit["slots"][LEVEL]]
-    survived = unit["slots"][move["level_slot"]] != len(layout.operating)
-    level = survived * np.int64(unit["slots"][move["level_slot"]])
-    counts[ELAPSED, index], counts[HIDDEN_LEVEL, index] = move["elapsed"], level + 1
-    events[TERMINATED, index], events[FAILED, index] = move["ends_cycle"], not survived
-    return survived, level
+    unfinished_count = unsigned(0)
+    for index in range(unsigned(len(units))):
+        first_draw = packed.draws[0, units[index]["move"]]
+        _make_draw(packed, units[index], first_draw)
+        # An append without a branch: the entry is overwritten unless the count moves past it.
+        unfinished[unfinished_count] = index
+        unfinished_count += unsigned(first_draw["one_of_several"])
+
+    for turn in range(unsigned(1), unsigned(len(packed.draws))):
+        for place in range(unfinished_count):
+            unit = units[unsigned(unfinished[place])]
+            _make_draw(packed, unit, packed.draws[turn, unit["move"]])
+
+
+@inline_kernel
+def _make_draw(packed: PackedTable, unit: Any, draw: Any) -> None:
+    """Draw from the matrix's row for the level in the draw's source slot, and put the outcome in its target slot."""
+    level = unit["slots"][draw["source_slot"]]
+    stream = unit["stream"]
+    row = unsigned(draw["first_row"] + level)
+    unit["slots"][draw["target_slot"]] = guided_pick(packed.edges, packed.guide, row, stream + STRIDE)
+
+    # The plain environment uses no random number for a renewal, or for the signal of a unit that has failed.
+    failed_level = len(packed.operating)
+    numbers_used = unsigned(draw["random"] & (level != failed_level))  # 0 or 1.
+    unit["stream"] = stream + STRIDE * numbers_used
+
+
+@inline_kernel
+def run_period(packed: PackedTable, unit: Any, move: Any, index: Any, outcome: StepResults) -> Any:
+    """Add one unit's operating cost, if its move runs a period, and write what its draws came to into ``outcome``.
+
+    Return whether the unit survived, and its next level, which the caller must store. A failure's cost and downtime
+    are left for `settle`.
+    """
+    operating_cost = packed.operating[unit["slots"][LEVEL_SLOT]]
+    outcome.amounts[COST, index] += move["periods_run"] * operating_cost
+
+    failed_level = len(packed.operating)
+    drawn_level = np.int64(unit["slots"][move["final_level_slot"]])
+    survived = drawn_level != failed_level
+    next_level = drawn_level if survived else 0  # A unit that fails is renewed.
+
+    outcome.counts[ELAPSED, index] = move["elapsed"]
+    outcome.counts[HIDDEN_LEVEL, index] = next_level + 1
+    outcome.events[TERMINATED, index] = move["ends_cycle"]  # `_advance_episodes` completes this.
+    outcome.events[FAILED, index] = not survived
+    return survived, next_level
 
 
 @in_place_kernel
-def settle(rule: Any, episodes: Episodes, amounts: Floats, counts: Ints, events: Records) -> None:
-    """Charge the failures, give the rewards and move the episodes on."""
-    size, failed = unsigned(amounts.shape[1]), events[FAILED]
-    costs, elapsed, failure_cost, downtime = amounts[COST], counts[ELAPSED], rule["failure_cost"], rule["downtime"]
+def settle(rules: Any, episodes: Episodes, amounts: Floats, counts: Ints, events: Records) -> None:
+    """Finish a step's `StepResults`: add each failure's cost and downtime, give the rewards, and end episodes."""
+    size = unsigned(amounts.shape[1])
+    costs = amounts[COST]
+    elapsed = counts[ELAPSED]
+    failed = events[FAILED]
+
+    failure_cost = rules["failure_cost"]
+    downtime = rules["downtime"]
     for index in range(size):
         costs[index] += failure_cost if failed[index] else 0.0
         elapsed[index] += downtime if failed[index] else 0
-    rewards, rate = amounts[REWARD], rule["cost_rate"]
-    charged = amounts[EXPECTED_COST if rule["expected_costs"] else COST]
+
+    rewards = amounts[REWARD]
+    cost_rate = rules["cost_rate"]
+    charged = amounts[EXPECTED_COST if rules["expected_costs"] else COST]
     for index in range(size):
-        rewards[index] = rate * elapsed[index] - charged[index]
-    _move_episodes_on(rule, episodes, elapsed, events)
+        rewards[index] = cost_rate * elapsed[index] - charged[index]
+
+    _advance_episodes(rules, episodes, elapsed, events)
 
 
 @in_place_kernel
-def _move_episodes_on(rule: Any, episodes: Episodes, elapsed: Ints, events: Records) -> None:
-    size, terminated, truncated, failed = unsigned(len(elapsed)), events[TERMINATED], events[TRUNCATED], events[FAILED]
-    (periods, steps, ended), restarting = episodes, rule["restart_ended"]
-    cycle, horizon, max_steps = rule["cycle"], rule["horizon"], rule["max_steps"]
+def _advance_episodes(rules: Any, episodes: Episodes, elapsed: Ints, events: Records) -> None:
+    """Count the step and its periods towards each unit's episode, and mark the episodes that it ends.
+
+    On entry, the row TERMINATED of ``events`` says whether the unit's move ends a renewal cycle.
+    """
+    size = unsigned(len(elapsed))
+    periods, steps, ended = episodes
+    terminated = events[TERMINATED]
+    truncated = events[TRUNCATED]
+    failed = events[FAILED]
+
+    restart_ended = rules["restart_ended"]
+    horizon = rules["horizon"]
+    max_steps = rules["max_steps"]
     for index in range(size):
-        going_on = not (restarting & ended[index])
-        period, step = going_on * periods[index] + elapsed[index], going_on * (steps[index] + 1)
-        periods[index], steps[index], truncated[index] = period, step, (period >= horizon) | (step >= max_steps)
+        period_count = periods[index] + elapsed[index]
+        step_count = steps[index] + 1
+        if restart_ended & ended[index]:  # This step only started a new episode.
+            period_count = 0
+            step_count = 0
+        periods[index] = period_count
+        steps[index] = step_count
+        truncated[index] = (period_count >= horizon) | (step_count >= max_steps)
+
+    episode_is_one_cycle = rules["cycle"]
     for index in range(size):
-        terminated[index] = cycle & (terminated[index] | failed[index])
+        cycle_ended = terminated[index] | failed[index]
+        terminated[index] = episode_is_one_cycle & cycle_ended
         ended[index] = terminated[index] | truncated[index]
 
 
-@inline_kernel
-def copy_rows(table: Records, units: Records, by_node: bool, copies: Records) -> None:
-    """Give each unit the table's row for its node, or for its situation.
-
-    Eight neighbouring entries take one machine instruction. So rows are copied eight entries at a time, and what spills
-    over into the next unit's row is then overwritten. The table's rows are padded for that.
-    """
-    width, flat, size = unsigned(copies.shape[1]), copies.reshape(-1), unsigned(len(units))
-    safe = size - min(size, unsigned(8))
-    for index in range(safe):
-        row, start = table[units[index]["node"] if by_node else units[index]["situation"]], unsigned(0)
-        while True:
-            entries = eight_of(row, start, unsigned(7))
-            for offset in range(8):
-                flat[index * width + start + unsigned(offset)] = entries[offset]
-            start += unsigned(8)
-            if start >= width:
-                break
-    for index in range(safe, size):
-        for entry in range(width):
-            copies[index, entry] = table[units[index]["node"] if by_node else units[index]["situation"], entry]
-
-
-@inline_kernel
-def eight_of(row: Records, first: Any, most: Any) -> Any:
-    """Eight entries from ``first`` on, as a tuple, which the compiler keeps in registers. Offsets stop at ``most``."""
-    return (
-        row[first],
-        row[first + min(unsigned(1), most)],
-        row[first + min(unsigned(2), most)],
-        row[first + min(unsigned(3), most)],
-        row[first + min(unsigned(4), most)],
-        row[first + min(unsigned(5), most)],
-        row[first + min(unsigned(6), most)],
-        row[first + min(unsigned(7), most)],
-    )
-
-
 @in_place_kernel
-def restart(units: Records, chosen: Ints, start: tuple[int, int], shape: tuple[int, int], explore: bool) -> None:
-    """Put the chosen units at the known ``start``, a repair count and a level, or at a random one if they explore."""
+def restart(
+    units: Records, chosen: Ints, start: tuple[int, int], levels: int, repair_counts: int, may_explore: bool
+) -> None:
+    """Put the chosen units at a known state: ``start``, which is a level and a repair count.
+
+    If they ``may_explore``, those that are marked as explorers draw one of the ``levels`` and then one of the
+    ``repair_counts`` instead. The state is left in the unit as its hidden level and its node.
+    """
     for index in chosen:
-        unit, (repairs, level) = units[index], start
-        if explore and unit["explores"]:
-            level = int(uniform(unit["stream"] + STRIDE) * shape[1])
-            repairs = int(uniform(unit["stream"] + STRIDE + STRIDE) * shape[0])
-            unit["stream"] += STRIDE + STRIDE
-        unit["slots"][LEVEL], unit["node"] = level, repairs * shape[1] + level
+        unit = units[index]
+        level, repairs = start
+        if may_explore and unit["explores"]:
+            unit["stream"] += STRIDE
+            level = int(uniform(unit["stream"]) * levels)
+            unit["stream"] += STRIDE
+            repairs = int(uniform(unit["stream"]) * repair_counts)
+
+        unit["slots"][LEVEL_SLOT] = level
+        unit["node"] = repairs * levels + level
         unit["spent"] = False

@@ -1,122 +1,205 @@
-"""Beliefs by look-up. With exact readings, a belief follows from the last known state and the periods since."""
+"""A step of many units, with beliefs by look-up. This needs a model whose readings are exact.
 
-from typing import Any, NamedTuple
+A belief then follows from the last known state and its *age*, which is the periods of unseen wear since. The beliefs
+that follow one known state are its *path*. All the paths are worked out beforehand, so a step only moves a unit from
+one row of their table to another. The rest of the step is in `hidden.py`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from limited_repair._utils.arrays import Floats, Ints, Observations, ordered_product
+from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.jit import in_place_kernel
 from limited_repair.envs.moves import all_moves
 from limited_repair.models import UnitModel
 from limited_repair.models.base import per_model
-from limited_repair.models.bayes import NEGLIGIBLE
+from limited_repair.models.bayes import after_waiting_in_order
 from limited_repair.models.beliefs import observe
 from limited_repair.models.table import EXACT, standing
 
 from . import hidden
-from .hidden import COST, EXPECTED_COST, unsigned
-from .packed_table import LEVEL, PackedTable, Records, packed_table_of, padded_rows
+from .packed_table import PackedTable, packed_table_of
+from .results import COST, EXPECTED_COST, StepResults
+from .rows import copy_rows, padded_rows
+from .state import LEVEL_SLOT, STANDINGS, BatchState, Records, unsigned
 
-_MAX_ENTRIES = 3_000_000
-_UNREACHED = 1e-18  # No draw is this unlikely.
+_MOST_ENTRIES = 3_000_000  # Of beliefs and expected costs. This bounds the table's memory, and the time to fill it.
+_UNREACHED = 1e-18  # Paths stop at an age that is reached with no more than this chance. No draw is so unlikely.
+_LEAST_AGES = 2  # A step that shows a level and then runs a period leads to age 1.
 
 
 class PathTable(NamedTuple):
-    """A row, or *node*, for each age, repair count and last known level, in that order. The last age lasts for good."""
+    """Every belief state that a unit can reach, each as one row, or *node*.
+
+    The node of a last known level is ``(age * (K + 1) + repairs) * m + level``. So node 0 is a new unit. The last age
+    stands for all later ones too.
+    """
 
     beliefs: Floats
+    """(nodes, m)."""
     observations: Observations
-    situations: NDArray[np.uint32]
+    """(nodes, the observation's size), as `padded_rows`."""
+    standing_rows: NDArray[np.uint32]
+    """(nodes,). See `STANDINGS`."""
     expected_costs: Floats
-    """(nodes, actions + 1), as the columns of `PackedTable.move_of`."""
-    states: int
-    """The number of nodes of one age."""
+    """(nodes, actions + 1): a step's expected cost, with the columns of `PackedTable.move_numbers`."""
+    nodes_per_age: int
 
 
 @per_model
 def path_table_of(model: UnitModel) -> PathTable | None:
-    """None for a noisy model, and where the table would be too large."""
-    paths = None if model.noisy else _follow_paths(model)
+    """The model's table of paths. It is None for a noisy model, and where the table would be too large."""
+    if model.noisy:
+        return None
+    paths = _beliefs_by_age(model)
     if paths is None:
         return None
-    ages, layers, levels, _ = paths.shape
-    beliefs, repairs = paths.reshape(-1, levels), np.tile(np.repeat(np.arange(layers), levels), ages)
-    situations = 3 * repairs + standing(beliefs, repairs, False)
-    (least, further), moves = (
-        model.table.expected_cost_terms(all_moves(model)),
-        packed_table_of(model).move_of[situations],
+
+    ages, repair_counts, levels, _ = paths.shape
+    beliefs = paths.reshape(-1, levels)
+    repairs_within_an_age = np.repeat(np.arange(repair_counts), levels)
+    repairs = np.tile(repairs_within_an_age, ages)
+    standing_rows = STANDINGS * repairs + standing(beliefs, repairs, spent=False)
+    return PathTable(
+        beliefs=beliefs,
+        observations=padded_rows(observe(model, beliefs, repairs)),
+        standing_rows=standing_rows.astype(np.uint32),
+        expected_costs=_expected_costs(model, beliefs, standing_rows),
+        nodes_per_age=repair_counts * levels,
     )
-    expected = least[moves] + sum(beliefs[:, [level]] * further[level, moves] for level in range(levels))
-    observations = padded_rows(observe(model, beliefs, repairs))
-    return PathTable(beliefs, observations, situations.astype(np.uint32), expected, layers * levels)
 
 
-def _follow_paths(model: UnitModel) -> Floats | None:
-    """(ages, K+1, m, m): Eq. (1) from each known state, until no unit is left or the beliefs stand still."""
-    wear, levels = model.table.wear, model.levels
-    most_ages = _MAX_ENTRIES // (len(wear) * levels * (levels + model.action_count))
-    if most_ages < 2:
+def _beliefs_by_age(model: UnitModel) -> Floats | None:
+    """(ages, K+1, m, m): the belief by age, repair count and last known level, or None if that takes too many ages.
+
+    Eq. (1) is applied again and again, until no unit has more than the chance `_UNREACHED` of surviving so long.
+    """
+    table = model.table
+    levels = model.levels
+    repair_counts = model.max_repairs + 1
+    entries_per_age = repair_counts * levels * (levels + model.action_count)
+    most_ages = _MOST_ENTRIES // entries_per_age
+    if most_ages < _LEAST_AGES:
         return None
-    paths, alive = [np.tile(np.eye(levels), (len(wear), 1, 1))], np.ones((len(wear), levels))
-    if model.table.monitor == EXACT:
+
+    known_beliefs = np.tile(np.eye(levels), (repair_counts, 1, 1))
+    paths = [known_beliefs]
+    if table.monitor == EXACT:  # Every period shows the level, so no belief ever ages.
         return np.array(paths)
-    if np.linalg.matrix_power(wear, most_ages).sum(axis=2).max() > _UNREACHED:
+
+    survival_to_the_limit = np.linalg.matrix_power(table.wear, most_ages).sum(axis=2)
+    if survival_to_the_limit.max() > _UNREACHED:
         return None
-    while alive.max() > _UNREACHED or len(paths) < 2:
-        survivors = ordered_product(paths[-1], wear[:, None])
-        totals = survivors.cumsum(axis=2)[..., -1:]
-        alive, beliefs = alive * totals[..., 0], survivors / np.where(totals > 0, totals, 1.0)
-        paths.append(np.where(beliefs < NEGLIGIBLE, 0.0, beliefs))
+
+    survival = np.ones((repair_counts, levels))
+    while survival.max() > _UNREACHED or len(paths) < _LEAST_AGES:
+        beliefs, period_survival = after_waiting_in_order(table, paths[-1])
+        survival = survival * period_survival
+        paths.append(beliefs)
     return np.array(paths)
 
 
+def _expected_costs(model: UnitModel, beliefs: Floats, standing_rows: Ints) -> Floats:
+    """`PathTable.expected_costs`. The levels' terms are added in order, as the plain environment adds them."""
+    least_costs, cost_remainders = model.table.expected_cost_terms(all_moves(model))
+    moves = packed_table_of(model).move_numbers[standing_rows]
+
+    expected_remainders = np.zeros(moves.shape)
+    for level in range(model.levels):
+        expected_remainders += beliefs[:, level, None] * cost_remainders[level, moves]
+    return np.asarray(least_costs[moves] + expected_remainders)
+
+
+# The two kernels that `Batch` calls.
+
+
 @in_place_kernel
-def step(layout: PackedTable, paths: PathTable, rules: Records, state: Any, actions: Ints, outcome: Any) -> bool:
-    """Take one action for each unit. If one of them is no action, nothing moves, and the result is False."""
-    (units, episodes, room), (observations, masks, amounts, counts, events) = state, outcome
-    if not hidden.take_actions(rules[0], episodes, actions, masks.shape[1], room):
+def step(
+    packed: PackedTable, paths: PathTable, rules: Records, state: BatchState, actions: Ints, outcome: StepResults
+) -> bool:
+    """Take one action for each unit, write the results into ``outcome``, and return True.
+
+    If any of the actions is invalid, nothing moves, and the result is False. ``rules`` holds one `RULES` record.
+    """
+    units, episodes, scratch = state
+    action_count = outcome.masks.shape[1]
+    choices = scratch
+    if not hidden.check_actions(rules[0], episodes, actions, action_count, choices):
         return False
-    _choose_moves(layout, paths, units, room, amounts)
-    hidden.make_draws(layout, units, room)
-    _move_along(layout, paths, units, outcome)
-    hidden.settle(rules[0], episodes, amounts, counts, events)
-    _copy_out(layout, paths, units, observations, masks)
+
+    # Pay for the actions, and draw all that happens to the hidden levels.
+    _choose_moves(packed, paths, units, choices, outcome.amounts)
+    hidden.make_draws(packed, units, scratch)
+
+    # Look up the beliefs that follow.
+    _run_periods(packed, paths, units, outcome)
+
+    hidden.settle(rules[0], episodes, outcome.amounts, outcome.counts, outcome.events)
+    _write_observations(packed, paths, units, outcome.observations, outcome.masks)
     return True
 
 
 @in_place_kernel
-def _choose_moves(layout: PackedTable, paths: PathTable, units: Records, columns: Ints, amounts: Floats) -> None:
-    for index in range(unsigned(len(units))):
-        unit, column = units[index], unsigned(columns[index])
-        amounts[COST, index] = hidden.choose_move(layout, unit, column)[1]
-        amounts[EXPECTED_COST, index] = paths.expected_costs[unit["node"], column]
-
-
-@in_place_kernel
-def _move_along(layout: PackedTable, paths: PathTable, units: Records, outcome: Any) -> None:
-    moves, states, nodes = layout.moves, paths.states, len(paths.situations)
+def show(packed: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records) -> None:
+    """Write each unit's observation and action mask without a step, and bring its standing up to date."""
     for index in range(unsigned(len(units))):
         unit = units[index]
-        move, older = moves[unit["move"]], np.int64(unit["node"]) + states
-        survived, level = hidden.run_period(layout, unit, move, index, outcome)
-        older -= states * (older >= nodes)
-        shown = np.int64(move["shown_node"]) + np.int64(unit["slots"][move["shown_slot"]])
-        node = unsigned((older + np.int64(move["shows"]) * (shown - older)) * survived)
-        unit["node"], unit["situation"], unit["slots"][LEVEL] = node, paths.situations[node], level
+        unit["situation"] = paths.standing_rows[unit["node"]]
+    _write_observations(packed, paths, units, observations, masks)
+
+
+# The parts of a step, in order.
 
 
 @in_place_kernel
-def show(layout: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records) -> None:
-    """Write each unit's observation and action mask."""
+def _choose_moves(packed: PackedTable, paths: PathTable, units: Records, choices: Ints, amounts: Floats) -> None:
+    """Look up each unit's move, and write its price and the step's expected cost under the unit's belief."""
     for index in range(unsigned(len(units))):
-        units[index]["situation"] = paths.situations[units[index]["node"]]
-    _copy_out(layout, paths, units, observations, masks)
+        unit = units[index]
+        choice = unsigned(choices[index])
+        _, price = hidden.choose_move(packed, unit, choice)
+        amounts[COST, index] = price
+        amounts[EXPECTED_COST, index] = paths.expected_costs[unit["node"], choice]
 
 
 @in_place_kernel
-def _copy_out(
-    layout: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records
+def _run_periods(packed: PackedTable, paths: PathTable, units: Records, outcome: StepResults) -> None:
+    """Pay for each unit's period, if one runs, and store its next node, standing row and hidden level."""
+    moves = packed.moves
+    nodes_per_age = paths.nodes_per_age
+    node_count = len(paths.standing_rows)
+    for index in range(unsigned(len(units))):
+        unit = units[index]
+        move = moves[unit["move"]]
+        node = np.int64(unit["node"])
+        survived, next_level = hidden.run_period(packed, unit, move, index, outcome)
+
+        # If the step shows nothing, the unit goes one age further along its path, as far as the table reaches.
+        older_node = node + nodes_per_age
+        if older_node >= node_count:
+            older_node = node
+
+        # If it shows a level, the unit joins that level's path.
+        shown_level = np.int64(unit["slots"][move["shown_slot"]])
+        shown_node = np.int64(move["first_shown_node"]) + shown_level
+
+        # This is `shown_node if shows_level else older_node`, without a branch, which mixed actions would slow down.
+        shows_level = np.int64(move["shows_level"])  # 0 or 1.
+        next_node = older_node + shows_level * (shown_node - older_node)
+        if not survived:
+            next_node = np.int64(0)  # A new unit.
+
+        unit["node"] = next_node
+        unit["situation"] = paths.standing_rows[unsigned(next_node)]
+        unit["slots"][LEVEL_SLOT] = next_level
+
+
+@in_place_kernel
+def _write_observations(
+    packed: PackedTable, paths: PathTable, units: Records, observations: Observations, masks: Records
 ) -> None:
-    hidden.copy_rows(paths.observations, units, True, observations)
-    hidden.copy_rows(layout.masks, units, False, masks)
+    """Copy each unit's observation and action mask out of the tables."""
+    copy_rows(paths.observations, units, True, observations)  # By node.
+    copy_rows(packed.masks, units, False, masks)  # By standing row.

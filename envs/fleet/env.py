@@ -8,19 +8,15 @@ from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Observations
 from limited_repair._utils.errors import InputError, whole_number
-from limited_repair.envs.base import (
-    METADATA,
-    RENDER_MODES,
-    reset_needed,
-    warn_of_unreachable_step_limit,
-    with_plain_argument,
-)
+from limited_repair.envs.base import METADATA
+from limited_repair.envs.checks import check_render_mode, reset_needed
 from limited_repair.envs.rendering import Frame
+from limited_repair.envs.specs import warn_of_unreachable_step_limit, with_plain_argument
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .process import FleetProcess, FleetStep
 from .rendering import CrewLog
-from .states import checked_actions
+from .states import checked_actions, observation_width
 
 
 class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
@@ -53,6 +49,20 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
         fleet: a built-in fleet's name, a fleet file's path or a `Fleet`.
         horizon: the periods in an episode, or None for no limit.
         render_mode: "ansi" or "rgb_array".
+
+    Example:
+        Twenty new units run for one period, and then all ask for a repair. The crew cannot serve them all.
+
+        >>> import gymnasium as gym
+        >>> import limited_repair as lr
+        >>> env = gym.make("LimitedRepairFleet-v0", fleet="fleet-20")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape
+        (20, 7)
+        >>> observation, reward, terminated, truncated, info = env.step([lr.Action.WAIT] * 20)
+        >>> observation, reward, terminated, truncated, info = env.step([lr.Action.MAINTAIN] * 20)
+        >>> info["work"], info["refused"]
+        (8.0, 18)
     """
 
     metadata = METADATA
@@ -60,17 +70,29 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
     def __init__(
         self, fleet: FleetLike = "fleet-100", horizon: int | None = 1000, *, render_mode: str | None = None
     ) -> None:
-        if render_mode is not None and render_mode not in RENDER_MODES:
-            raise InputError(f"render_mode must be one of {RENDER_MODES} or None, not {render_mode!r}.")
-        self.fleet, self.horizon, self.render_mode = load_fleet(fleet), horizon, render_mode
-        self.observation_space = gym.spaces.Box(0.0, 1.0, (self.fleet.size, self.fleet.levels + 2), dtype=np.float32)
+        check_render_mode(render_mode)
+        self.fleet = load_fleet(fleet)
+        self.horizon = horizon
+        self.render_mode = render_mode
+
+        shape = (self.fleet.size, observation_width(self.fleet))
+        self.observation_space = gym.spaces.Box(0.0, 1.0, shape, dtype=np.float32)
         self.action_space = gym.spaces.MultiDiscrete(self.fleet.action_counts)
-        self._process, self._started = FleetProcess(self.fleet), False
+
+        self._process = FleetProcess(self.fleet)
+        self._started = False
         self._log = CrewLog(self.fleet) if render_mode else None
-        self._stream_source: np.random.Generator | None = None
+        self._stream_source: np.random.Generator | None = None  # The generator that seeded the units' streams.
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Serve the requests as far as the crew can, and run one period."""
+        """Serve the requests as far as the crew can, and run one period.
+
+        Args:
+            action: one requested action for each unit.
+
+        Returns:
+            The observation, the reward, False for "terminated", whether the episode is truncated, and ``info``.
+        """
         period, truncated = self.run_period(action)
         cost = float(period.costs.sum())
         info = {
@@ -84,29 +106,41 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
         return self.observation(), -cost, False, truncated, info
 
     def run_period(self, action: Any) -> tuple[FleetStep, bool]:
-        """`step`, but with each unit's own figures, and whether the horizon is reached."""
+        """Take the same step as `step`, but give each unit's own figures.
+
+        Returns:
+            What happened, in arrays of shape (1, units), and whether the horizon is reached.
+        """
         self._require_started()
         actions = checked_actions(self.fleet, action)
         if self._stream_source is not self.np_random:  # It was assigned, so the units' futures must follow it.
             self._stream_source = self.np_random
             self._process.seed(self.np_random)
+
         period = self._process.step(actions[None], self.np_random)
-        if self._log:
+        if self._log is not None:
             self._log.add(period)
-        return period, self._horizon is not None and self._process.period >= self._horizon
+        truncated = self._horizon is not None and self._process.period >= self._horizon
+        return period, truncated
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode with new units."""
+        """Start an episode with new units. There are no ``options``.
+
+        Returns:
+            The observation, and an ``info`` in which every figure is 0.
+        """
         if options:
             raise InputError(f"A fleet always starts with new units, and takes no reset options: {options!r}.")
+
         super().reset(seed=seed)
         self._process.start(self.np_random)
         self._stream_source = self.np_random
         self._started = True
-        if self._log:
+        if self._log is not None:
             self._log.clear()
+
         info = {"cost": 0.0, "expected_cost": 0.0, "work": 0.0, "refused": 0, "failures": 0, "elapsed": 0}
         return self.observation(), info
 
@@ -144,5 +178,6 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
         self._spec = with_plain_argument(spec, "fleet")
 
     def _require_started(self) -> None:
+        """Raise Gymnasium's `ResetNeeded` before the first reset."""
         if not self._started:
             raise reset_needed()

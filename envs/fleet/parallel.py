@@ -1,6 +1,6 @@
 """A fleet as a PettingZoo parallel environment. It needs the extra ``limited-repair[multi-agent]``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,11 +9,14 @@ import numpy as np
 from limited_repair._utils.arrays import Observations
 from limited_repair._utils.errors import InputError
 from limited_repair._utils.extras import require_extra
-from limited_repair.envs.base import METADATA, reset_needed
+from limited_repair.envs.base import METADATA
+from limited_repair.envs.checks import reset_needed
 from limited_repair.envs.rendering import Frame
 from limited_repair.models.io.fleet.file import FleetLike
 
 from .env import LimitedRepairFleetEnv
+from .process import FleetStep
+from .states import observation_width
 
 require_extra("multi-agent", "The PettingZoo environment")
 from pettingzoo import ParallelEnv  # noqa: E402
@@ -21,7 +24,9 @@ from pettingzoo import ParallelEnv  # noqa: E402
 __all__ = ["LimitedRepairParallelEnv"]
 
 ByAgent = dict[str, Any]
-_AT_REST = {"cost": 0.0, "work": 0.0, "refused": False, "failed": False}
+"""A value for each agent, by its name."""
+
+_INFO_AT_REST = {"cost": 0.0, "work": 0.0, "refused": False, "failed": False}
 """An agent's ``info`` after a reset. Some libraries keep only the keys that they find there."""
 
 
@@ -31,6 +36,15 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
     An agent observes its own row of that environment's observation, and `state` is all the rows. The task is
     cooperative, so every agent's reward is minus the whole fleet's cost. Its ``info`` has the unit's own ``cost`` and
     ``work``, and whether it was ``refused`` or ``failed``. The arguments are those of `LimitedRepairFleetEnv`.
+
+    Example:
+        >>> from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
+        >>> env = LimitedRepairParallelEnv("fleet-20")
+        >>> observations, infos = env.reset(seed=0)
+        >>> everyone_waits = dict.fromkeys(env.agents, 0)
+        >>> observations, rewards, terminations, truncations, infos = env.step(everyone_waits)
+        >>> infos["unit_0"]
+        {'cost': 0.0, 'work': 0.0, 'refused': False, 'failed': False}
     """
 
     metadata = METADATA | {"name": "limited_repair_fleet_v0"}
@@ -39,12 +53,16 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, fleet: FleetLike = "fleet-100", horizon: int | None = 1000, *, render_mode: str | None = None
     ) -> None:
         self._env = LimitedRepairFleetEnv(fleet, horizon, render_mode=render_mode)
-        self.fleet, self.render_mode, self.state_space = self._env.fleet, render_mode, self._env.observation_space
+        self.fleet = self._env.fleet
+        self.render_mode = render_mode
         self.possible_agents = [f"unit_{number}" for number in range(self.fleet.size)]
-        self.agents: list[str] = []
-        row, counts = gym.spaces.Box(0.0, 1.0, (self.fleet.levels + 2,), np.float32), self.fleet.action_counts.tolist()
-        self.observation_spaces = dict.fromkeys(self.possible_agents, row)
-        self.action_spaces = self._by_agent(map(gym.spaces.Discrete, counts))
+        self.agents: list[str] = []  # All of them during an episode, and none outside one.
+
+        self.state_space = self._env.observation_space
+        row_space = gym.spaces.Box(0.0, 1.0, (observation_width(self.fleet),), np.float32)
+        self.observation_spaces = dict.fromkeys(self.possible_agents, row_space)
+        action_counts = self.fleet.action_counts.tolist()
+        self.action_spaces = self._by_agent(gym.spaces.Discrete(count) for count in action_counts)
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
         """One row of the fleet's observation."""
@@ -55,25 +73,38 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]  # type: ignore[no-any-return]
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
-        """Start an episode with new units. There are no ``options``, but PettingZoo requires that any be accepted."""
+        """Start an episode with new units. There are no ``options``, but PettingZoo requires that any be accepted.
+
+        Returns:
+            Each agent's observation, and each agent's ``info``.
+        """
         self.agents = list(self.possible_agents)
-        return self._by_agent(self._env.reset(seed=seed)[0]), {agent: dict(_AT_REST) for agent in self.agents}
+        rows, _ = self._env.reset(seed=seed)
+        infos = {agent: dict(_INFO_AT_REST) for agent in self.agents}
+        return self._by_agent(rows), infos
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Serve the agents' requests as far as the crew can, and run one period."""
+        """Serve the agents' requests as far as the crew can, and run one period.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent.
+        """
         if not self.agents:
             raise reset_needed()
-        if odd := actions.keys() ^ set(self.agents):
-            raise InputError(f"Each agent needs one action, but {min(odd, key=str)!r} is missing or is no agent.")
+        missing_or_unknown = actions.keys() ^ set(self.agents)
+        if missing_or_unknown:
+            name = min(missing_or_unknown, key=str)
+            raise InputError(f"Each agent needs one action, but {name!r} is missing or is no agent.")
+
         period, truncated = self._env.run_period([actions[agent] for agent in self.agents])
-        columns = {"cost": period.costs, "work": period.work, "refused": period.refused, "failed": period.failed}
-        rows = zip(*(column[0].tolist() for column in columns.values()), strict=True)
-        infos = self._by_agent(dict(zip(columns, row, strict=True)) for row in rows)
-        rewards, terminations, truncations = (
-            dict.fromkeys(self.agents, value) for value in (-float(period.costs.sum()), False, truncated)
-        )
-        self.agents = [] if truncated else self.agents
-        return self._by_agent(self.state()), rewards, terminations, truncations, infos
+
+        observations = self._by_agent(self.state())
+        rewards = dict.fromkeys(self.agents, -float(period.costs.sum()))
+        terminations = dict.fromkeys(self.agents, False)
+        truncations = dict.fromkeys(self.agents, truncated)
+        if truncated:
+            self.agents = []
+        return observations, rewards, terminations, truncations, self._infos(period)
 
     def state(self) -> Observations:
         """The global state, for a central critic: every unit's row."""
@@ -101,5 +132,18 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
     def horizon(self, periods: int | None) -> None:
         self._env.horizon = periods
 
-    def _by_agent(self, values: Any) -> ByAgent:
+    def _infos(self, period: FleetStep) -> ByAgent:
+        """Each agent's ``info``: its own unit's figures for the period, as plain Python values."""
+        costs = period.costs[0].tolist()
+        work = period.work[0].tolist()
+        refused = period.refused[0].tolist()
+        failed = period.failed[0].tolist()
+
+        infos = {}
+        for unit, agent in enumerate(self.possible_agents):
+            infos[agent] = {"cost": costs[unit], "work": work[unit], "refused": refused[unit], "failed": failed[unit]}
+        return infos
+
+    def _by_agent(self, values: Iterable[Any]) -> ByAgent:
+        """One value for each unit, in order, under the names of their agents."""
         return dict(zip(self.possible_agents, values, strict=True))

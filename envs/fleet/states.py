@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError
-from limited_repair.envs.base import bad_action
+from limited_repair.envs.checks import bad_action
 from limited_repair.models.beliefs import checked_states
 from limited_repair.models.dynamics import risks_by_level
 from limited_repair.models.fleet import Fleet
 from limited_repair.models.validation import as_numbers
 
-REPAIRS, OUTAGE = -2, -1
-"""The last two columns of the observation."""
+# The observation's two columns after the belief.
+REPAIRS = -2
+OUTAGE = -1
 
 
 class GroupState(NamedTuple):
@@ -41,46 +42,68 @@ class FleetState(NamedTuple):
     period: int = 0
 
 
+def observation_width(fleet: Fleet) -> int:
+    """The entries in one unit's row of the observation: the longest belief, and then `REPAIRS` and `OUTAGE`."""
+    return fleet.levels + 2
+
+
 def joined_groups(parts: Sequence[np.ndarray], copies: int) -> np.ndarray:
-    """Each group's entries for its units, joined into one array of shape (copies, units, ...)."""
-    shaped = [part.reshape(copies, -1, *part.shape[1:]) for part in parts]
-    return shaped[0] if len(shaped) == 1 else np.concatenate(shaped, axis=1)
+    """Join an array of shape (copies * its units, ...) for each group into one of shape (copies, units, ...)."""
+    by_copy = [part.reshape(copies, -1, *part.shape[1:]) for part in parts]
+    if len(by_copy) == 1:
+        return by_copy[0]
+    return np.concatenate(by_copy, axis=1)
 
 
 def read_observation(fleet: Fleet, observation: ArrayLike) -> FleetState:
-    """The state in one observation, or in a batch of them."""
-    rows, shape = as_numbers("The observation", observation), (fleet.size, fleet.levels + 2)
-    if rows.ndim not in (2, 3) or rows.shape[-2:] != shape:
-        raise InputError(f"The observation has shape {rows.shape}, but those of {fleet.name!r} have shape {shape}.")
-    rows, groups = rows.reshape(-1, *shape), []
+    """The state in one observation, or in a batch of them, each of which counts as a copy of the fleet."""
+    given = as_numbers("The observation", observation)
+    width = observation_width(fleet)
+    shape = (fleet.size, width)
+    if given.ndim not in (2, 3) or given.shape[-2:] != shape:
+        raise InputError(f"The observation has shape {given.shape}, but those of {fleet.name!r} have shape {shape}.")
+    by_copy = given.reshape(-1, *shape)
+
+    groups = []
     for group, units in zip(fleet.groups, fleet.slices, strict=True):
-        own, model = rows[:, units].reshape(-1, shape[1]), group.unit
-        beliefs, repairs = checked_states(model, own[:, : model.levels], np.rint(own[:, REPAIRS] * model.max_repairs))
-        groups.append(GroupState(beliefs, repairs, np.rint(own[:, OUTAGE] * group.longest_outage).astype(np.int64)))
-    return FleetState(groups, len(rows))
+        model = group.unit
+        rows = by_copy[:, units].reshape(-1, width)
+        rounded_repairs = np.rint(rows[:, REPAIRS] * model.max_repairs)
+        beliefs, repairs = checked_states(model, rows[:, : model.levels], rounded_repairs)
+        outages = np.rint(rows[:, OUTAGE] * group.longest_outage).astype(np.int64)
+        groups.append(GroupState(beliefs, repairs, outages))
+    return FleetState(groups, copies=len(by_copy))
 
 
 def checked_actions(fleet: Fleet, actions: object) -> Ints:
-    """A user's actions, one for each unit."""
+    """A user's actions, one for each unit, as int64. An `InputError` names the first unit whose action is invalid."""
     given = np.asarray(actions)
     if given.dtype.kind not in "iu" or given.shape != (fleet.size,):
         raise InputError(
             f"Expected {fleet.size} integer actions, one for each unit, but got {given.dtype} values "
             f"in shape {given.shape}."
         )
+
     numbers = given.astype(np.int64, copy=False)
-    wrong = numbers.view(np.uint64) >= fleet.action_counts.view(np.uint64)  # A negative number wraps round.
-    if np.count_nonzero(wrong):
-        unit = int(wrong.argmax())
-        group = next(group for group, units in zip(fleet.groups, fleet.slices, strict=True) if unit < units.stop)
+    # Read as unsigned, a negative number is huge. So one comparison checks both ends of the range.
+    invalid = numbers.view(np.uint64) >= fleet.action_counts.view(np.uint64)
+    if np.count_nonzero(invalid):
+        unit = int(invalid.argmax())
+        groups_before = sum(units.stop <= unit for units in fleet.slices)
+        group = fleet.groups[groups_before]
         raise InputError(f"Unit {unit} ({group.name}): {bad_action(group.model, int(given[unit]))}")
     return numbers
 
 
 def unit_risks(fleet: Fleet, state: FleetState) -> Floats:
-    """For one copy of a fleet: each unit's risk in the next period if it waits, as `risks_by_level` has it."""
-    risks = [
-        np.einsum("nl,nl->n", own.beliefs, risks_by_level(group.unit)[own.repairs]) * (own.outages == 0)
-        for group, own in zip(fleet.groups, state.groups, strict=True)
-    ]
-    return np.concatenate(risks)
+    """(units,): for one copy of a fleet, each unit's risk in the next period if it waits, as `risks_by_level` has it.
+
+    A unit that is out of service has none.
+    """
+    risks_by_group = []
+    for group, group_state in zip(fleet.groups, state.groups, strict=True):
+        level_risks = risks_by_level(group.unit)[group_state.repairs]
+        risks = np.einsum("nl,nl->n", group_state.beliefs, level_risks)
+        risks[group_state.outages != 0] = 0.0
+        risks_by_group.append(risks)
+    return np.concatenate(risks_by_group)

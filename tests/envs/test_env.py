@@ -1,3 +1,5 @@
+"""The plain environment of one unit."""
+
 import copy
 import pickle
 import warnings
@@ -13,7 +15,8 @@ from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 import limited_repair as lr
 from limited_repair.baselines.scoring.intervals import ratio_interval
 
-MAINTENANCE, CYCLE = IDS = ("LimitedRepairMaintenance-v0", "LimitedRepairCycle-v0")
+MAINTENANCE = "LimitedRepairMaintenance-v0"
+CYCLE = "LimitedRepairCycle-v0"
 
 
 def play(env, actions):
@@ -26,7 +29,7 @@ def started(model="paper", options=None, env_id=MAINTENANCE, **arguments):
     return env
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [MAINTENANCE, CYCLE])
 @pytest.mark.parametrize("model", ["paper", "bridge", "wearout-noisy", "tijms", "ellis-bridge"])
 def test_both_checkers_pass_without_a_warning(env_id, model):
     with warnings.catch_warnings():
@@ -39,31 +42,59 @@ def test_both_checkers_pass_without_a_warning(env_id, model):
     "model", [*map(random_model, range(12)), noisy_model(0), noisy_model(1, repair_reveals_level=False)]
 )
 def test_every_step_follows_the_rules_as_written_out_here(model):
-    env, generator, costs = started(model, horizon=None), np.random.default_rng(0), model.costs
-    new, operating = np.eye(model.levels)[0], costs.operating or [0] * model.levels
-    belief, repairs, spent, level = new, 0, False, 0
-    for action in generator.choice([0, 0, *range(model.action_count)], 1500):
+    """An independent statement of the paper's process, which uses neither the action table nor `models/bayes.py`."""
+    wait, inspect, maintain, _ = range(4)
+    env = started(model, horizon=None)
+    costs = model.costs
+    operating = costs.operating or [0] * model.levels
+    known_beliefs = np.eye(model.levels)
+
+    belief = known_beliefs[0]
+    repairs = 0
+    spent = False
+    level = 0
+    for action in np.random.default_rng(0).choice([wait, wait, *range(model.action_count)], 1500):
         known = np.count_nonzero(belief) == 1
-        idle = [False, known or spent, *[known and belief[0] > 0 and repairs == 0] * 2][: model.action_count]
-        assert env.unwrapped.action_masks().tolist() == [not each for each in idle]
+        as_new = known and belief[0] > 0 and repairs == 0
+        idle = [False, known or spent, as_new, as_new][: model.action_count]
+        assert env.unwrapped.action_masks().tolist() == [not is_idle for is_idle in idle]
+
         observation, reward, terminated, _, info = env.step(action)
-        repairing, seen = action == 2 and repairs < model.max_repairs, np.eye(model.levels)[info["hidden_level"] - 1]
-        cost = costs.repair if repairing else [0, costs.inspection, costs.replacement, costs.replacement][action]
-        runs = action == 0 or idle[action]
+        next_level = info["hidden_level"] - 1
+
+        repairing = action == maintain and repairs < model.max_repairs
+        prices = [0, costs.inspection, costs.replacement, costs.replacement]
+        cost = costs.repair if repairing else prices[action]
+        runs = action == wait or idle[action]
         if runs:
-            cost, spent = cost + operating[level] + costs.failure * info["failed"], False
-            belief, repairs = (new, 0) if info["failed"] else (belief @ model.transitions[repairs, :-1, :-1], repairs)
-        elif action == 1:
-            belief = belief * model.inspection_matrix[:, info["reading"] - 1] if model.noisy else seen
-            spent = model.noisy
+            cost += operating[level]
+            spent = False
+            if info["failed"]:
+                cost += costs.failure
+                belief = known_beliefs[0]
+                repairs = 0
+            else:
+                belief = belief @ model.transitions[repairs, :-1, :-1]
+        elif action == inspect and model.noisy:
+            belief = belief * model.inspection_matrix[:, info["reading"] - 1]
+            spent = True
+        elif action == inspect:
+            belief = known_beliefs[next_level]
         elif repairing:
-            belief, repairs = seen if model.repair_reveals_level else belief @ model.repair_effect, repairs + 1
+            belief = known_beliefs[next_level] if model.repair_reveals_level else belief @ model.repair_effect
+            repairs += 1
         else:
-            belief, repairs = new, 0
-        belief, level = belief / belief.sum(), info["hidden_level"] - 1
-        expected = [*belief, repairs / max(model.max_repairs, 1), *[spent] * model.noisy]
+            belief = known_beliefs[0]
+            repairs = 0
+        belief = belief / belief.sum()
+        level = next_level
+
+        expected = [*belief, repairs / max(model.max_repairs, 1)]
+        if model.noisy:
+            expected.append(spent)
         assert np.allclose(observation, expected, atol=1e-6)
-        assert (info["elapsed"], terminated) == (runs, False)
+        assert info["elapsed"] == (1 if runs else 0)
+        assert not terminated
         assert -reward == info["cost"] == pytest.approx(cost)
         assert belief[level] > 0
 
@@ -125,7 +156,8 @@ def test_a_cycle_is_one_life_rewarded_at_the_cost_rate():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("model", ["paper", "paper-noisy"])
 def test_a_copy_in_mid_episode_goes_on_alike(clone, model):
-    env, actions = started(model, render_mode="ansi"), [0, 0, 0, 1, 0, 2] * 20
+    env = started(model, render_mode="ansi")
+    actions = [0, 0, 0, 1, 0, 2] * 20
     play(env, actions[:9])
     twin = clone(env)
     assert data_equivalence(play(env, actions), play(twin, actions), exact=True)
@@ -173,7 +205,8 @@ def test_the_belief_sums_to_one_after_100_000_waits_without_a_failure():
 
 
 def test_rendering_shows_the_episode():
-    text, picture = (started("wearout", render_mode=mode) for mode in ("ansi", "rgb_array"))
+    text = started("wearout", render_mode="ansi")
+    picture = started("wearout", render_mode="rgb_array")
     before = picture.render()
     play(text, [0, 1])
     play(picture, [0, 1])
@@ -185,14 +218,24 @@ def test_rendering_shows_the_episode():
 
 @pytest.mark.parametrize("name", ["paper", "bridge"])
 def test_the_optimal_policy_averages_g_through_gym_make(name):
-    env, answers, lives = gym.make(MAINTENANCE, model=name, horizon=None), {}, [[0.0, 0.0]]
+    """The policy's cost per period over many lives of a unit is the model's known optimum."""
+    env = gym.make(MAINTENANCE, model=name, horizon=None)
     observation, _ = env.reset(seed=0)
+    actions = {}  # By observation, since the policy is slow to ask.
+    life_costs = [0.0]
+    life_periods = [0.0]
     for _ in range(150_000):
-        if observation.tobytes() not in answers:
-            answers[observation.tobytes()] = solved(name).policy.predict(observation)[0]
-        observation, _, _, _, info = env.step(answers[observation.tobytes()])
-        lives[-1][0] += info["cost"]
-        lives[-1][1] += info["elapsed"]
-        if not info["action_mask"][2]:
-            lives.append([0.0, 0.0])
-    assert_near(*ratio_interval(*np.array(lives[:-1]).T), REFERENCE[name]["average_cost"], within=0.06)
+        key = observation.tobytes()
+        if key not in actions:
+            actions[key], _ = solved(name).policy.predict(observation)
+        observation, _, _, _, info = env.step(actions[key])
+
+        life_costs[-1] += info["cost"]
+        life_periods[-1] += info["elapsed"]
+        is_new = not info["action_mask"][lr.Action.MAINTAIN]
+        if is_new:
+            life_costs.append(0.0)
+            life_periods.append(0.0)
+
+    estimate, interval = ratio_interval(np.array(life_costs[:-1]), np.array(life_periods[:-1]))
+    assert_near(estimate, interval, REFERENCE[name]["average_cost"], within=0.06)

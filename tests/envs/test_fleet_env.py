@@ -1,3 +1,5 @@
+"""The Gymnasium and PettingZoo environments of a fleet."""
+
 import copy
 import pickle
 import warnings
@@ -9,6 +11,7 @@ from fleet_mdp import WORK, short_lived
 from gymnasium.utils.env_checker import check_env
 
 import limited_repair as lr
+from limited_repair.envs.fleet.process import FleetProcess
 
 MIXED = lr.Fleet([lr.Group(lr.load_model("wearout"), 3, WORK), short_lived(1, 2), short_lived(5, 2, noisy=True)], 9)
 
@@ -29,7 +32,8 @@ def certain(capacity, count=1, **readings):
 def test_gymnasiums_checker():
     env = make(MIXED)
     check_env(env.unwrapped, skip_render_check=True)
-    assert env.action_space.nvec.tolist() == [3, 3, 3, 4, 4, 4, 4] and env.observation_space.shape == (7, 7)
+    assert env.action_space.nvec.tolist() == [3, 3, 3, 4, 4, 4, 4]
+    assert env.observation_space.shape == (7, 7)
     assert gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())).unwrapped.fleet == MIXED
 
 
@@ -38,43 +42,69 @@ def test_a_unit_that_is_out_of_service_ignores_its_action(readings):
     env = make(certain(1, readings=readings), horizon=9)
     env.reset(seed=0)
     steps = [env.step([action]) for action in (0, 2, 2, 1, 1, 0, 2, 2, 0)]
-    assert [-step[1] for step in steps] == [0.25, 10, 0, 0, 1.25, 100.5, 0, 0, 0.25]
-    assert [step[4]["work"] for step in steps] == [0, 0.2, 0, 0, 0.1, 0, 0, 0, 0]
-    assert [step[0][0, -1] for step in steps] == [0, 1, 0.5, 0, 0, 1, 0.5, 0, 0]
-    assert [step[0][0, 1] for step in steps] == [1, 0, 0, 0, 1, 0, 0, 0, 1]
-    assert [step[3] for step in steps] == [False] * 8 + [True] and sum(step[4]["failures"] for step in steps) == 1
+    observations, rewards, _, truncations, infos = zip(*steps, strict=True)
+
+    assert [-reward for reward in rewards] == [0.25, 10, 0, 0, 1.25, 100.5, 0, 0, 0.25]
+    assert [info["work"] for info in infos] == [0, 0.2, 0, 0, 0.1, 0, 0, 0, 0]
+    assert [rows[0, -1] for rows in observations] == [0, 1, 0.5, 0, 0, 1, 0.5, 0, 0]  # The outage.
+    assert [rows[0, 1] for rows in observations] == [1, 0, 0, 0, 1, 0, 0, 0, 1]  # The chance of level 2.
+    assert list(truncations) == [False] * 8 + [True]
+    assert sum(info["failures"] for info in infos) == 1
 
 
 def test_requests_are_served_in_random_order_and_the_refused_wait_unpaid():
-    env, served = make(certain(0.3, count=4)), np.zeros(3)
+    env = make(certain(0.3, count=4))
+    served = np.zeros(3)
     for seed in range(300):
         env.reset(seed=seed)
         observation, _, _, _, info = env.step([2, 2, 2, 1])
         # One overhaul fits, and the inspection always does, even after a larger request was refused.
         assert (info["refused"], info["cost"], info["work"]) == (2, 10 + 1 + 3 * 0.25, pytest.approx(0.3))
         served += observation[:3, -1]
-    assert served.sum() == 300 and served.min() > 70
+    assert served.sum() == 300
+    assert served.min() > 70
 
 
 def test_with_room_for_all_a_unit_follows_the_single_environment():
     fleet = lr.Fleet([lr.Group(lr.load_model("wearout-noisy"), 1, WORK)], 8)
-    ours, single = make(fleet), gym.make("LimitedRepairMaintenance-v0", model=fleet.groups[0].unit)
-    ours.reset(seed=3), single.reset(seed=3)
+    fleet_env = make(fleet)
+    single = gym.make("LimitedRepairMaintenance-v0", model=fleet.groups[0].unit)
+    fleet_env.reset(seed=3)
+    single.reset(seed=3)
+
     for action in np.random.default_rng(0).choice(3, 400, p=[0.7, 0.25, 0.05]):
-        repairs = ours.unwrapped.observation()[0, -2]
-        (rows, reward, *_, info), (row, expected, *_) = ours.step([action]), single.step(action)
-        assert reward == expected and rows[0] == pytest.approx(row, abs=1e-6)
-        assert info["work"] == [0, 1, 8 if repairs == 1 else 4][action]
+        no_repair_left = fleet_env.unwrapped.observation()[0, -2] == 1
+        rows, reward, *_, info = fleet_env.step([action])
+        single_observation, single_reward, *_ = single.step(action)
+        assert reward == single_reward
+        assert rows[0] == pytest.approx(single_observation, abs=1e-6)
+        assert info["work"] == [0, 1, 8 if no_repair_left else 4][action]
 
 
 def test_a_copy_goes_on_alike():
     env = make(MIXED).unwrapped
-    env.reset(seed=1), env.action_space.seed(1)
+    env.reset(seed=1)
+    env.action_space.seed(1)
     actions = [env.action_space.sample() for _ in range(40)]
     for action in actions[:20]:
         env.step(action)
     twin = pickle.loads(pickle.dumps(env))
     assert [env.step(action)[4] for action in actions[20:]] == [twin.step(action)[4] for action in actions[20:]]
+
+
+def test_so_does_a_copy_of_a_process_that_was_started_at_a_given_state():
+    process = FleetProcess(MIXED)
+    generator = np.random.default_rng(0)
+    waiting = np.zeros((1, MIXED.size), dtype=int)
+    process.start(generator)
+    process.step(waiting, generator)
+    process.start(generator, process.state())
+
+    twin, twin_generator = pickle.loads(pickle.dumps((process, generator)))
+    for _ in range(20):
+        process.step(waiting, generator)
+        twin.step(waiting, twin_generator)
+        np.testing.assert_array_equal(twin.observations(), process.observations())
 
 
 @pytest.mark.parametrize(
@@ -92,12 +122,20 @@ def test_a_bad_action_is_refused_and_nothing_moves(action, message):
 
 
 def test_rendering_shows_the_risks_and_the_load():
-    text, picture = (make(certain(0.3, count=4), render_mode=mode) for mode in ("ansi", "rgb_array"))
-    frames = []
-    for env in (text, picture):
-        env.reset(seed=0), frames.append(env.render()), env.step([0, 1, 1, 0]), frames.append(env.render())
-    assert "work 0.2 of 0.3, 0 refused" in frames[1] and "unit 3: risk 1.0000" in frames[1]
-    assert frames[3].shape == (480, 800, 3) and (frames[2] != frames[3]).mean() > 0.2
+    def frames_around_a_step(mode):
+        env = make(certain(0.3, count=4), render_mode=mode)
+        env.reset(seed=0)
+        before = env.render()
+        env.step([0, 1, 1, 0])
+        return before, env.render()
+
+    _, text = frames_around_a_step("ansi")
+    assert "work 0.2 of 0.3, 0 refused" in text
+    assert "unit 3: risk 1.0000" in text
+
+    first_picture, picture = frames_around_a_step("rgb_array")
+    assert picture.shape == (480, 800, 3)
+    assert (first_picture != picture).mean() > 0.2
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -107,14 +145,20 @@ def test_pettingzoo_gets_the_same_process():
 
     checks.parallel_api_test(LimitedRepairParallelEnv(MIXED, horizon=20), num_cycles=50)
     checks.parallel_seed_test(lambda: LimitedRepairParallelEnv(MIXED, horizon=20), num_cycles=50)
-    many, one = LimitedRepairParallelEnv(MIXED, horizon=30), make(MIXED)
-    many.reset(seed=5), one.reset(seed=5), one.action_space.seed(0)
-    while many.agents:
-        action = one.action_space.sample()
-        rows, rewards, _, _, infos = many.step(dict(zip(many.agents, action, strict=True)))
-        observation, reward, *_, info = one.step(action)
-        assert (many.state() == observation).all() and (rows["unit_4"] == observation[4]).all()
-        assert set(rewards.values()) == {reward} and sum(each["refused"] for each in infos.values()) == info["refused"]
+
+    parallel = LimitedRepairParallelEnv(MIXED, horizon=30)
+    central = make(MIXED)
+    parallel.reset(seed=5)
+    central.reset(seed=5)
+    central.action_space.seed(0)
+    while parallel.agents:
+        action = central.action_space.sample()
+        rows, rewards, _, _, infos = parallel.step(dict(zip(parallel.agents, action, strict=True)))
+        observation, reward, *_, info = central.step(action)
+        assert (parallel.state() == observation).all()
+        assert (rows["unit_4"] == observation[4]).all()
+        assert set(rewards.values()) == {reward}
+        assert sum(unit_info["refused"] for unit_info in infos.values()) == info["refused"]
 
 
 def parallel_env(fleet):

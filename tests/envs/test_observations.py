@@ -1,3 +1,5 @@
+"""The four kinds of observation, and the checks of the environments' options."""
+
 import pickle
 from itertools import cycle
 
@@ -18,7 +20,9 @@ NOISY = ["ellis-bridge", noisy_model(1, repair_reveals_level=False), *(general_m
 
 
 def mostly_waiting(generator, count, size=None):
-    return generator.integers(count, size=size) * (generator.random(size) < 0.4)
+    """Actions of which 60% wait, and the rest are drawn from all ``count`` of them."""
+    actions = generator.integers(count, size=size)
+    return np.where(generator.random(size) < 0.4, actions, 0)
 
 
 @pytest.mark.parametrize("observation", OBSERVATIONS[1:])
@@ -30,32 +34,56 @@ def test_each_observation_passes_gymnasiums_checker(name, observation):
 
 
 def test_last_seen_and_raw_are_what_a_logbook_would_hold():
-    envs = [LimitedRepairMaintenanceEnv("wearout", None, observation=name) for name in ("last-seen", "raw")]
-    starts = [env.reset(seed=3, options={"level": 2, "repairs": 1})[0].tolist() for env in envs]
-    assert starts == [pytest.approx([0, 1, 0, 0, 0, 0, 1 / 3])] * 2
-    generator, level, since, repairs, failures = np.random.default_rng(0), 1, 0, 1, 0
+    """The logbook is kept here by hand, for a model with 5 levels and at most 3 repairs."""
+    last_seen_env = LimitedRepairMaintenanceEnv("wearout", None, observation="last-seen")
+    raw_env = LimitedRepairMaintenanceEnv("wearout", None, observation="raw")
+    for env in (last_seen_env, raw_env):
+        start, _ = env.reset(seed=3, options={"level": 2, "repairs": 1})
+        assert start.tolist() == pytest.approx([0, 1, 0, 0, 0, 0, 1 / 3])
+
+    generator = np.random.default_rng(0)
+    level = 1
+    age = 0
+    repairs = 1
+    failures = 0
     for _ in range(700):
         action = generator.choice(3, p=[0.85, 0.1, 0.05])
-        (last_seen, *_, info), (raw, *_) = (env.step(action) for env in envs)
+        last_seen, *_, info = last_seen_env.step(action)
+        raw, *_ = raw_env.step(action)
+
         shown = info["failed"] or not info["elapsed"]
-        level, since = (info["hidden_level"] - 1, 0) if shown else (level, since + 1)
-        repairs = 0 if info["failed"] else (repairs + (action == 2 and shown)) % 4
-        failures += info["failed"]
-        assert last_seen == pytest.approx([*np.eye(5)[level], np.log(1 + since), repairs / 3])
-        assert raw == pytest.approx([*np.eye(5)[level] * shown, info["elapsed"], repairs / 3])
+        if shown:
+            level = info["hidden_level"] - 1
+            age = 0
+        else:
+            age += 1
+        if info["failed"]:
+            repairs = 0
+            failures += 1
+        elif action == lr.Action.MAINTAIN and shown:
+            repairs = (repairs + 1) % 4  # The fourth is a replacement.
+
+        level_seen = np.eye(5)[level]
+        level_shown = level_seen if shown else np.zeros(5)
+        assert last_seen == pytest.approx([*level_seen, np.log(1 + age), repairs / 3])
+        assert raw == pytest.approx([*level_shown, info["elapsed"], repairs / 3])
     assert failures > 3
 
 
 @pytest.mark.parametrize("model", EXACT)
 def test_with_exact_readings_last_seen_gives_the_belief(model):
-    envs, generator = LimitedRepairVectorEnv(16, model, None, observation="last-seen"), np.random.default_rng(0)
+    envs = LimitedRepairVectorEnv(16, model, None, observation="last-seen")
+    generator = np.random.default_rng(0)
     envs.reset(seed=0)
-    levels, wear = envs.model.levels, envs.model.table.wear
+    levels = envs.model.levels
+    wear = envs.model.table.wear
     for _ in range(20):
         rows = envs.step(mostly_waiting(generator, envs.model.action_count, 16))[0]
-        for row, belief, repairs in zip(rows, *envs.belief_states()[:2], strict=True):
-            mass = row[:levels] @ np.linalg.matrix_power(wear[repairs], round(np.expm1(row[levels])))
-            assert mass / mass.sum() == pytest.approx(belief, abs=1e-9)
+        beliefs, repair_counts, _ = envs.belief_states()
+        for row, belief, repairs in zip(rows, beliefs, repair_counts, strict=True):
+            age = round(np.expm1(row[levels]))
+            masses = row[:levels] @ np.linalg.matrix_power(wear[repairs], age)
+            assert masses / masses.sum() == pytest.approx(belief, abs=1e-9)
 
 
 def test_on_a_noisy_model_the_readings_stand_in_for_levels():
@@ -69,23 +97,39 @@ def test_on_a_noisy_model_the_readings_stand_in_for_levels():
 @pytest.mark.parametrize(("model", "observation"), list(zip(EXACT + NOISY, cycle(["raw", "last-seen", "features"]))))
 def test_each_copy_of_a_batch_follows_a_single_environment_with_every_aid(model, observation):
     aids = {"cycle": True, "observation": observation, "shaping": True, "exploring_starts": 0.5, "reward_scale": 7}
-    batch, single = LimitedRepairVectorEnv(3, model, 30, **aids), LimitedRepairMaintenanceEnv(model, 30, **aids)
-    generator, ended = np.random.default_rng(0), False
-    np.testing.assert_allclose(batch.reset(seed=4)[0][1], single.reset(seed=5)[0], atol=1e-4)
+    batch = LimitedRepairVectorEnv(3, model, 30, **aids)
+    single = LimitedRepairMaintenanceEnv(model, 30, **aids)
+    generator = np.random.default_rng(0)
+
+    # Copy 1 under seed 4 is the single environment under seed 5.
+    batch_observations, _ = batch.reset(seed=4)
+    observation, _ = single.reset(seed=5)
+    np.testing.assert_allclose(batch_observations[1], observation, atol=1e-4)
+
+    ended = False
     for step in range(50):
         if step == 25:
             batch, single = pickle.loads(pickle.dumps((batch, single)))
         actions = mostly_waiting(generator, single.action_space.n, 3)
-        theirs = [column[1] for column in batch.step(actions)[:4]]
-        own = (single.reset()[0], 0, False, False) if ended else single.step(actions[1])[:4]
-        ended = own[2] or own[3]
-        assert own[0] in single.observation_space
-        np.testing.assert_allclose(np.hstack(theirs), np.hstack(own), atol=1e-4)
+        *batch_result, _ = batch.step(actions)
+        copy_result = [column[1] for column in batch_result]
+
+        if ended:  # The batch spends this step on a reset.
+            observation, _ = single.reset()
+            single_result = [observation, 0, False, False]
+        else:
+            *single_result, _ = single.step(actions[1])
+        observation, _, terminated, truncated = single_result
+        ended = terminated or truncated
+
+        assert observation in single.observation_space
+        np.testing.assert_allclose(np.hstack(copy_result), np.hstack(single_result), atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["paper", "wearout-noisy"])
 def test_features_lose_nothing_of_the_belief_state(name):
-    envs, generator = LimitedRepairVectorEnv(200, name), np.random.default_rng(0)
+    envs = LimitedRepairVectorEnv(200, name)
+    generator = np.random.default_rng(0)
     envs.reset(seed=0)
     for _ in range(12):
         rows = envs.step(mostly_waiting(generator, 3, 200))[0]

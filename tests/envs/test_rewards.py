@@ -1,3 +1,5 @@
+"""The aids that change rewards and starts: shaping, the own cost rate, the running scale and exploring starts."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -20,13 +22,19 @@ def cycle_envs(model, size, **aids):
 
 def first_returns(model, **aids):
     """Each copy's return in its first episode, under a random policy."""
-    envs, generator = cycle_envs(model, 3000, **aids), np.random.default_rng(0)
-    policy, totals, alive = scribble(envs.model, 0), np.zeros(3000), np.ones(3000, dtype=bool)
-    observations = envs.reset(seed=0)[0]
-    while alive.any():
-        observations, rewards, ended, *_ = envs.step(sample_actions(policy(observations), generator))
-        totals, alive = totals + alive * rewards, alive & ~ended
-    return totals
+    size = 3000
+    envs = cycle_envs(model, size, **aids)
+    generator = np.random.default_rng(0)
+    policy = scribble(envs.model, 0)
+
+    returns = np.zeros(size)
+    in_first_episode = np.ones(size, dtype=bool)
+    observations, _ = envs.reset(seed=0)
+    while in_first_episode.any():
+        observations, rewards, terminated, *_ = envs.step(sample_actions(policy(observations), generator))
+        returns[in_first_episode] += rewards[in_first_episode]
+        in_first_episode &= ~terminated
+    return returns
 
 
 def assert_mean_is_zero(values):
@@ -65,7 +73,9 @@ def test_the_own_cost_rate_finds_the_policys_cost_though_units_explore(discount)
     observations = envs.reset(seed=0)[0]
     for _ in range(500):
         observations = envs.step(policy(observations))[0]
-    assert envs.cost_rate == pytest.approx(evaluate(model, policy).objective * (1 - (discount or 0)), rel=0.03)
+    cost_per_period = evaluate(model, policy).objective * (1 - (discount or 0))
+    assert envs.cost_rate == pytest.approx(cost_per_period, rel=0.03)
+
     envs.cost_rate = 5
     envs.step(policy(observations))
     assert envs.cost_rate == 5
@@ -83,7 +93,10 @@ def test_running_rewards_do_not_depend_on_the_unit_of_cost(unit):
         model = lr.load_model("wearout").replace(costs=lr.Costs(*scale * np.array([3, 30, 120, 1000])))
         envs = cycle_envs(model, 40, cost_rate="own", expected_costs=False, reward_scale="running")
         envs.reset(seed=0)
-        return np.array([envs.step(np.arange(40) % 7 // 5 * (1 + step % 2))[1] for step in range(200)])
+
+        acting = np.arange(40) % 7 >= 5  # These copies inspect and maintain by turns, and the others wait.
+        actions_by_turn = [np.where(acting, 1, 0), np.where(acting, 2, 0)]
+        return np.array([envs.step(actions)[1] for actions in actions_by_turn * 100])
 
     np.testing.assert_allclose(rewards(unit), rewards(1), atol=1e-9)
     assert np.sqrt(np.mean(rewards(1)[100:] ** 2)) == pytest.approx(1, abs=0.3)

@@ -1,3 +1,5 @@
+"""The vector environments, held to the plain environment and to the libraries' own ways of batching it."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -15,8 +17,10 @@ import limited_repair as lr
 from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.baselines.scoring.intervals import ratio_interval
 from limited_repair.envs.compiled import bayes_filter, path_table
+from limited_repair.models.bayes import updated_belief
 
-MAINTENANCE, CYCLE = IDS = ("LimitedRepairMaintenance-v0", "LimitedRepairCycle-v0")
+MAINTENANCE = "LimitedRepairMaintenance-v0"
+CYCLE = "LimitedRepairCycle-v0"
 
 
 def some_actions(steps, size):
@@ -31,9 +35,12 @@ def test_the_native_vector_env_matches_gymnasiums_own(env_id, model, mode):
     assert isinstance(native, lr.envs.LimitedRepairVectorEnv)
     np.testing.assert_array_equal(native.reset(seed=3)[0], plain.reset(seed=3)[0])
     for actions in some_actions(150, 5):
-        (*ours, info), (*theirs, their_info) = native.step(actions), plain.step(actions)
+        *ours, info = native.step(actions)
+        *theirs, their_info = plain.step(actions)
         assert data_equivalence(ours, theirs)
-        ended = ours[2] | ours[3]
+
+        _, _, terminated, truncated = ours
+        ended = terminated | truncated
         if mode == AutoresetMode.SAME_STEP and ended.any():
             assert data_equivalence(list(info["final_obs"][ended]), list(their_info["final_obs"][ended]))
             np.testing.assert_array_equal(info["final_info"]["cost"], their_info["final_info"]["cost"])
@@ -43,7 +50,9 @@ def test_the_native_vector_env_matches_gymnasiums_own(env_id, model, mode):
         if mode == AutoresetMode.DISABLED and ended.any():
             with pytest.raises(gym.error.ResetNeeded):
                 native.step(actions)
-            np.testing.assert_allclose(*(env.reset(options={"reset_mask": ended})[0] for env in (native, plain)))
+            observations, _ = native.reset(options={"reset_mask": ended})
+            their_observations, _ = plain.reset(options={"reset_mask": ended})
+            np.testing.assert_allclose(observations, their_observations)
 
 
 def test_a_reset_step_takes_no_time_and_costs_nothing():
@@ -56,7 +65,8 @@ def test_a_reset_step_takes_no_time_and_costs_nothing():
 
 @pytest.mark.parametrize("actions", [[0, 7], [0.5, 1], [0], [0, -1]])
 def test_bad_actions_are_refused_and_change_nothing(actions):
-    envs, twin = gym.make_vec(MAINTENANCE, 2), gym.make_vec(MAINTENANCE, 2)
+    envs = gym.make_vec(MAINTENANCE, 2)
+    twin = gym.make_vec(MAINTENANCE, 2)
     envs.reset(seed=0)
     twin.reset(seed=0)
     with pytest.raises(lr.InputError, match="action"):
@@ -93,21 +103,39 @@ def test_so_does_the_filter_for_more_levels_than_are_unrolled():
 
 
 def assert_in_step(model, copies=11):
-    native, plain = (
-        gym.make_vec(CYCLE, copies, mode, model=model, horizon=30) for mode in ("vector_entry_point", "sync")
-    )
+    """The compiled batch gives what a list of plain environments does, under the same seed and random actions."""
+    native = gym.make_vec(CYCLE, copies, "vector_entry_point", model=model, horizon=30)
+    plain = gym.make_vec(CYCLE, copies, "sync", model=model, horizon=30)
     assert data_equivalence(native.reset(seed=1), plain.reset(seed=1))
     for actions in np.random.default_rng(0).choice([0, 0, *range(model.action_count)], (60, copies)):
         assert data_equivalence(native.step(actions), plain.step(actions))
 
 
+@pytest.mark.parametrize("name", ["paper", "bridge"])
+def test_the_path_table_has_the_last_bits_of_the_plain_belief_update(name):
+    model = lr.load_model(name)
+    paths = path_table.path_table_of(model)
+    for node in range(3 * paths.nodes_per_age):
+        repairs = node % paths.nodes_per_age // model.levels
+        waiting = model.table.move(repairs, lr.Action.WAIT)
+        expected = updated_belief(model.table, paths.beliefs[node], waiting, reading=0, signal=0)
+        np.testing.assert_array_equal(paths.beliefs[node + paths.nodes_per_age], expected)
+
+
 def test_max_episode_steps_counts_steps_as_a_time_limit_does():
-    native, plain = (gym.make_vec(MAINTENANCE, 3, mode, max_episode_steps=5) for mode in ("vector_entry_point", "sync"))
+    native = gym.make_vec(MAINTENANCE, 3, "vector_entry_point", max_episode_steps=5)
+    plain = gym.make_vec(MAINTENANCE, 3, "sync", max_episode_steps=5)
     native.reset(seed=0)
     plain.reset(seed=0)
-    cuts = [(native.step(actions)[3].tolist(), plain.step(actions)[3].tolist()) for actions in some_actions(12, 3)]
-    assert [step for step, (ours, theirs) in enumerate(cuts) if ours == theirs == [True] * 3] == [4, 10]
-    assert all(ours == theirs for ours, theirs in cuts)
+
+    steps_that_cut_all = []
+    for step, actions in enumerate(some_actions(12, 3)):
+        _, _, _, truncated, _ = native.step(actions)
+        _, _, _, their_truncated, _ = plain.step(actions)
+        assert truncated.tolist() == their_truncated.tolist()
+        if truncated.all():
+            steps_that_cut_all.append(step)
+    assert steps_that_cut_all == [4, 10]
 
 
 def test_assigning_a_generator_reseeds_every_copy_at_once():
@@ -132,10 +160,8 @@ def test_attributes_set_on_the_sb3_vec_env_take_effect_or_are_refused():
 
 
 def test_reset_infos_follow_an_automatic_reset():
-    native, plain = (
-        LimitedRepairVecEnv(2, "wearout", 3),
-        DummyVecEnv([lambda: gym.make(MAINTENANCE, model="wearout", horizon=3)] * 2),
-    )
+    native = LimitedRepairVecEnv(2, "wearout", 3)
+    plain = DummyVecEnv([lambda: gym.make(MAINTENANCE, model="wearout", horizon=3)] * 2)
     for envs in (native, plain):
         envs.set_options({"level": 3, "repairs": 1})
         envs.reset()
@@ -168,7 +194,9 @@ def test_the_sb3_vec_env_matches_a_dummy_one(env_id, model):
 
 @pytest.mark.parametrize("kind", ["gymnasium", "sb3"])
 def test_the_vector_paths_reproduce_g(kind):
-    size, policy = 256, solved("wearout").policy
+    """The optimal policy's cost per period, over each copy's first 12 lives, is the known optimum."""
+    size = 256
+    policy = solved("wearout").policy
     if kind == "sb3":
         envs = LimitedRepairVecEnv(size, "wearout", None, cycle=True)
         envs.seed(0)
@@ -176,13 +204,22 @@ def test_the_vector_paths_reproduce_g(kind):
     else:
         envs = gym.make_vec(CYCLE, size, model="wearout")
         observations, _ = envs.reset(seed=0)
-    totals, lives = np.zeros((2, size)), np.zeros(size)
+
+    costs = np.zeros(size)
+    periods = np.zeros(size)
+    lives = np.zeros(size)
     while lives.min() < 12:
-        observations, _, ended, *_, info = envs.step(policy.predict(observations)[0])
-        step = [[each[key] for each in info] if kind == "sb3" else info[key] for key in ("cost", "elapsed")]
-        totals += np.array(step) * (lives < 12)
+        actions, _ = policy.predict(observations)
+        observations, _, ended, *_, info = envs.step(actions)
+        if kind == "sb3":  # It gives a dictionary for each copy.
+            info = {key: np.array([copy_info[key] for copy_info in info]) for key in ("cost", "elapsed")}
+        counted = lives < 12
+        costs[counted] += info["cost"][counted]
+        periods[counted] += info["elapsed"][counted]
         lives += ended
-    assert_near(*ratio_interval(*totals), REFERENCE["wearout"]["average_cost"], within=0.1)
+
+    estimate, interval = ratio_interval(costs, periods)
+    assert_near(estimate, interval, REFERENCE["wearout"]["average_cost"], within=0.1)
 
 
 @pytest.mark.slow
@@ -192,7 +229,8 @@ def test_maskable_ppo_trains_in_subprocesses():
         learner = MaskablePPO("MlpPolicy", envs, n_steps=32, seed=0).learn(64)
     finally:
         envs.close()
-    masks, actions = learner.rollout_buffer.action_masks, learner.rollout_buffer.actions.astype(int)
+    masks = learner.rollout_buffer.action_masks
+    actions = learner.rollout_buffer.actions.astype(int)
     assert not masks.all()
     assert np.take_along_axis(masks, actions.reshape(-1, 1), axis=1).all()
 
