@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Literal, get_args
 
 from limited_repair._utils.errors import InputError, suggestion
-from limited_repair.models.dynamics import require_papers_model
 from limited_repair.models.io.loading import ModelLike, load_model
+from limited_repair.models.kinds import require_papers_model
 
 from .paper.value_iteration import value_iteration
 from .solvers.optimum import DEFAULT_TIME_LIMIT, EXACT_TOLERANCE, bracketed_solution, checked_limits, exact_solution
@@ -34,19 +34,36 @@ def solve(
             it is the smaller of 0.1% of the cost and 2% of the saving over doing nothing.
         time_limit: the seconds after which "point-based" returns the bounds that it has.
         progress: a function that "point-based" calls with each new (low, high).
+
+    Returns:
+        A `Solution`, with the least cost, its proven bounds, and a policy that reaches it.
+
+    Example:
+        >>> from limited_repair.baselines import solve
+        >>> solution = solve("paper")
+        >>> round(solution.average_cost, 4)
+        28.3026
+        >>> solution.converged
+        True
+        >>> print(str(solution.schedule).splitlines()[0])
+        level 1 after 0 repairs: wait 13 periods, then inspect
     """
     model = load_model(model)
-    method = method or ("point-based" if model.noisy else "policy-iteration")
+    if not method:
+        method = "point-based" if model.noisy else "policy-iteration"
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggestion(str(method), METHODS)}")
     tolerance, time_limit = checked_limits(tolerance, time_limit)
+
     if method == "point-based":
         return bracketed_solution(model, tolerance, time_limit, progress)
     if model.noisy:
         raise InputError(f"{method} needs perfect inspection. For {model.name!r}, use 'point-based'.")
+
+    tolerance = tolerance or EXACT_TOLERANCE
     if method == "policy-iteration":
-        return exact_solution(model, method, policy_iteration(model), tolerance or EXACT_TOLERANCE)
-    require_papers_model(model, "Value iteration on the sample paths")
-    return exact_solution(
-        model, method, value_iteration(model, tolerance or EXACT_TOLERANCE), tolerance or EXACT_TOLERANCE
-    )
+        optimum = policy_iteration(model)
+    else:
+        papers_model = require_papers_model(model, "Value iteration on the sample paths")
+        optimum = value_iteration(papers_model, tolerance)
+    return exact_solution(model, method, optimum, tolerance)

@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 from limited_repair._utils.arrays import Floats, frozen
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.baselines.policies.schedule import Schedule
-from limited_repair.baselines.solvers.optimum import EXACT_TOLERANCE
 from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import as_objective
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import UNSEEN
 
+from .optimum import EXACT_TOLERANCE, bounds_on_objective, costs_of, schedule_of
 from .smdp.policy_evaluation import Plan, doing_nothing, plan_cost
 from .smdp.policy_iteration import bias_of, policy_iteration
-from .smdp.process import FREE, MAX_LIFE, process_of, process_with_discount
+from .smdp.process import MAX_LIFE, process_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class GapSolution:
 
     model: UnitModel
     max_gap: int
-    """In periods."""
+    """The most periods for which a unit may go unseen."""
     average_cost: float
     bounds: tuple[float, float]
     bias: Floats = field(repr=False)
@@ -42,7 +42,8 @@ class GapSolution:
     @property
     def converged(self) -> bool:
         """Whether the bounds are as close as `solve` asks by default."""
-        return self.bounds[1] - self.bounds[0] <= EXACT_TOLERANCE * abs(self.objective)
+        low, high = self.bounds
+        return high - low <= EXACT_TOLERANCE * abs(self.objective)
 
     @property
     def objective(self) -> float:
@@ -51,27 +52,49 @@ class GapSolution:
 
 
 def solve_with_max_gap(model: ModelLike, max_gap: int) -> GapSolution:
-    """The best plan that sees the level at least every ``max_gap`` periods: by inspection, repair or renewal."""
-    model, max_gap = load_model(model), whole_number("`max_gap`", max_gap, 1, MAX_LIFE)
+    """Find the best plan that sees the level at least every ``max_gap`` periods: by inspection, repair or renewal.
+
+    Args:
+        model: a model, a scenario's name or a model file. It needs exact readings, an inspection and no monitor.
+        max_gap: the most periods for which a unit may go unseen.
+
+    Returns:
+        A `GapSolution`, with the least cost under that rule, its proven bounds and its schedule.
+
+    Example:
+        >>> from limited_repair.baselines import solve, solve_with_max_gap
+        >>> round(solve("wearout").average_cost, 2)
+        8.35
+        >>> solution = solve_with_max_gap("wearout", max_gap=2)
+        >>> round(solution.average_cost, 2)
+        8.44
+        >>> max(entry.wait for entry in solution.schedule)
+        2
+    """
+    model = load_model(model)
+    max_gap = whole_number("`max_gap`", max_gap, 1, MAX_LIFE)
     if model.noisy:
         raise InputError(f"`max_gap` needs perfect inspection, but in {model.name!r} the level can stay unknown.")
-    if model.table.monitor != UNSEEN or not model.table.inspects.any():
-        cause = "is read in every period anyway" if model.table.monitor != UNSEEN else "has no inspection"
-        raise InputError(f"`max_gap` does not apply, since {model.name!r} {cause}.")
-    rate, (low, high), plan, values = policy_iteration(model, max_gap)
+    if model.table.monitor != UNSEEN:
+        raise InputError(f"`max_gap` does not apply, since {model.name!r} is read in every period anyway.")
+    if not model.table.inspects.any():
+        raise InputError(f"`max_gap` does not apply, since {model.name!r} has no inspection.")
+
+    optimum = policy_iteration(model, longest_wait=max_gap)
+    average_cost, discounted_cost = costs_of(model, optimum)
     return GapSolution(
-        model,
-        max_gap,
-        plan_cost(process_with_discount(model, 1.0), plan) if model.discount else rate,
-        (as_objective(model, low), as_objective(model, high)),
-        frozen(bias_of(process_of(model), values)),
-        Schedule(model, frozen(plan.waits[:, FREE]), frozen(plan.actions[:, FREE])),
-        model.discount and as_objective(model, rate),
-        plan,
+        model=model,
+        max_gap=max_gap,
+        average_cost=average_cost,
+        bounds=bounds_on_objective(model, optimum.bounds),
+        bias=frozen(bias_of(process_of(model), optimum.values)),
+        schedule=schedule_of(model, optimum.plan),
+        discounted_cost=discounted_cost,
+        certificate=optimum.plan,
     )
 
 
 def inspections_only_cost(model: UnitModel, max_gap: int) -> float:
-    """The cost of keeping the rule and doing nothing else."""
+    """The cost, by the model's own aim, of inspecting every ``max_gap`` periods and doing nothing else."""
     process = process_of(model)._replace(longest_wait=max_gap)
     return as_objective(model, plan_cost(process, doing_nothing(process)))

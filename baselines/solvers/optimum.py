@@ -1,4 +1,8 @@
-"""A model's optimum as a `Solution`. Exact readings go to `smdp/`, and noisy ones to `pomdp/`."""
+"""A model's optimum as a `Solution`. Exact readings go to `smdp/`, and noisy ones to `pomdp/`.
+
+Both solvers find a cost per period, which they call a *rate*. For a model with a discount, `as_objective` turns that
+into the discounted cost from a new unit.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -15,13 +19,15 @@ from limited_repair.models.dynamics import as_objective
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .smdp.greedy_policy import GreedyPolicy, exact_vectors
-from .smdp.policy_evaluation import plan_cost
+from .smdp.policy_evaluation import Plan, plan_cost
 from .smdp.policy_iteration import Optimum, bias_of, limits_of, policy_iteration
 from .smdp.process import FREE, process_of, process_with_discount
 from .solution import Solution
 
 EXACT_TOLERANCE = 1e-9
+"""With exact readings, the widest gap between the bounds that is allowed by default, as a share of the cost."""
 DEFAULT_TIME_LIMIT = 50.0
+"""The seconds after which the noisy solver returns the bounds that it has."""
 
 
 class WideBoundsWarning(RuntimeWarning):
@@ -47,70 +53,121 @@ def checked_limits(tolerance: float | None, time_limit: float) -> tuple[float | 
 
 
 def exact_solution(model: UnitModel, method: str, optimum: Optimum, tolerance: float) -> Solution:
-    process, plan = process_of(model), optimum.plan
-    bounds = _in_objective(model, optimum.bounds)
-    allowed = tolerance * as_objective(model, max(abs(optimum.rate), limits_of(model).revenue * process.cost_scale))
+    """The `Solution` for the ``optimum`` that a method found for a model with exact readings.
+
+    It warns if the bounds are further apart than ``tolerance`` times the cost.
+    """
+    process = process_of(model)
+    average_cost, discounted_cost = costs_of(model, optimum)
+    bounds = bounds_on_objective(model, optimum.bounds)
+
+    # Revenue can cancel costs to nearly 0, so the tolerance is a share of the revenue if that is larger.
+    revenue = limits_of(model).revenue * process.cost_scale
+    allowed_gap = tolerance * as_objective(model, max(abs(optimum.rate), revenue))
     remedy = "Rounding allows no better with lives this long or costs this far apart."
+    converged = _check_gap(model, bounds, allowed_gap, remedy)
+
     return Solution(
-        model,
-        plan_cost(process_with_discount(model, 1.0), plan) if model.discount else optimum.rate,
-        bounds,
-        _check_gap(model, bounds, allowed, remedy),
-        method,
-        frozen(bias_of(process, optimum.values)),
-        GreedyPolicy(model, process, partial(exact_vectors, process, optimum.values)),
-        Schedule(model, frozen(plan.waits[:, FREE]), frozen(plan.actions[:, FREE])),
-        model.discount and as_objective(model, optimum.rate),
-        plan,
+        model=model,
+        average_cost=average_cost,
+        bounds=bounds,
+        converged=converged,
+        method=method,
+        bias=frozen(bias_of(process, optimum.values)),
+        policy=GreedyPolicy(model, process, partial(exact_vectors, process, optimum.values)),
+        schedule=schedule_of(model, optimum.plan),
+        discounted_cost=discounted_cost,
+        certificate=optimum.plan,
     )
 
 
 def bracketed_solution(
     model: UnitModel, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None] | None
 ) -> Solution:
+    """Solve a model by the point-based method. The solution's cost is its upper bound.
+
+    It warns if the bounds are still too far apart when the method stops. The arguments are those of `solve`.
+    """
+    # These load scipy, which start-up must not.
     from .pomdp.controller import average_cost_process, controller_cost
     from .pomdp.solver import bracket
 
-    def report(*bounds: float) -> None:
+    def report(low_rate: float, high_rate: float) -> None:
         if progress is not None:
-            progress(*_in_objective(model, bounds))
+            progress(as_objective(model, low_rate), as_objective(model, high_rate))
 
-    found, known, shape = bracket(model, tolerance, time_limit, report), known_states(model), model.table.hazard.shape
-    bounds = _in_objective(model, found.bounds)
-    bias = np.reshape(found.policy.action_values(known).min(axis=1), shape)
+    result = bracket(model, tolerance, time_limit, report)
+    low, high = bounds_on_objective(model, result.bounds)
+    if model.discount:
+        average_cost = controller_cost(model, average_cost_process(model), result.controller)
+        discounted_cost = high
+    else:
+        average_cost = high
+        discounted_cost = None
+
+    if result.out_of_time:
+        remedy = "Allow more time, or a wider tolerance."
+    else:
+        remedy = "The method can narrow them no further."
+    converged = _check_gap(model, (low, high), as_objective(model, result.allowed_gap), remedy)
+
+    # The bias and the schedule are what the policy gives at the known states.
+    known = known_states(model)
+    shape = model.table.hazard.shape
+    bias = np.reshape(result.policy.action_values(known).min(axis=1), shape)
     bias[0, 0] = 0.0
-    remedy = "Allow more time, or a wider tolerance." if found.out_of_time else "The method can narrow them no further."
+    waits, actions = result.policy.plan(known)
+
     return Solution(
-        model,
-        controller_cost(model, average_cost_process(model), found.controller) if model.discount else bounds[1],
-        bounds,
-        _check_gap(model, bounds, as_objective(model, found.allowed_gap), remedy),
-        "point-based",
-        frozen(bias),
-        found.policy,
-        Schedule(model, *(frozen(part.reshape(shape)) for part in found.policy.plan(known))),
-        model.discount and bounds[1],
-        found.controller,
+        model=model,
+        average_cost=average_cost,
+        bounds=(low, high),
+        converged=converged,
+        method="point-based",
+        bias=frozen(bias),
+        policy=result.policy,
+        schedule=Schedule(model, frozen(waits.reshape(shape)), frozen(actions.reshape(shape))),
+        discounted_cost=discounted_cost,
+        certificate=result.controller,
     )
 
 
-def _in_objective(model: UnitModel, bounds: tuple[float, ...]) -> tuple[float, float]:
-    return as_objective(model, bounds[0]), as_objective(model, bounds[1])
+def costs_of(model: UnitModel, optimum: Optimum) -> tuple[float, float | None]:
+    """The optimal plan's average cost, and its discounted cost or None if the model has no discount."""
+    if not model.discount:
+        return optimum.rate, None
+    average_cost = plan_cost(process_with_discount(model, 1.0), optimum.plan)
+    return average_cost, as_objective(model, optimum.rate)
 
 
-def _check_gap(model: UnitModel, bounds: tuple[float, float], allowed: float, remedy: str) -> bool:
+def bounds_on_objective(model: UnitModel, rate_bounds: tuple[float, float]) -> tuple[float, float]:
+    """A solver's (low, high) on the cost per period, as bounds on the cost that the model aims at."""
+    low, high = rate_bounds
+    return as_objective(model, low), as_objective(model, high)
+
+
+def schedule_of(model: UnitModel, plan: Plan) -> Schedule:
+    """A plan's wait and action from each known state in which the unit is free to act."""
+    return Schedule(model, frozen(plan.waits[:, FREE]), frozen(plan.actions[:, FREE]))
+
+
+def _check_gap(model: UnitModel, bounds: tuple[float, float], allowed_gap: float, remedy: str) -> bool:
+    """Whether the bounds are within ``allowed_gap``. If not, this warns and gives the ``remedy``.
+
+    Bounds that cross are an error.
+    """
     low, high = bounds
-    if not low <= high:
+    if not low <= high:  # This catches a bound that is not a number, too.
         raise RuntimeError(
             f"The bounds on {model.name!r}, {low:.12g} and {high:.12g}, contradict each other, so neither is given. "
             "This is a fault in the solver: please report it with the model."
         )
-    if high - low <= allowed:
+    if high - low <= allowed_gap:
         return True
     warnings.warn(
         f"The bounds on {model.name!r}, {low:.12g} and {high:.12g}, are {high - low:.2g} apart, "
-        f"which is wider than the {allowed:.2g} asked for. {remedy}",
+        f"which is wider than the {allowed_gap:.2g} asked for. {remedy}",
         WideBoundsWarning,
-        stacklevel=4,
+        stacklevel=4,  # The caller of `solve` or `solve_model`.
     )
     return False

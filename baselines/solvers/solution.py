@@ -35,6 +35,17 @@ class Solution:
         schedule: the policy's first action from each known level. With exact readings, that is the whole plan.
         discounted_cost: the least expected discounted cost from a new unit, or None if the model has no discount. On a
             noisy model it is the upper bound.
+
+    Example:
+        >>> from limited_repair.baselines import solve
+        >>> solution = solve("wearout")
+        >>> low, high = solution.bounds
+        >>> low <= solution.average_cost <= high
+        True
+        >>> print(str(solution.schedule).splitlines()[0])
+        level 1 after 0 repairs: wait 3 periods, then inspect
+        >>> solution.bias[0].round(1).tolist()  # What each level costs over a new unit, before any repair.
+        [0.0, 61.4, 81.6, 82.5, 82.8]
     """
 
     model: UnitModel
@@ -55,10 +66,17 @@ class Solution:
         return self.average_cost if self.discounted_cost is None else self.discounted_cost
 
     def action_values(self, beliefs: ArrayLike, repairs: ArrayLike, spent: bool = False) -> Floats:
-        """(n, actions): the right side of the Bellman equation for each action, Eqs. (10)-(14), relative to a new unit.
+        """The right side of the Bellman equation for each action, Eqs. (10)-(14), relative to a new unit.
 
-        An idle action is worth its price plus the value of waiting. ``spent`` says, for a noisy model, that this
-        period's inspection is used up.
+        Args:
+            beliefs: (n, m), the chance of each working level.
+            repairs: the repair count, for all the beliefs or for each.
+            spent: for a noisy model, whether this period's inspection is used up.
+
+        Returns:
+            (n, actions). The best action has the least value. An idle action is worth its price plus the value of
+            waiting.
         """
-        states = checked_states(self.model, beliefs, repairs)
-        return self.policy.action_values(states_at(*states, spent and self.model.noisy))
+        checked_beliefs, checked_repairs = checked_states(self.model, beliefs, repairs)
+        is_spent = spent and self.model.noisy
+        return self.policy.action_values(states_at(checked_beliefs, checked_repairs, is_spent))

@@ -6,13 +6,18 @@ Suppose that every plan from every state s misses
     h(s) = cost - g time + E h(next state)
 
 on one side by at most e (1 + t), where t is the periods that it waits. Add that up over the plans of a long run. The
-values cancel, so the cost per period is within e (1 + plans per period) of g on that side.
+values cancel, so the cost per period is within e (1 + plans per period) of g on that side. `lower_bound.py` goes
+through this step by step. For the upper bound, the states are a controller's pairs of node and level, each with its one
+plan.
 
 A discounted model is the same problem with a chance of a free renewal in each period (`smdp/process.py`), so this
 covers it too.
 
 A renewal is counted as worth 0, so the values cancel only if a new unit's own value is 0 too. Otherwise the sum is off
 by that value once in every cycle, and proves nothing.
+
+A *restart* is a free renewal with the tiny chance RESTART in each period. It is added where a policy might otherwise
+keep one unit for ever. That changes the problem a little, and `restart_below` and `restart_above` allow for it.
 
 The other shortcuts in this folder need no allowance. The comment at each constant says why, and `idle_rule.py` covers
 the idle rule. Costs here are in multiples of `Process.cost_scale`.
@@ -54,16 +59,18 @@ def rounding_of_backups(process: Process, rate: float, largest_value: float) -> 
 
     Costs and times count apart, since their difference can be far smaller than the error of either.
     """
-    left_alone = np.abs(process.alone[..., COST]) + abs(rate) * process.alone[..., TIME]
-    action = np.abs(process.amounts[..., COST]) + abs(rate) * process.amounts[..., TIME]
+    sizes_alone = np.abs(process.alone[..., COST]) + abs(rate) * process.alone[..., TIME]
+    sizes_of_actions = np.abs(process.amounts[..., COST]) + abs(rate) * process.amounts[..., TIME]
     # A belief's value is a base, which is at most the largest value, plus a correction of at most twice that.
-    return rounding_of_sums(process, float(left_alone.max() + action.max()) + 3 * largest_value)
+    size_of_next_value = 3 * largest_value
+    size = float(sizes_alone.max() + sizes_of_actions.max()) + size_of_next_value
+    return rounding_of_sums(process, size)
 
 
 def restart_below(model: UnitModel, process: Process, rate: float, least_value: float) -> float:
     """The most by which restarts can have raised a lower bound of ``rate``.
 
-    A restart does harm only where a belief is worth less than a new unit, so the span is how much less that can be.
+    A restart does harm only where a belief is worth less than a new unit, so the *span* is how much less that can be.
     Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:
 
     1. A belief is worth at least what its owner could get on being told the level, with no idle rule for the next plan.
@@ -71,8 +78,10 @@ def restart_below(model: UnitModel, process: Process, rate: float, least_value: 
     3. Breaking the rule means an instant action where the unit is new, and so worth 0. In place of that 0, the owner
        gets the action's revenue, and a state that is again worth at least ``least_value``.
     """
-    revenue = max(-float(process.amounts[:, WAIT + 1 :, :, COST].min()), 0.0)
-    return _restart_allowance(model, process, rate, 2 * max(-least_value, 0.0) + revenue)
+    action_costs = process.amounts[:, WAIT + 1 :, :, COST]
+    revenue = max(-float(action_costs.min()), 0.0)
+    below_new = max(-least_value, 0.0)
+    return _restart_allowance(model, process, rate, span=2 * below_new + revenue)
 
 
 def restart_above(model: UnitModel, process: Process, rate: float, highest_value: float) -> float:
@@ -83,8 +92,9 @@ def restart_above(model: UnitModel, process: Process, rate: float, highest_value
     at its price and its time. If no action is left, the value is the mean of the known levels', which is no higher.
     """
     actions = process.amounts[:, WAIT + 1 :]
-    dearest = float((actions[..., COST] - rate * actions[..., TIME]).max())
-    return _restart_allowance(model, process, rate, max(highest_value, 0.0) + max(dearest, 0.0))
+    dearest_action = float((actions[..., COST] - rate * actions[..., TIME]).max())
+    span = max(highest_value, 0.0) + max(dearest_action, 0.0)
+    return _restart_allowance(model, process, rate, span)
 
 
 def _restart_allowance(model: UnitModel, process: Process, rate: float, span: float) -> float:
@@ -94,8 +104,9 @@ def _restart_allowance(model: UnitModel, process: Process, rate: float, span: fl
     in each period. The next value moves by at most ε span. A step of d periods was cut short by at most ε d of its
     time, which is priced at the rate. And a failure's cost, which falls a period later, was discounted by ε.
     """
-    if process.discount != 1 - RESTART:
+    if process.discount != 1 - RESTART:  # The process has no restarts.
         return 0.0
     table = model.table
+    lost_time = abs(rate) * process.longest_step
     failures = float(table.hazard.max()) * abs(table.failure_cost) / process.cost_scale
-    return _SECOND_ORDER * RESTART * (span + abs(rate) * process.longest_step + failures)
+    return _SECOND_ORDER * RESTART * (span + lost_time + failures)

@@ -2,11 +2,18 @@
 
     (T V)(b) = min over l and a of   cost(b, l, a) - g time(b, l, a) + Σ over readings r of V(b W^l E_a O_r)
 
-Here W is the wear, E_a the action's effect and O_r the chances of the reading. V is an `Envelope`, so the same backup
-serves both bounds. As in `smdp/improvement.py`, values are kept as advantages over leaving the unit alone.
+Here g is the price of a period, W is the wear, E_a the action's effect and O_r the chances of the reading. V is an
+`Envelope`, so the same backup serves both bounds. As in `smdp/improvement.py`, values are kept as *advantages* over
+leaving the unit alone, and a lower one is better.
+
+An envelope is a linear base plus a correction of at least 0. So each action is first valued by the base, with one
+product. The corrections are added only if the action could still be the best.
+
+The kernels here restate Bayes' rule in their inner loops, since they cannot call `models/bayes.py`.
 """
 
-from typing import Any, NamedTuple
+import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +30,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 
 from .envelopes import ALWAYS_COMPILE, Envelope, correction
-from .faces import NO_FACE, SPENT, Beliefs, Faces
+from .faces import INSPECTION_LEFT, INSPECTION_SPENT, NO_FACE, SPENT, Beliefs, Faces
 from .idle_rule import AFTER_A_WAIT, AT_ONCE
 
 _UNLIKELY = 1e-7
@@ -36,172 +43,299 @@ _FINE_WAITS = 30
 
 
 class Backup(NamedTuple):
+    """The result of a backup at each of n beliefs."""
+
     plan: Plan
-    advantages: Floats
+    """The best wait and action."""
     shortfalls: Floats
-    """The most by which any plan is worth less than the belief's present value, divided by 1 + its periods."""
+    """The most by which any plan is worth less than the belief's present value, divided by 1 + its expected wait."""
 
 
-class _Rows(NamedTuple):
-    """Beliefs by level, with their faces and their present advantages."""
-
-    faces: Ints
-    masses: Floats
-    advantages: Floats
-
-
-class _Setting(NamedTuple):
+class _Shared(NamedTuple):
     """What the backups at all beliefs share."""
 
-    linear: Floats
-    """(K+1, spent or not, A, m): each action's advantage by the envelope's base alone."""
-    curved: Bools
-    """(K+1, A): whether a correction can add to it."""
+    base_advantages: Floats
+    """(K+1, inspection left or spent, A, m): each action's advantage by the envelope's base alone."""
+    has_correction: Bools
+    """(K+1, A): whether a correction can add to it, because some reading leaves the level uncertain."""
     floor: Floats
-    """(K+1, m): the least advantage from a known level."""
-    may_be_new: Bools
-    """(faces, 2): where a unit must be treated as if it were as new, at once and after a wait."""
+    """(K+1, m): the least advantage of any plan, for an owner who knows the level."""
+    treat_as_new: Bools
+    """(faces, 2): where a unit may not be maintained since it may be new, AT_ONCE and AFTER_A_WAIT."""
     tie: float
 
 
-def value_alone(process: Process, rate: float) -> Floats:
-    """(K+1, m): the relative value of never touching the unit again."""
-    return np.asarray(process.alone[..., COST] - rate * process.alone[..., TIME])
+def alone_values(process: Process, price: float) -> Floats:
+    """(K+1, m): the relative value of never touching the unit again, with a period at the given price."""
+    return np.asarray(process.alone[..., COST] - price * process.alone[..., TIME])
 
 
 def action_values(
-    process: Process, repairs: Ints, actions: Ints, rate: float, later: Floats, committed_new: float
+    process: Process, repairs: Ints, actions: Ints, price: float, next_values: Floats, committed_new_value: float
 ) -> Floats:
-    """(n, m): each action's value by level, where ``later`` is the value of each level that it may leave."""
-    amounts, jumps = process.amounts[repairs, actions], process.jumps[repairs, actions]
-    vectors = amounts[..., COST] - rate * amounts[..., TIME] + amounts[..., NEW_COMMITTED] * committed_new
+    """(n, m): for n pairs of repair count and action, cost - price * time + the value of what follows, by level.
+
+    ``next_values`` (n, m) is the value of each level that the action may leave. A renewal is worth 0, or
+    ``committed_new_value`` if the new unit must first run a period.
+    """
+    amounts = process.amounts[repairs, actions]
+    values = amounts[..., COST] - price * amounts[..., TIME] + amounts[..., NEW_COMMITTED] * committed_new_value
+
+    jumps = process.jumps[repairs, actions]
     for matrix in np.unique(jumps["matrix"]):
         rows = jumps["matrix"] == matrix
-        vectors[rows] += jumps["carry"][rows, None] * later[rows] @ process.matrices[matrix].T
-    return np.asarray(vectors)
+        carried = jumps["carry"][rows, None] * next_values[rows]
+        values[rows] += carried @ process.matrices[matrix].T
+    return np.asarray(values)
 
 
 class Backups:
-    """Backups against one envelope, with a period priced at ``rate``. Waiting longer must gain more than ``tie``."""
+    """Bellman backups against one envelope, with one price for a period."""
 
     def __init__(
-        self, process: Process, faces: Faces, envelope: Envelope, rate: float, tie: float, may_be_new: Bools
+        self, process: Process, faces: Faces, envelope: Envelope, price: float, tie: float, treat_as_new: Bools
     ) -> None:
-        self._fixed, self._alone = (process, faces, envelope), value_alone(process, rate)
-        base = faces.spread(np.arange(len(faces.sizes)), envelope.base)
-        repairs, spent, actions = np.indices(faces.targets.shape[:3]).reshape(3, -1)
-        targets, sensors = faces.targets[repairs, spent, actions], process.jumps["sensor"][repairs, actions]
-        later = np.einsum("nr,nrl,nrl->nl", targets != NO_FACE, faces.likelihoods[sensors], base[targets])
-        values = action_values(process, repairs, actions, rate, later, base[faces.committed_new, 0])
-        linear = (values - self._alone[repairs]).reshape(*faces.targets.shape[:3], -1)
-        curved = ((faces.sizes[faces.targets] > 1) & (faces.targets != NO_FACE)).any(axis=(1, 3))
-        floor = np.array([_floor(process, count, own[0], tie) for count, own in enumerate(linear)])
-        self._setting = _Setting(linear, curved, floor, may_be_new, tie)
+        """Prepare what all the backups share.
 
-    def at(self, beliefs: Beliefs, values: Floats) -> Backup:
-        """The best plan at each belief. ``values`` are the beliefs' present values, for the shortfalls."""
-        faces, count = self._fixed[1], len(beliefs.faces)
-        masses = faces.spread(*beliefs)
-        present = values - np.einsum("nl,nl->n", masses, self._alone[faces.repairs[beliefs.faces]])
-        result = Backup(Plan(np.empty(count, np.int64), np.empty(count, np.int64)), np.empty(count), np.empty(count))
-        _back_up.for_work(ALWAYS_COMPILE)(*self._fixed, self._setting, _Rows(beliefs.faces, masses, present), result)
-        return result
+        A longer wait is tried only while it might save more than about ``tie``. ``treat_as_new`` (faces, 2) marks where
+        the idle rule is applied as if the unit were known to be new, AT_ONCE and AFTER_A_WAIT.
+        """
+        self._process = process
+        self._faces = faces
+        self._envelope = envelope
+        self._alone = alone_values(process, price)
+
+        base_advantages = _base_action_values(process, faces, envelope, price) - self._alone[:, None, None]
+        leaves_uncertain = (faces.sizes[faces.targets] > 1) & (faces.targets != NO_FACE)
+        floors = []
+        for repairs in range(len(base_advantages)):
+            floors.append(_floor(process, repairs, base_advantages[repairs, INSPECTION_LEFT], tie))
+        self._shared = _Shared(
+            base_advantages=base_advantages,
+            has_correction=leaves_uncertain.any(axis=(1, 3)),
+            floor=np.array(floors),
+            treat_as_new=treat_as_new,
+            tie=tie,
+        )
+
+    def at(self, beliefs: Beliefs, values: Floats, deadline: float, chunk_size: int) -> Backup | None:
+        """The `Backup` at each belief, or None if the ``deadline`` on `time.monotonic` passes first.
+
+        ``values`` are the beliefs' present values, which only the shortfalls need. The clock is read once for every
+        ``chunk_size`` beliefs.
+        """
+        count = len(beliefs.faces)
+        waits = np.empty(count, np.int64)
+        actions = np.empty(count, np.int64)
+        shortfalls = np.empty(count)
+
+        for first in range(0, count, chunk_size):
+            if time.monotonic() > deadline:
+                return None
+            rows = slice(first, first + chunk_size)
+            result = Backup(Plan(waits[rows], actions[rows]), shortfalls[rows])
+            self._fill(beliefs.chosen(rows), values[rows], result)
+        return Backup(Plan(waits, actions), shortfalls)
+
+    def _fill(self, beliefs: Beliefs, values: Floats, result: Backup) -> None:
+        """Write the backups at some beliefs into ``result``."""
+        masses = self._faces.by_level(beliefs.faces, beliefs.masses)
+        repairs = self._faces.repairs[beliefs.faces]
+        advantages = values - np.einsum("nl,nl->n", masses, self._alone[repairs])
+        back_up = _back_up.for_work(ALWAYS_COMPILE)
+        back_up(self._process, self._faces, self._envelope, self._shared, beliefs.faces, masses, advantages, result)
 
 
-def _floor(process: Process, repairs: int, linear: Floats, tie: float) -> Floats:
-    usable, nothing = np.flatnonzero(process.jumps["usable"][repairs]), np.zeros(linear.shape[1])
-    no_ceiling = np.full((process.phases, len(nothing)), np.inf)
-    scan = best_plans.for_work(ALWAYS_COMPILE)
-    return scan(process, repairs, Choices(linear[usable], usable, nothing, nothing), no_ceiling, tie).floor - tie
+def _base_action_values(process: Process, faces: Faces, envelope: Envelope, price: float) -> Floats:
+    """(K+1, inspection left or spent, A, m): each action's value by level, by the envelope's base alone."""
+    shape = faces.targets.shape[:3]
+    repairs, inspections, actions = np.indices(shape).reshape(3, -1)
+    targets = faces.targets[repairs, inspections, actions]
+    sensors = process.jumps["sensor"][repairs, actions]
+
+    # A level that the action leaves is worth the mean, over its readings, of the base of each reading's face.
+    base = faces.by_level(np.arange(len(faces.sizes)), envelope.base)
+    next_values = np.einsum("nr,nrl,nrl->nl", targets != NO_FACE, faces.likelihoods[sensors], base[targets])
+    values = action_values(process, repairs, actions, price, next_values, base[faces.committed_new, 0])
+    return values.reshape(*shape, -1)
+
+
+def _floor(process: Process, repairs: int, base_advantages: Floats, tie: float) -> Floats:
+    """(m,): from each known level, the least advantage of any wait and action, by their (A, m) ``base_advantages``.
+
+    Knowing the level can only help, and corrections only add. So no plan at a belief b is worth less than b @ floor.
+    """
+    levels = base_advantages.shape[1]
+    usable = np.flatnonzero(process.jumps["usable"][repairs])
+    choices = Choices(
+        advantages=base_advantages[usable], actions=usable, drift=np.zeros(levels), never=np.zeros(levels)
+    )
+    no_ceiling = np.full((process.phases, levels), np.inf)
+    best = best_plans.for_work(ALWAYS_COMPILE)(process, repairs, choices, no_ceiling, tie)
+    return best.floor - tie  # The scan may have passed over a wait that is better by less than a tie.
 
 
 @kernel
 def _back_up(
-    process: Process, faces: Faces, envelope: Envelope, setting: _Setting, beliefs: _Rows, result: Backup
+    process: Process,
+    faces: Faces,
+    envelope: Envelope,
+    shared: _Shared,
+    belief_faces: Ints,
+    masses: Floats,
+    present_advantages: Floats,
+    result: Backup,
 ) -> None:
-    """At each belief, try the actions after each wait in turn, until a floor shows that no longer wait can win.
+    """Write the best plan and the shortfall of each belief into ``result``. This overwrites the (n, m) ``masses``.
 
-    The floor enters the shortfall, so stopping a ``tie`` early needs no allowance. Nor does stopping once the wear has
-    settled: a longer wait then repeats a shorter one but for the discount, which only brings it nearer to never acting.
+    The actions are tried after each wait in turn, until the floor shows that no longer wait can win. The floor enters
+    the shortfall, so stopping a ``tie`` early needs no allowance. Nor does stopping once the wear has settled: a longer
+    wait then repeats a shorter one but for the discount, which only brings it nearer to never acting.
     """
-    spare, work = np.empty(beliefs.masses.shape[1]), np.empty((2, beliefs.masses.shape[1]))
+    levels = masses.shape[1]
+    next_mass = np.empty(levels)
+    scratch = np.empty((2, levels))
     monitored = process.jumps[0, WAIT]["usable"]
-    for row in range(len(beliefs.faces)):
-        face, mass, present = beliefs.faces[row], beliefs.masses[row], beliefs.advantages[row]
-        best, best_wait, best_action = np.inf if monitored else 0.0, NEVER, WAIT
-        repairs, wait, periods, next_try, shortfall = faces.repairs[face], 0, 0.0, 0, present - best
+
+    for row in range(len(belief_faces)):
+        face = belief_faces[row]
+        repairs = faces.repairs[face]
+        mass = masses[row]  # The belief, times the chance of surviving the wait so far.
+        present = present_advantages[row]
+
+        # The plan to beat is never acting, whose advantage is 0. With a monitor there is no such plan.
+        best = np.inf if monitored else 0.0
+        best_wait = NEVER
+        best_action = WAIT
+        shortfall = present - best
+
+        wait = 0
+        next_wait_to_try = 0
+        expected_wait = 0.0  # Less than `wait`, since a failure cuts a wait short.
         while True:
-            if wait == next_try:
-                value, action = _best_action(process, faces, envelope, setting, (face, wait, best), mass, work)
-                if value < best:
-                    best, best_wait, best_action = value, wait, action
-                    shortfall = max(shortfall, (present - value) / (1 + periods))
-                next_try += 1 if envelope.interpolates else 1 + wait // _FINE_WAITS
-            if monitored or (process.settling > 0 and wait == process.settling):
+            if wait == next_wait_to_try:
+                advantage, action = _best_action(process, faces, envelope, shared, face, wait, best, mass, scratch)
+                # A plan that is no better than an earlier one waits at least as long, so its shortfall is no larger.
+                if advantage < best:
+                    best = advantage
+                    best_wait = wait
+                    best_action = action
+                    shortfall = max(shortfall, (present - advantage) / (1 + expected_wait))
+                next_wait_to_try += 1
+                if not envelope.interpolates:
+                    next_wait_to_try += wait // _FINE_WAITS
+
+            has_settled = process.settling > 0 and wait == process.settling
+            if monitored or has_settled:
                 break
-            periods += mass.sum()
-            row_times(mass, process.wear[repairs], process.bands[repairs], process.discount, spare)
-            mass, spare, wait = spare, mass, wait + 1
-            lowest = dot(mass, setting.floor[repairs])  # No plan with this wait or a longer one is worth less.
-            if lowest >= best - 2 * setting.tie:
-                shortfall = max(shortfall, (present - lowest) / (1 + periods))
+
+            expected_wait += mass.sum()
+            row_times(mass, process.wear[repairs], process.bands[repairs], process.discount, next_mass)
+            mass, next_mass = next_mass, mass
+            wait += 1
+
+            lowest = dot(mass, shared.floor[repairs])  # No plan with this wait or a longer one is worth less.
+            if lowest >= best - 2 * shared.tie:
+                shortfall = max(shortfall, (present - lowest) / (1 + expected_wait))
                 break
-        result.plan.waits[row], result.plan.actions[row] = best_wait, best_action
-        result.advantages[row], result.shortfalls[row] = best, shortfall
+
+        result.plan.waits[row] = best_wait
+        result.plan.actions[row] = best_action
+        result.shortfalls[row] = shortfall
 
 
 @inline_kernel
 def _best_action(
-    process: Process, faces: Faces, envelope: Envelope, setting: _Setting, scan: Any, mass: Floats, work: Floats
+    process: Process,
+    faces: Faces,
+    envelope: Envelope,
+    shared: _Shared,
+    face: int,
+    wait: int,
+    to_beat: float,
+    mass: Floats,
+    scratch: Floats,
 ) -> tuple[float, int]:
-    """The least advantage after a wait, and its action, if that beats the best of the ``scan`` so far."""
-    face, wait, best = scan
-    repairs, spent, best_action = faces.repairs[face], int(wait == 0 and faces.phases[face] == SPENT), WAIT
+    """The least advantage of any allowed action after a ``wait`` from ``face``, and that action.
+
+    ``mass`` is what survives the wait. If no action is worth less than ``to_beat``, the result is ``to_beat`` and WAIT.
+    """
+    repairs = faces.repairs[face]
+    is_spent = wait == 0 and faces.phases[face] == SPENT
+    inspection = INSPECTION_SPENT if is_spent else INSPECTION_LEFT
+
+    best = to_beat
+    best_action = WAIT
     for action in range(process.jumps.shape[1]):
-        value = dot(mass, setting.linear[repairs, spent, action])
-        if value < best and _is_allowed(process, faces, setting, (face, wait, action), mass):
-            if setting.curved[repairs, action]:
-                value += _corrections(process, faces, envelope, (repairs, spent, action), mass, work)
-            if value < best:
-                best, best_action = value, action
+        advantage = dot(mass, shared.base_advantages[repairs, inspection, action])
+        if advantage < best and _is_allowed(process, faces, shared, face, wait, action, mass):
+            if shared.has_correction[repairs, action]:
+                advantage += _sum_of_corrections(process, faces, envelope, repairs, inspection, action, mass, scratch)
+            if advantage < best:
+                best = advantage
+                best_action = action
     return best, best_action
 
 
 @inline_kernel
-def _is_allowed(process: Process, faces: Faces, setting: _Setting, plan: tuple[int, int, int], mass: Floats) -> bool:
-    """The idle rule is applied in full only on the path from a known level. `idle_rule.py` says why that is safe."""
-    face, wait, action = plan
-    jump = process.jumps[faces.repairs[face], action]
-    if not jump["usable"] or (wait == 0 and faces.phases[face] == COMMITTED and action != WAIT):
+def _is_allowed(
+    process: Process, faces: Faces, shared: _Shared, face: int, wait: int, action: int, mass: Floats
+) -> bool:
+    """Whether an action may follow a ``wait`` from ``face``: it is usable, the unit is free, and it is not idle.
+
+    The idle rule is applied in full only on the path from a known level. `idle_rule.py` says why that is safe.
+    """
+    repairs = faces.repairs[face]
+    jump = process.jumps[repairs, action]
+    must_run_first = wait == 0 and faces.phases[face] == COMMITTED and action != WAIT
+    if must_run_first or not jump["usable"]:
         return False
-    standing = standing_of(mass, faces.repairs[face]) if faces.sizes[face] == 1 else UNCERTAIN
+
+    standing = standing_of(mass, repairs) if faces.sizes[face] == 1 else UNCERTAIN
     if wait == 0 and faces.phases[face] == SPENT:
         standing = max(standing, INFORMED)
-    if setting.may_be_new[face, AFTER_A_WAIT if wait > 0 else AT_ONCE] and not jump["inspects"]:
+    moment = AFTER_A_WAIT if wait > 0 else AT_ONCE
+    if shared.treat_as_new[face, moment] and not jump["inspects"]:
         standing = AS_NEW
     return not jump["idle"][standing]
 
 
 @in_place_kernel
-def _corrections(
-    process: Process, faces: Faces, envelope: Envelope, move: tuple[int, int, int], mass: Floats, work: Floats
+def _sum_of_corrections(
+    process: Process,
+    faces: Faces,
+    envelope: Envelope,
+    repairs: int,
+    inspection: int,
+    action: int,
+    mass: Floats,
+    scratch: Floats,
 ) -> float:
-    """The sum of the corrections of the beliefs that an action's readings lead to."""
-    repairs, spent, action = move
-    jump, left, child, total, alive = process.jumps[repairs, action], work[0], work[1], 0.0, 0.0
-    row_times(mass, process.matrices[jump["matrix"]], process.matrix_bands[jump["matrix"]], jump["carry"], left)
-    for level in range(len(left)):
-        alive += left[level]
+    """What the envelope adds to its base, summed over the beliefs that an action's readings lead to from ``mass``."""
+    after_action = scratch[0]  # By level.
+    after_reading = scratch[1]  # By place on the reading's face.
+    jump = process.jumps[repairs, action]
+    matrix = jump["matrix"]
+    row_times(mass, process.matrices[matrix], process.matrix_bands[matrix], jump["carry"], after_action)
+    chance_of_any_reading = 0.0
+    for level in range(len(after_action)):
+        chance_of_any_reading += after_action[level]
+
+    total = 0.0
     for reading in range(faces.targets.shape[3]):
-        face, chance = faces.targets[repairs, spent, action, reading], 0.0
-        if face == NO_FACE or envelope.firsts[face + 1] - envelope.firsts[face] <= (
-            faces.sizes[face] if envelope.interpolates else 1
-        ):
+        face = faces.targets[repairs, inspection, action, reading]
+        if face == NO_FACE:
             continue
+        # A face that has only its corners, or only one alpha vector, has nothing but its base.
+        columns_in_base = faces.sizes[face] if envelope.interpolates else 1
+        if envelope.firsts[face + 1] - envelope.firsts[face] <= columns_in_base:
+            continue
+
+        chance = 0.0
         for place in range(faces.sizes[face]):
             level = faces.levels[face, place]
-            child[place] = left[level] * faces.likelihoods[jump["sensor"], reading, level]
-            chance += child[place]
-        if chance > _UNLIKELY * alive:
-            total += correction(envelope, face, child)
+            after_reading[place] = after_action[level] * faces.likelihoods[jump["sensor"], reading, level]
+            chance += after_reading[place]
+        if chance > _UNLIKELY * chance_of_any_reading:
+            total += correction(envelope, face, after_reading)
     return total

@@ -1,12 +1,13 @@
 """The two ways to value any belief on a face, from values at some beliefs. The optimal value is concave in the belief.
 
-- From below, by *interpolation*: write the belief as a mixture of the face's points, and mix their values alike. By
-  Jensen's inequality any such mixture gives too little (Lovejoy, 1991). A small linear program finds the best one.
+- From below, by *interpolation*: write the belief as a *mixture* of the face's grid points, which is a weighted sum of
+  them with no weight below 0, and mix their values alike. By Jensen's inequality any such mixture gives too little
+  (Lovejoy, 1991). A small linear program finds the best one.
 - From above, by *alpha vectors*: the cost of a fixed way of going on is linear in the belief, and the least of several
   such costs is too much (Sondik, 1971).
 
-Either is kept as a linear *base* for each face, plus a *correction*. The base alone is cheap, and shows when the
-correction cannot matter. For interpolation it is itself a mixture, that of the face's corners.
+Either is kept as a linear *base* for each face, plus a *correction* of at least 0. The base alone is cheap, and shows
+when the correction cannot matter. For interpolation it is itself a mixture, that of the face's corners.
 """
 
 from typing import NamedTuple
@@ -19,199 +20,313 @@ from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from .faces import Beliefs, Faces
 
 ALWAYS_COMPILE = 1e9
-LEAST_PIVOT = 1e-7
-"""The simplex method stops at a smaller pivot, which would magnify rounding.
+"""A count of operations so large that a kernel is compiled at once, and never interpreted first."""
 
-Like its other tolerances, this decides only how good a mixture is. `_trim` makes whatever it finds a true one."""
+# The tolerances of the simplex method. They decide only how good a mixture is: `_trim` makes any mixture a true one.
+LEAST_PIVOT = 1e-7
+"""The simplex method stops at a smaller pivot, which would magnify rounding."""
+_LEAST_IMPROVEMENT = 1e-13  # A point that lies less far above the present plane is not brought into the basis.
+_LEAST_DIRECTION = 1e-14  # A smaller entry of a direction is taken for a rounded 0.
+_WEIGHT_ROUNDING = 1e-13  # A weight that is below 0 by less than this share of the total is taken for a rounded 0.
 _MOST_TRIMMED = 1e-11  # A mixture that leaves more of its belief over is spoilt by rounding, and is sought again.
+
+# The limit on the pivots, which guards against cycling.
+_MAX_PIVOTS = 10
+_EXTRA_PIVOTS_PER_LEVEL = 4
+
+_NO_BASIS = -1
+
+# The rows of `Envelope.scratch`.
+_WEIGHTS = 0  # By place in the basis: the weights of the latest mixture.
+_PLANE = 1  # By place in the face: the linear function that equals the excess at each point of the basis.
+_DIRECTION = 2  # By place in the basis: the entering point, as a weighted sum of the basis.
+_SCORES = 3  # By point or vector: the numbers of which the best is sought.
+_SCRATCH_ROWS = 4
 
 
 class Envelope(NamedTuple):
+    """A value for every belief on every face, from n grid points or n alpha vectors."""
+
     interpolates: bool
+    """True for grid points, and False for alpha vectors."""
     sizes: Ints
+    """`Faces.sizes`."""
     firsts: Ints
     """(faces + 1,): where each face's points or vectors start. A face's first points are its corners."""
     base: Floats
-    """(faces, the largest size): the corners' values, or the least of the vectors at each level."""
+    """(faces, width): the corners' values, or the least of the vectors at each level."""
     columns: Floats
-    """(the largest size, n): the points, or the vectors less the base."""
+    """(width, n): the points, or the vectors less the base."""
     excess: Floats
     """(n,): each point's value less the base."""
     basis: Ints
-    """(faces, the largest size): the points of the latest mixture, which often serve the next belief too."""
+    """(faces, width): the points of each face's latest mixture, which often serve the next belief too.
+
+    For alpha vectors, the first column has the latest best vector."""
     inverse: Floats
-    """The inverse of each basis."""
+    """(faces, width, width): the inverse of each basis, which turns a belief into its weights."""
     scratch: Floats
-    """(4, n): the weights of the latest mixture, and room to work in."""
+    """Room for the kernels to work in. Its rows are named above."""
+
+
+class Mixtures(NamedTuple):
+    """Belief i is the sum, over j, of ``weights[i, j]`` times grid point ``points[i, j]``. Both are (n, width)."""
+
+    points: Ints
+    weights: Floats
+
+
+class BestVectors(NamedTuple):
+    """For each of n beliefs: the number of its best alpha vector, and its value by that vector."""
+
+    vectors: Ints
+    values: Floats
 
 
 def interpolation(faces: Faces, points: Beliefs, values: Floats) -> Envelope:
-    """``points`` are in the order of their faces."""
+    """The envelope from below of ``values`` at grid ``points``, which are sorted by face with the corners first."""
     firsts = np.searchsorted(points.faces, np.arange(len(faces.sizes) + 1))
-    corners = np.minimum(firsts[:-1, None] + np.arange(faces.levels.shape[1]), len(values) - 1)
+    places = np.arange(faces.levels.shape[1])
+    corners = np.minimum(firsts[:-1, None] + places, len(values) - 1)  # The minimum only keeps the padding in range.
     base = values[corners] * faces.used
     excess = values - np.einsum("ns,ns->n", points.masses, base[points.faces])
-    return _envelope(True, faces, firsts, base, points.masses, excess)
+    return _envelope(faces, firsts, base, points.masses, excess, interpolates=True)
 
 
-def least_of_vectors(faces: Faces, vectors: Beliefs) -> Envelope:
-    """``vectors`` are in the order of their faces, and each face has at least one."""
-    firsts = np.searchsorted(vectors.faces, np.arange(len(faces.sizes) + 1))
-    base = np.minimum.reduceat(vectors.masses, firsts[:-1]) * faces.used
-    return _envelope(False, faces, firsts, base, vectors.masses - base[vectors.faces], np.zeros(0))
+def least_of_vectors(faces: Faces, vector_faces: Ints, vectors: Floats) -> Envelope:
+    """The envelope from above of (n, width) alpha ``vectors``. They are sorted by face, and each face has some."""
+    firsts = np.searchsorted(vector_faces, np.arange(len(faces.sizes) + 1))
+    base = np.minimum.reduceat(vectors, firsts[:-1]) * faces.used
+    return _envelope(faces, firsts, base, vectors - base[vector_faces], np.zeros(0), interpolates=False)
 
 
-def _envelope(interpolates: bool, faces: Faces, firsts: Ints, base: Floats, rows: Floats, excess: Floats) -> Envelope:
-    count, width = faces.levels.shape
-    basis = np.full((count, width), -1)
-    inverse = np.zeros((count if interpolates else 0, width, width))
-    scratch = np.zeros((4, max(len(rows), width)))
-    return Envelope(interpolates, faces.sizes, firsts, base, rows.T.copy(), excess, basis, inverse, scratch)
+def _envelope(
+    faces: Faces, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool
+) -> Envelope:
+    """An `Envelope` whose columns are the given ``rows``, with no basis as yet."""
+    face_count, width = faces.levels.shape
+    inverse_count = face_count if interpolates else 0
+    return Envelope(
+        interpolates=interpolates,
+        sizes=faces.sizes,
+        firsts=firsts,
+        base=base,
+        columns=rows.T.copy(),
+        excess=excess,
+        basis=np.full((face_count, width), _NO_BASIS),
+        inverse=np.zeros((inverse_count, width, width)),
+        scratch=np.zeros((_SCRATCH_ROWS, max(len(rows), width))),
+    )
 
 
-def mixtures(envelope: Envelope, beliefs: Beliefs) -> tuple[Ints, Floats]:
-    """For each belief, the points and the weights of its best mixture."""
-    points, weights = np.zeros(beliefs.masses.shape, dtype=np.int64), np.zeros(beliefs.masses.shape)
-    _choose_all.for_work(ALWAYS_COMPILE)(envelope, *beliefs, points, weights)
-    return points, weights
+def mixtures(envelope: Envelope, beliefs: Beliefs) -> Mixtures:
+    """For an `interpolation`: the mixture of grid points that gives each belief the highest value."""
+    points, weights, _ = _look_up(envelope, beliefs)
+    return Mixtures(points, weights)
 
 
-def cheapest(envelope: Envelope, beliefs: Beliefs) -> tuple[Ints, Floats]:
-    """For each belief, its best alpha vector and its value by that vector."""
-    vectors, corrections = mixtures(envelope, beliefs)
-    return vectors[:, 0], corrections[:, 0] + np.einsum("ns,ns->n", beliefs.masses, envelope.base[beliefs.faces])
+def best_vectors(envelope: Envelope, beliefs: Beliefs) -> BestVectors:
+    """For a `least_of_vectors`: the alpha vector that gives each belief the lowest value, and that value."""
+    chosen, _, corrections = _look_up(envelope, beliefs)
+    by_base = np.einsum("ns,ns->n", beliefs.masses, envelope.base[beliefs.faces])
+    return BestVectors(chosen[:, 0], corrections + by_base)
+
+
+def _look_up(envelope: Envelope, beliefs: Beliefs) -> tuple[Ints, Floats, Floats]:
+    """For each belief: the points or the vector that `correction` uses, the points' weights, and the correction."""
+    chosen = np.zeros(beliefs.masses.shape, dtype=np.int64)
+    weights = np.zeros(beliefs.masses.shape)
+    corrections = np.zeros(len(beliefs.faces))
+    _look_up_all.for_work(ALWAYS_COMPILE)(envelope, beliefs.faces, beliefs.masses, chosen, weights, corrections)
+    return chosen, weights, corrections
 
 
 @in_place_kernel
-def _choose_all(envelope: Envelope, faces: Ints, masses: Floats, chosen: Ints, weights: Floats) -> None:
+def _look_up_all(
+    envelope: Envelope, faces: Ints, masses: Floats, chosen: Ints, weights: Floats, corrections: Floats
+) -> None:
+    """Fill in the three results of `_look_up`."""
     for row in range(len(faces)):
-        weights[row, 0] = correction(envelope, faces[row], masses[row])
-        for place in range(envelope.sizes[faces[row]] if envelope.interpolates else 1):
-            chosen[row, place] = envelope.basis[faces[row], place]
-            if envelope.interpolates:
-                weights[row, place] = envelope.scratch[0, place]
+        face = faces[row]
+        corrections[row] = correction(envelope, face, masses[row])
+        if envelope.interpolates:
+            for place in range(envelope.sizes[face]):
+                chosen[row, place] = envelope.basis[face, place]
+                weights[row, place] = envelope.scratch[_WEIGHTS, place]
+        else:
+            chosen[row, 0] = envelope.basis[face, 0]
 
 
 @inline_kernel
 def correction(envelope: Envelope, face: int, mass: Floats) -> float:
-    """The value of an unnormalised belief, less the base. The points or the vector used are left in ``basis``."""
+    """The envelope's value of a belief, less its value by the base. ``mass`` is by place, and need not sum to 1.
+
+    The points or the vector that give this value are left in ``envelope.basis``, and the weights in its scratch.
+    """
     if not envelope.interpolates:
         return _least_product(envelope, face, mass)
-    if envelope.basis[face, 0] < 0 or not (_weigh(envelope, face, mass) and _trim(envelope, face, mass)):
+
+    # Try the face's latest basis, then the simplex method, and last of all the corners, which never fail.
+    has_mixture = False
+    if envelope.basis[face, 0] != _NO_BASIS and _weigh_in_basis(envelope, face, mass):
+        has_mixture = _trim(envelope, face, mass)
+    if not has_mixture:
         _simplex(envelope, face, mass)
-        if not _trim(envelope, face, mass):
-            _mix_corners(envelope, face, mass)
+        has_mixture = _trim(envelope, face, mass)
+    if not has_mixture:
+        _mix_corners(envelope, face, mass)
+
     total = 0.0
     for place in range(envelope.sizes[face]):
-        total += envelope.scratch[0, place] * envelope.excess[envelope.basis[face, place]]
+        total += envelope.scratch[_WEIGHTS, place] * envelope.excess[envelope.basis[face, place]]
     return total
 
 
 @in_place_kernel
 def _least_product(envelope: Envelope, face: int, mass: Floats) -> float:
-    first, past, sums = np.uint64(envelope.firsts[face]), np.uint64(envelope.firsts[face + 1]), envelope.scratch[3]
+    """The least product of ``mass`` with one of the face's vectors. That vector's number is left in the basis."""
+    first = np.uint64(envelope.firsts[face])
+    past = np.uint64(envelope.firsts[face + 1])
+    products = envelope.scratch[_SCORES]
     for vector in range(first, past):
-        sums[vector] = 0.0
+        products[vector] = 0.0
     for place in range(envelope.sizes[face]):
         for vector in range(first, past):
-            sums[vector] += mass[place] * envelope.columns[place, vector]
-    best, least = first, sums[first]
+            products[vector] += mass[place] * envelope.columns[place, vector]
+
+    best_vector = first
+    least = products[first]
     for vector in range(first, past):
-        if sums[vector] < least:
-            best, least = np.uint64(vector), sums[vector]
-    envelope.basis[face, 0] = best
+        if products[vector] < least:
+            best_vector = np.uint64(vector)
+            least = products[vector]
+    envelope.basis[face, 0] = best_vector
     return float(least)
 
 
 @inline_kernel
-def _weigh(envelope: Envelope, face: int, mass: Floats) -> bool:
-    """Write the belief's weights in the face's present basis, and say whether they make a mixture."""
-    size, total, lowest = np.uint64(envelope.sizes[face]), 0.0, 0.0
+def _weigh_in_basis(envelope: Envelope, face: int, mass: Floats) -> bool:
+    """Write the belief's weights in the face's present basis, and say whether none is below 0 but for rounding."""
+    size = np.uint64(envelope.sizes[face])
+    total = 0.0
+    lowest = 0.0
     for place in range(size):
         weight = 0.0
         for level in range(size):
             weight += envelope.inverse[face, place, level] * mass[level]
-        envelope.scratch[0, place], total, lowest = weight, total + weight, min(lowest, weight)
-    return lowest >= -1e-13 * total
+        envelope.scratch[_WEIGHTS, place] = weight
+        total += weight
+        lowest = min(lowest, weight)
+    return lowest >= -_WEIGHT_ROUNDING * total
 
 
 @in_place_kernel
 def _trim(envelope: Envelope, face: int, mass: Floats) -> bool:
-    """Lower the weights until the mixture has no more of any level than the belief has. Says if little is left over.
+    """Lower the weights until the mixture has no more of any level than the belief has.
 
     What is left over is valued by the base, so the whole is an exact mixture. A near miss would not do: a trace of a
-    bad level can be worth much, if it stays for good and nothing shows it.
+    bad level can be worth much, if it stays for good and nothing shows it. The result says whether little is left over.
     """
     size = np.uint64(envelope.sizes[face])
-    left_over = 0.0
-    total = 0.0
     for place in range(size):
-        if envelope.scratch[0, place] < 0:
-            envelope.scratch[0, place] = 0.0
+        if envelope.scratch[_WEIGHTS, place] < 0:
+            envelope.scratch[_WEIGHTS, place] = 0.0
+
     for level in range(size):
         mixed = 0.0
         for place in range(size):
-            mixed += envelope.scratch[0, place] * envelope.columns[level, np.uint64(envelope.basis[face, place])]
-        if mixed > mass[level]:
+            point = np.uint64(envelope.basis[face, place])
+            mixed += envelope.scratch[_WEIGHTS, place] * envelope.columns[level, point]
+        if mixed > mass[level]:  # Scale down each point that has some of this level.
             share = mass[level] / mixed
             for place in range(size):
-                if envelope.columns[level, np.uint64(envelope.basis[face, place])] > 0:
-                    envelope.scratch[0, place] *= share
+                point = np.uint64(envelope.basis[face, place])
+                if envelope.columns[level, point] > 0:
+                    envelope.scratch[_WEIGHTS, place] *= share
+
+    # Each point sums to 1, so the weights sum to the mass that is mixed.
+    total = 0.0
+    left_over = 0.0
     for place in range(size):
         total += mass[place]
-        left_over += mass[place] - envelope.scratch[0, place]
+        left_over += mass[place] - envelope.scratch[_WEIGHTS, place]
     return left_over <= _MOST_TRIMMED * total
 
 
 @in_place_kernel
 def _mix_corners(envelope: Envelope, face: int, mass: Floats) -> None:
-    """The mixture that is always exact: each level's own point, weighted by its chance."""
+    """Set the basis and the weights to the mixture that is always exact: each level's corner, with its chance."""
     for place in range(envelope.sizes[face]):
         envelope.basis[face, place] = envelope.firsts[face] + place
-        envelope.scratch[0, place], envelope.scratch[1, place] = mass[place], 0.0
+        envelope.scratch[_WEIGHTS, place] = mass[place]
+        envelope.scratch[_PLANE, place] = 0.0
         for level in range(envelope.sizes[face]):
-            envelope.inverse[face, place, level] = place == level
+            envelope.inverse[face, place, level] = 1.0 if place == level else 0.0
 
 
 @in_place_kernel
 def _simplex(envelope: Envelope, face: int, mass: Floats) -> None:
-    """The revised simplex method, from the corners. The weights are a mixture after every pivot."""
-    weights, prices, direction = envelope.scratch[0], envelope.scratch[1], envelope.scratch[2]
-    size, basis, inverse = envelope.sizes[face], envelope.basis[face], envelope.inverse[face]
+    """Find the mixture of the face's points that equals ``mass`` and has the highest value.
+
+    This is the revised simplex method, started from the corners. The weights are a mixture after every pivot, so it may
+    stop at any time. It leaves its result in the basis and the weights.
+    """
+    size = envelope.sizes[face]
+    basis = envelope.basis[face]
+    inverse = envelope.inverse[face]
+    weights = envelope.scratch[_WEIGHTS]
+    plane = envelope.scratch[_PLANE]
+    direction = envelope.scratch[_DIRECTION]
     _mix_corners(envelope, face, mass)
-    for _ in range(10 + 4 * size):
-        entering, gain = _best_point(envelope, face)
-        leaving, step = -1, np.inf
-        for place in range(size if gain > 1e-13 else 0):
+
+    for _ in range(_MAX_PIVOTS + _EXTRA_PIVOTS_PER_LEVEL * size):
+        entering, improvement = _highest_above_plane(envelope, face)
+        if improvement <= _LEAST_IMPROVEMENT:
+            return
+
+        # The ratio test: give the entering point weight until some point of the basis has none left.
+        leaving = -1
+        step = np.inf
+        for place in range(size):
             direction[place] = 0.0
             for level in range(size):
                 direction[place] += inverse[place, level] * envelope.columns[level, entering]
-            if direction[place] > 1e-14 and weights[place] < step * direction[place]:
-                leaving, step = place, weights[place] / direction[place]
+            if direction[place] > _LEAST_DIRECTION and weights[place] < step * direction[place]:
+                leaving = place
+                step = weights[place] / direction[place]
         if leaving < 0 or direction[leaving] < LEAST_PIVOT:
             return
+
+        # The pivot: the entering point takes the leaving one's place.
         for level in range(size):
             inverse[leaving, level] /= direction[leaving]
-            prices[level] += gain * inverse[leaving, level]
+            plane[level] += improvement * inverse[leaving, level]
         for place in range(size):
-            weights[place] = max(weights[place] - step * direction[place], 0.0)
-            for level in range(size if place != leaving else 0):
-                inverse[place, level] -= direction[place] * inverse[leaving, level]
-        basis[leaving], weights[leaving] = entering, step
+            if place != leaving:
+                weights[place] = max(weights[place] - step * direction[place], 0.0)
+                for level in range(size):
+                    inverse[place, level] -= direction[place] * inverse[leaving, level]
+        basis[leaving] = entering
+        weights[leaving] = step
 
 
 @inline_kernel
-def _best_point(envelope: Envelope, face: int) -> tuple[int, float]:
-    """The point that lies furthest above the plane of the present basis, and by how much."""
-    first, past, gains = np.uint64(envelope.firsts[face]), np.uint64(envelope.firsts[face + 1]), envelope.scratch[3]
+def _highest_above_plane(envelope: Envelope, face: int) -> tuple[int, float]:
+    """The point whose value lies furthest above the plane of the present basis, and by how much: 0 if none does."""
+    first = np.uint64(envelope.firsts[face])
+    past = np.uint64(envelope.firsts[face + 1])
+    heights = envelope.scratch[_SCORES]
     for point in range(first, past):
-        gains[point] = envelope.excess[point]
+        heights[point] = envelope.excess[point]
     for level in range(envelope.sizes[face]):
-        price = envelope.scratch[1, level]
+        plane_at_corner = envelope.scratch[_PLANE, level]
         for point in range(first, past):
-            gains[point] -= price * envelope.columns[level, point]
-    best, most = first, 0.0
+            heights[point] -= plane_at_corner * envelope.columns[level, point]
+
+    best_point = first
+    highest = 0.0
     for point in range(first, past):
-        if gains[point] > most:
-            best, most = np.uint64(point), gains[point]
-    return np.int64(best), most  # type: ignore[return-value]
+        if heights[point] > highest:
+            best_point = np.uint64(point)
+            highest = heights[point]
+    return np.int64(best_point), highest  # type: ignore[return-value]

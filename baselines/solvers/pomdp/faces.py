@@ -1,8 +1,10 @@
 """Where a belief can be just after an action: the faces of the belief simplex that readings lead to.
 
 A reading rules out every level that cannot give it. So the belief after it lies on a *face* of the simplex, which is
-often small: three levels, for a sensor that errs by one level at most. Both bounds keep their values face by face, and
-only at these moments. The waiting in between is followed exactly.
+often small: three levels, for a sensor that errs by one level at most. A face here is such a set of levels, together
+with a repair count and a phase. Its *corners* are the beliefs that are certain of one of its levels.
+
+Both bounds keep their values face by face, and only at these moments. The waiting in between is followed exactly.
 """
 
 from typing import NamedTuple
@@ -10,132 +12,149 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
-from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
-from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, Process, wait_out
-from limited_repair.baselines.solvers.smdp.state_reduction import NEW, NEW_COMMITTED
+from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, Process
 from limited_repair.models import UnitModel
-from limited_repair.models.actions import WAIT
 from limited_repair.models.general import reachable_states
 
 SPENT = 2
 """A third phase, beside FREE and COMMITTED: free to act, but with this period's inspection used up."""
+
+# The second axis of `Faces.targets`.
+INSPECTION_LEFT = 0
+INSPECTION_SPENT = 1
+
 NO_FACE = -1
-LOST_IN_ROUNDING = 1e-25
-"""An outcome with a smaller chance is left out of a linear system. Even a million of them move an equation by far less
-than the rounding that both bounds allow for."""
+"""In `Faces.targets`: the reading cannot follow, or the action ends the renewal cycle."""
 
 
 class Faces(NamedTuple):
-    """The first (K+1) m faces are the known states. The next is a new unit that is committed to run a period."""
+    """All the faces of a model, by number. The first (K+1) m are the known states, from a new unit on.
+
+    An array *by place* has a column for each of a face's levels, in the order of `levels`. It is as wide as the largest
+    face, and padded with zeros. An array *by level* has a column for each of the m levels.
+    """
 
     repairs: Ints
+    """(faces,): each face's repair count."""
     phases: Ints
+    """(faces,): FREE, COMMITTED or SPENT."""
     sizes: Ints
+    """(faces,): how many levels each face has."""
     levels: Ints
-    """(faces, the largest size): each face's levels, padded with zeros."""
+    """(faces, width): the level in each place."""
     targets: Ints
-    """(K+1, spent or not, A, readings): the face that each reading leads to, or NO_FACE."""
+    """(K+1, inspection left or spent, A, readings): the face that each reading of an action leads to, or NO_FACE."""
     likelihoods: Floats
-    """(sensors, readings, m)."""
+    """(sensors, readings, m): the chance of each reading at each level."""
     committed_new: int
+    """The face of a new unit that is committed to run a period. It comes just after the known states."""
     reachable: Bools
-    """Whether a new unit can come to the face. Values elsewhere play no part in the bounds."""
+    """(faces,): whether a new unit can come to the face. Values elsewhere play no part in the bounds."""
 
     @property
     def used(self) -> Floats:
-        """1 where `levels` has a level, and 0 for padding."""
+        """(faces, width): 1 where `levels` has a level, and 0 for padding."""
         return (np.arange(self.levels.shape[1]) < self.sizes[:, None]).astype(float)
 
-    def spread(self, faces: Ints, entries: Floats) -> Floats:
-        """Rows with an entry for each of a face's levels, as rows with an entry for each of the m levels."""
-        full = np.zeros((len(faces), self.likelihoods.shape[2]))
+    def by_level(self, faces: Ints, by_place: Floats) -> Floats:
+        """Turn (n, width) rows by place, each on its own one of ``faces``, into (n, m) rows by level."""
+        by_level = np.zeros((len(faces), self.likelihoods.shape[2]))
         rows, places = np.nonzero(self.used[faces])
-        full[rows, self.levels[faces[rows], places]] = entries[rows, places]
-        return full
+        by_level[rows, self.levels[faces[rows], places]] = by_place[rows, places]
+        return by_level
+
+    def by_place(self, faces: Ints, by_level: Floats) -> Floats:
+        """Turn (n, m) rows by level into (n, width) rows by place, each on its own one of ``faces``."""
+        return np.asarray(np.take_along_axis(by_level, self.levels[faces], axis=1) * self.used[faces])
+
+    def acts_while_spent(self, faces: Ints, plan: Plan) -> Bools:
+        """For a plan at each of some faces: whether it acts in a period whose inspection is used up."""
+        return np.asarray((self.phases[faces] == SPENT) & (plan.waits == 0))
+
+    def targets_of(self, faces: Ints, plan: Plan) -> Ints:
+        """(n, readings): for a plan at each of some faces, the face that each reading leads to, or NO_FACE."""
+        inspection = np.where(self.acts_while_spent(faces, plan), INSPECTION_SPENT, INSPECTION_LEFT)
+        return np.asarray(self.targets[self.repairs[faces], inspection, plan.actions])
 
 
 class Beliefs(NamedTuple):
-    """Beliefs on faces, which need not be normalised."""
+    """Beliefs on faces. They need not sum to 1: the sum is often the chance of coming to the belief."""
 
     faces: Ints
     masses: Floats
-    """(n, the largest size), by the places in `Faces.levels`."""
+    """(n, width), by place."""
+
+    def chosen(self, rows: Ints | Bools | slice) -> "Beliefs":
+        return Beliefs(self.faces[rows], self.masses[rows])
 
 
-class Outcomes(NamedTuple):
-    """What follows from a plan at each of n beliefs."""
+class _Face(NamedTuple):
+    """What tells one face from another."""
 
-    amounts: Floats
-    """(n, 4): COST, TIME, and the chances of ending at NEW and NEW_COMMITTED."""
-    parents: Ints
-    readings: Ints
-    children: Beliefs
-    """A belief for each parent and each reading that can follow, weighted by its chance."""
+    repairs: int
+    phase: int
+    levels: tuple[int, ...]
 
 
 def find_faces(model: UnitModel, process: Process) -> Faces:
-    jumps, likelihoods = process.jumps, model.table.likelihoods
-    known = [(repairs, FREE, (level,)) for repairs in range(len(jumps)) for level in range(model.levels)]
-    numbers: dict[tuple[int, int, tuple[int, ...]], int] = {
-        face: number for number, face in enumerate([*known, (0, COMMITTED, (0,))])
-    }
-    # Once a level is known, a spent inspection matters only if an action can blur it again within the period.
-    blurs = any(
-        (likelihoods[sensor] > 0).sum(axis=1).max() > 1
-        for sensor in jumps["sensor"][jumps["instant"] & ~jumps["inspects"]]
+    """Number the known states and every face that some reading of some action can lead to."""
+    numbers: dict[_Face, int] = {}
+    for repairs in range(len(process.jumps)):
+        for level in range(model.levels):
+            numbers[_Face(repairs, FREE, (level,))] = len(numbers)
+    committed_new = len(numbers)
+    numbers[_Face(0, COMMITTED, (0,))] = committed_new
+    targets = _find_targets(process, model.table.likelihoods, numbers)
+
+    sizes = np.array([len(face.levels) for face in numbers])
+    levels = np.zeros((len(numbers), sizes.max()), dtype=np.int64)
+    for face, number in numbers.items():
+        levels[number, : len(face.levels)] = face.levels
+
+    reachable = reachable_states(model.table)
+    return Faces(
+        repairs=np.array([face.repairs for face in numbers]),
+        phases=np.array([face.phase for face in numbers]),
+        sizes=sizes,
+        levels=levels,
+        targets=targets,
+        likelihoods=model.table.likelihoods,
+        committed_new=committed_new,
+        reachable=np.array([reachable[face.repairs, list(face.levels)].any() for face in numbers]),
     )
-    targets = np.full((len(jumps), 2, jumps.shape[1], likelihoods.shape[1]), NO_FACE)
-    for repairs, action in np.argwhere(jumps["usable"] & (jumps["carry"] > 0)).tolist():
+
+
+def _find_targets(process: Process, likelihoods: Floats, numbers: dict[_Face, int]) -> Ints:
+    """Work out `Faces.targets`. Each face that is met for the first time is added to ``numbers``."""
+    jumps = process.jumps
+    repair_counts, action_count = jumps.shape
+    targets = np.full((repair_counts, 2, action_count, likelihoods.shape[1]), NO_FACE)
+
+    # Once a level is known, a spent inspection matters only if an action can blur it again within the period.
+    instant_maintenance = jumps["instant"] & ~jumps["inspects"]
+    levels_per_reading = (likelihoods > 0).sum(axis=2)
+    maintenance_blurs = (levels_per_reading[jumps["sensor"][instant_maintenance]] > 1).any()
+
+    keeps_the_unit = jumps["usable"] & (jumps["carry"] > 0)
+    for repairs, action in np.argwhere(keeps_the_unit).tolist():
         jump = jumps[repairs, action]
-        possible = (likelihoods[jump["sensor"]] > 0) & process.matrices[jump["matrix"]].any(axis=0)
+        can_be_left = process.matrices[jump["matrix"]].any(axis=0)
+        possible = (likelihoods[jump["sensor"]] > 0) & can_be_left  # (readings, m)
+
         for reading in np.flatnonzero(possible.any(axis=1)):
             levels = tuple(np.flatnonzero(possible[reading]).tolist())
-            for spent in (False, True):
-                is_spent = jump["instant"] and (spent or jump["inspects"]) and (blurs or len(levels) > 1)
-                face = (int(jump["next_repairs"]), SPENT if is_spent else int(jump["phase"]), levels)
-                targets[repairs, int(spent), action, reading] = numbers.setdefault(face, len(numbers))
-    counts, phases, members = zip(*numbers, strict=True)
-    sizes = np.array([len(each) for each in members])
-    padded = np.array([each + (0,) * (sizes.max() - len(each)) for each in members])
-    states = reachable_states(model.table)
-    reachable = np.array([states[count, list(levels)].any() for count, _, levels in numbers])
-    return Faces(np.array(counts), np.array(phases), sizes, padded, targets, likelihoods, len(known), reachable)
-
-
-def follow(process: Process, masses: Floats, repairs: Ints, plan: Plan) -> tuple[Floats, Floats]:
-    """Carry out a plan at each row of (n, m) beliefs: its amounts, and the levels that its action leaves."""
-    masses, waited = wait_out(process, start := masses, repairs, plan.waits)
-    amounts, left = np.zeros((len(masses), NEW_COMMITTED + 1)), np.zeros_like(masses)
-    kinds = (repairs * process.jumps.shape[1] + plan.actions) * 2 + (plan.waits == NEVER)
-    order = np.argsort(kinds, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
-        count, action = repairs[rows[0]], plan.actions[rows[0]]
-        if plan.waits[rows[0]] == NEVER:
-            amounts[rows, : NEW + 1] = start[rows] @ process.alone[count, :, : NEW + 1]
-            continue
-        jump = process.jumps[count, action]
-        amounts[rows] = waited[rows] @ process.amounts[count, WAIT] + masses[rows] @ process.amounts[count, action]
-        left[rows] = jump["carry"] * masses[rows] @ process.matrices[jump["matrix"]]
-    return amounts, left
-
-
-def outcomes(process: Process, faces: Faces, beliefs: Beliefs, plan: Plan, unlikely: float = 0.0) -> Outcomes:
-    """The outcomes of a plan at each belief. With some ``unlikely`` mass on every level, all readings can follow."""
-    repairs = faces.repairs[beliefs.faces]
-    amounts, left = follow(process, faces.spread(*beliefs), repairs, plan)
-    spent = (faces.phases[beliefs.faces] == SPENT) & (plan.waits == 0)
-    targets = faces.targets[repairs, spent.astype(int), plan.actions]
-    parents, readings = np.nonzero((targets != NO_FACE) & (plan.waits != NEVER)[:, None])
-    found, sensors = targets[parents, readings], process.jumps["sensor"][repairs, plan.actions][parents]
-    levels = faces.levels[found]
-    chances = faces.likelihoods[sensors[:, None], readings[:, None], levels] * faces.used[found]
-    masses = (left[parents[:, None], levels] + unlikely) * chances
-    kept = masses.sum(axis=1) > (0 if unlikely else LOST_IN_ROUNDING)
-    return Outcomes(amounts, parents[kept], readings[kept], Beliefs(found[kept], masses[kept]))
+            spent_matters = maintenance_blurs or len(levels) > 1
+            for inspection in (INSPECTION_LEFT, INSPECTION_SPENT):
+                spent_afterwards = jump["instant"] and (inspection == INSPECTION_SPENT or jump["inspects"])
+                phase = SPENT if spent_afterwards and spent_matters else int(jump["phase"])
+                face = _Face(int(jump["next_repairs"]), phase, levels)
+                targets[repairs, inspection, action, reading] = numbers.setdefault(face, len(numbers))
+    return targets
 
 
 def corners(faces: Faces) -> Beliefs:
-    """Each face's known levels, face by face."""
-    own, places = np.nonzero(faces.used)
-    return Beliefs(own, np.eye(faces.levels.shape[1])[places])
+    """The corners of all the faces, face by face."""
+    corner_faces, places = np.nonzero(faces.used)
+    width = faces.levels.shape[1]
+    return Beliefs(corner_faces, np.eye(width)[places])

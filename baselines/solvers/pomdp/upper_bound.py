@@ -1,214 +1,199 @@
 """The upper bound: the exact cost of a finite-state controller, improved by point-based policy iteration.
 
 Each round backs up the latest controller's alpha vectors at the grid's points, as point-based value iteration does
-(Pineau, Gordon and Thrun, 2003), and each point becomes a node. Two controllers are made of the new nodes. In one they
-lead on to the old nodes, which can only improve on those. In the other they lead to one another, which closes loops and
-keeps the controller small. Both are evaluated exactly, so the points decide how good the bound is, and never whether it
-holds.
+(Pineau, Gordon and Thrun, 2003), and each point becomes a node. Two controllers are made of the new nodes. In the
+*extended* one they lead on to the old nodes, which can only improve on those. In the *closed* one they lead to one
+another, which closes loops and keeps the controller small. Both are evaluated exactly, so the points decide how good
+the bound is, and never whether it holds.
 """
-
-import time
-from typing import NamedTuple
 
 import numpy as np
 
-from limited_repair._utils.arrays import Bools, Floats, Ints
+from limited_repair._utils.arrays import Floats
 from limited_repair.baselines.policies.protocol import NEVER
-from limited_repair.baselines.solvers.smdp.greedy_policy import AlphaVectors, alpha_vectors
-from limited_repair.baselines.solvers.smdp.improvement import Choices
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process, wait_back
 from limited_repair.models import UnitModel
 
 from .allowances import restart_above
-from .backups import Backups, action_values, value_alone
-from .controller import NO_NODE, Controller, ControllerChain, evaluate_controller
-from .envelopes import Envelope, cheapest, least_of_vectors
-from .faces import SPENT, Beliefs, Faces, outcomes
+from .backups import Backups, alone_values
+from .controller import NO_NODE, Controller, evaluate_controller, reachable_nodes
+from .envelopes import Envelope, best_vectors, least_of_vectors
+from .faces import Beliefs, Faces
 from .idle_rule import AFTER_A_WAIT, AT_ONCE, is_new_after_wait, may_be_new
+from .nodes import EvaluatedController, Nodes, acting_values, choose_successors, envelope_of
 
-_CHUNK = 512
-_UNLIKELY = 1e-12
-"""The mass that every level is lent when a node's successors are chosen, so that a reading which cannot follow at its
-point still gets a sensible one. It plays no part in the controller's evaluation."""
-_IDLE_GAIN = 1e-12
-"""What an idle action may seem to gain through rounding. Any such gain is added to the bound, for every plan."""
-
-
-class Linked(NamedTuple):
-    """A controller whose nodes are in the order of their ``faces``, with its exact values."""
-
-    faces: Ints
-    controller: Controller
-    chain: ControllerChain
+_CHUNK = 512  # Backups between two looks at the clock.
+_IDLE_SAVING = 1e-12
+"""What an idle action may seem to save through rounding. Any such saving is added to the bound, for every plan."""
 
 
 class UpperBound:
-    """The latest controller and the best one. Costs are in multiples of `Process.cost_scale`."""
+    """The latest controller, which the next round builds on, and the best one.
 
-    best: Linked
-    _latest: Linked
+    Costs are in multiples of `Process.cost_scale`.
 
-    def __init__(self, model: UnitModel, process: Process, faces: Faces, plans: float) -> None:
-        """At most so many ``plans`` start in a period."""
+    Attributes:
+        proven: the lowest upper bound so far.
+        best: the controller that gives it.
+    """
+
+    best: EvaluatedController
+    _latest: EvaluatedController
+
+    def __init__(self, model: UnitModel, process: Process, faces: Faces, plans_per_period: float) -> None:
+        """Start with no controller. `offer` one, and call `start_from_best`, before the first round."""
         self._model = model
         self._process = process
         self._faces = faces
-        self._plans = plans
-        self.proven, self._spare_possibly_new = np.inf, False
-        self._may_be_new = may_be_new(process, faces)
+        self._plans_per_period = plans_per_period
+        self.proven = np.inf
 
-    def offer(self, own_faces: Ints, plan: Plan, successors: Ints) -> Linked | None:
-        """Evaluate a controller, and keep it if it is the best so far. It is None if it breaks the idle rule."""
+        # Backups may maintain a unit that may be new, until some controller is caught saving by that.
+        self._may_be_new = may_be_new(process, faces)
+        self._treat_as_new = np.zeros_like(self._may_be_new)
+
+    def offer(self, nodes: Nodes) -> EvaluatedController | None:
+        """Evaluate the controller that has these nodes, and keep it as `best` if it proves the lowest bound so far.
+
+        The result is the evaluated controller, or None if it saves by breaking the idle rule.
+        """
         faces = self._faces
-        firsts = np.searchsorted(own_faces, range(len(faces.sizes)))
-        levels = faces.spread(own_faces, faces.used[own_faces]) > 0
-        controller = Controller(faces.repairs[own_faces], plan, successors, levels, int(firsts[faces.committed_new]))
+        first_nodes = np.searchsorted(nodes.faces, range(len(faces.sizes)))  # Of each face.
+        controller = Controller(
+            repairs=faces.repairs[nodes.faces],
+            plan=nodes.plan,
+            successors=nodes.successors,
+            levels=faces.by_level(nodes.faces, faces.used[nodes.faces]) > 0,
+            committed_new=int(first_nodes[faces.committed_new]),
+        )
         chain = evaluate_controller(self._process, faces.likelihoods, controller)
-        linked = Linked(own_faces, controller, chain)
-        idle_gain = self._gain_by_idle_action(linked)
-        if idle_gain > _IDLE_GAIN:
-            self._spare_possibly_new = True
+        evaluated = EvaluatedController(nodes.faces, controller, chain)
+
+        idle_saving = self._saving_by_idle_action(evaluated)
+        if idle_saving > _IDLE_SAVING:
+            self._treat_as_new = self._may_be_new
             return None
-        highest = np.minimum.reduceat(chain.values(chain.rate).max(axis=1), firsts)[faces.reachable].max()
-        bound = chain.rate + (1 + self._plans) * (chain.error + idle_gain)
-        bound += restart_above(self._model, self._process, bound, float(highest))
+
+        # On every face that can be reached, some node costs at most `highest_value` whatever the level.
+        worst_by_node = chain.values(chain.rate).max(axis=1)
+        worst_by_face = np.minimum.reduceat(worst_by_node, first_nodes)
+        highest_value = float(worst_by_face[faces.reachable].max())
+
+        # `allowances.py` has the argument for what is added to the controller's cost.
+        bound = chain.rate + (1 + self._plans_per_period) * (chain.error + idle_saving)
+        bound += restart_above(self._model, self._process, bound, highest_value)
         if bound < self.proven:
-            self.proven, self.best = bound, linked
-        return linked
+            self.proven = bound
+            self.best = evaluated
+        return evaluated
 
     def start_from_best(self) -> None:
+        """Make the next round build on the best controller."""
         self._latest = self.best
 
-    def envelope(self, linked: Linked | None = None) -> Envelope:
+    def envelope(self) -> Envelope:
         """The latest controller's value at any belief."""
-        own_faces, _, chain = linked or self._latest
-        vectors = np.take_along_axis(chain.values(chain.rate), self._faces.levels[own_faces], axis=1)
-        return least_of_vectors(self._faces, Beliefs(own_faces, vectors * self._faces.used[own_faces]))
+        return envelope_of(self._faces, self._latest)
 
     def iterate(self, points: Beliefs, tie: float, deadline: float) -> None:
-        """Build a controller with a node for each point, with a period priced at the latest controller's cost."""
-        envelope, rate, parts = self.envelope(), self._latest.chain.rate, []
-        backups = Backups(self._process, self._faces, envelope, rate, tie, self._may_be_new & self._spare_possibly_new)
-        for first in range(0, len(points.faces), _CHUNK):
-            if time.monotonic() > deadline:
-                return
-            chunk = Beliefs(points.faces[first : first + _CHUNK], points.masses[first : first + _CHUNK])
-            parts.append(backups.at(chunk, np.zeros(len(chunk.faces))).plan)
-        plan = Plan(*map(np.concatenate, zip(*parts, strict=True)))
-        old_successors = self._successors(envelope, points, plan)
-        rows = np.column_stack([points.faces, *plan, old_successors])
-        _, firsts = np.unique(rows, axis=0, return_index=True)
-        nodes, successors = Beliefs(points.faces[firsts], points.masses[firsts]), old_successors[firsts]
-        plan = Plan(plan.waits[firsts], plan.actions[firsts])
-        backed_up = least_of_vectors(self._faces, self._backed_up(nodes.faces, plan, successors, rate))
-        closed = self.offer(nodes.faces, plan, self._successors(backed_up, nodes, plan))
-        extended = self.offer(*_on_top_of(self._latest, nodes.faces, plan, successors))
-        if closed and extended and closed.chain.rate >= extended.chain.rate - tie:
-            worth = [cheapest(self.envelope(each), points)[1].mean() for each in (closed, extended)]
-            closed = closed if closed.chain.rate <= extended.chain.rate + tie and worth[0] <= worth[1] + tie else None
-        self._latest = closed or extended or self.best
+        """Do one round: make a node for each point, and offer the closed and the extended controller of those nodes.
 
-    def _successors(self, envelope: Envelope, beliefs: Beliefs, plan: Plan) -> Ints:
-        found = outcomes(self._process, self._faces, beliefs, plan, _UNLIKELY)
-        successors = np.full((len(beliefs.faces), self._faces.targets.shape[3]), NO_NODE)
-        successors[found.parents, found.readings] = cheapest(envelope, found.children)[0]
-        return successors
+        A period is priced at the latest controller's cost. Nothing changes if the deadline passes during the backups.
+        """
+        process = self._process
+        faces = self._faces
+        envelope = self.envelope()
+        backups = Backups(process, faces, envelope, self._latest.chain.rate, tie, self._treat_as_new)
+        backup = backups.at(points, np.zeros(len(points.faces)), deadline, _CHUNK)
+        if backup is None:
+            return
 
-    def _acting_vectors(self, linked: Linked, repairs: Ints, actions: Ints, successors: Ints, rate: float) -> Floats:
-        """(n, m): `_acting_values` as advantages over leaving the unit alone."""
-        values = self._acting_values(linked, repairs, actions, successors, rate)
-        return np.asarray(values - value_alone(self._process, rate)[repairs])
+        # Points with the same face, plan and successors make one node.
+        waits, actions = backup.plan
+        successors = choose_successors(process, faces, envelope, points, backup.plan)
+        descriptions = np.column_stack([points.faces, waits, actions, successors])
+        _, distinct = np.unique(descriptions, axis=0, return_index=True)
+        node_points = points.chosen(distinct)
+        plan = Plan(waits[distinct], actions[distinct])
+        leading_to_old = Nodes(node_points.faces, plan, successors[distinct])
 
-    def _acting_values(self, linked: Linked, repairs: Ints, actions: Ints, successors: Ints, rate: float) -> Floats:
-        """(n, m): the value of taking each action now, and of going on from the given nodes of ``linked``."""
-        values, sensors = linked.chain.values(rate), self._process.jumps["sensor"][repairs, actions]
-        later = np.zeros((len(repairs), values.shape[1]))
-        for reading, nodes in enumerate(successors.T):
-            later += (nodes != NO_NODE)[:, None] * self._faces.likelihoods[sensors, reading] * values[nodes]
-        return action_values(self._process, repairs, actions, rate, later, values[linked.controller.committed_new, 0])
+        new_envelope = least_of_vectors(faces, node_points.faces, self._vectors_of(leading_to_old))
+        new_successors = choose_successors(process, faces, new_envelope, node_points, plan)
+        closed = self.offer(Nodes(node_points.faces, plan, new_successors))
+        extended = self.offer(_on_top_of(self._latest, leading_to_old))
+        self._latest = self._next_to_build_on(closed, extended, points, tie)
 
-    def _backed_up(self, own_faces: Ints, plan: Plan, successors: Ints, rate: float) -> Beliefs:
-        """The alpha vectors of new nodes that go on to the latest controller's."""
-        faces, repairs = self._faces, self._faces.repairs[own_faces]
-        acting = self._acting_vectors(self._latest, repairs, plan.actions, successors, rate)
-        acting[plan.waits == NEVER] = 0.0
-        vectors = value_alone(self._process, rate)[repairs] + wait_back(self._process, acting, repairs, plan.waits)
-        return Beliefs(own_faces, np.take_along_axis(vectors, faces.levels[own_faces], axis=1) * faces.used[own_faces])
+    def _next_to_build_on(
+        self, closed: EvaluatedController | None, extended: EvaluatedController | None, points: Beliefs, tie: float
+    ) -> EvaluatedController:
+        """The cheaper of a round's two controllers, or the best so far if both broke the idle rule.
 
-    def _gain_by_idle_action(self, linked: Linked) -> float:
-        """The most that a node can gain by maintaining a unit known to be new. The real process would not let it."""
-        repairs, plan, successors = linked.controller[:3]
-        jumps = self._process.jumps[repairs, plan.actions]
-        maintains = jumps["instant"] & ~jumps["inspects"] & (repairs == 0) & (plan.waits != NEVER)
-        risky = maintains & self._may_be_new[linked.faces, np.where(plan.waits > 0, AFTER_A_WAIT, AT_ONCE)]
-        known = maintains & (self._faces.sizes[linked.faces] == 1)
-        risky[known] = is_new_after_wait(self._process, self._faces, linked.faces[known], plan.waits[known])
-        if not risky.any():
+        If they cost the same within a ``tie``, the small closed one is taken unless its mean value at the points is
+        higher.
+        """
+        if closed is None:
+            return self.best if extended is None else extended
+        if extended is None:
+            return closed
+
+        if closed.chain.rate >= extended.chain.rate - tie:
+            closed_mean = best_vectors(envelope_of(self._faces, closed), points).values.mean()
+            extended_mean = best_vectors(envelope_of(self._faces, extended), points).values.mean()
+            is_as_good = closed.chain.rate <= extended.chain.rate + tie and closed_mean <= extended_mean + tie
+            if not is_as_good:
+                return extended
+        return closed
+
+    def _vectors_of(self, nodes: Nodes) -> Floats:
+        """(nodes, width): the alpha vectors of new nodes whose successors are the latest controller's nodes.
+
+        Each is u + W^l (q - u), as in `smdp/improvement.py`.
+        """
+        repairs = self._faces.repairs[nodes.faces]
+        waits, actions = nodes.plan
+        alone = alone_values(self._process, self._latest.chain.rate)[repairs]
+        acting = acting_values(self._process, self._faces, self._latest, repairs, actions, nodes.successors)
+        advantages = acting - alone
+        advantages[waits == NEVER] = 0.0
+        vectors = alone + wait_back(self._process, advantages, repairs, waits)
+        return self._faces.by_place(nodes.faces, vectors)
+
+    def _saving_by_idle_action(self, evaluated: EvaluatedController) -> float:
+        """The most that a node can save by maintaining a unit that is known to be new, which the idle rule forbids.
+
+        A new unit is worth 0, so the saving is how far below 0 the action's value is at the first level.
+        """
+        controller = evaluated.controller
+        repairs = controller.repairs
+        waits, actions = controller.plan
+        jumps = self._process.jumps[repairs, actions]
+        maintains = jumps["instant"] & ~jumps["inspects"] & (repairs == 0) & (waits != NEVER)
+
+        # On a face of several levels the unit may be new. From a known level, the wait tells for sure.
+        moments = np.where(waits > 0, AFTER_A_WAIT, AT_ONCE)
+        suspect = maintains & self._may_be_new[evaluated.faces, moments]
+        known = maintains & (self._faces.sizes[evaluated.faces] == 1)
+        suspect[known] = is_new_after_wait(self._process, self._faces, evaluated.faces[known], waits[known])
+        if not suspect.any():
             return 0.0
-        values = self._acting_values(linked, repairs[risky], plan.actions[risky], successors[risky], linked.chain.rate)
+
+        successors = controller.successors[suspect]
+        values = acting_values(self._process, self._faces, evaluated, repairs[suspect], actions[suspect], successors)
         return max(-float(values[:, 0].min()), 0.0)
 
-    def vectors(self, points: Beliefs) -> AlphaVectors:
-        """The best controller's ways to act, for `GreedyPolicy`, with a few more so that every action has some."""
-        faces, (own_faces, controller, chain) = self._faces, self.best
-        used = _reachable_nodes(controller, np.searchsorted(own_faces, range(faces.committed_new + 1))) & (
-            controller.plan.waits != NEVER
-        )
-        extra, extra_plan = _every_action(self._process, faces, points)
-        node_faces = np.concatenate([own_faces[used], extra.faces])
-        waits, actions = (
-            np.concatenate([own[used], more]) for own, more in zip(controller.plan, extra_plan, strict=True)
-        )
-        successors = np.vstack(
-            [controller.successors[used], self._successors(self.envelope(self.best), extra, extra_plan)]
-        )
-        repairs, spent = faces.repairs[node_faces], (faces.phases[node_faces] == SPENT) & (waits == 0)
-        needs_inspection = ~spent & (faces.targets[:, 0] != faces.targets[:, 1]).any(axis=2)[repairs, actions]
-        distinct = np.unique(np.column_stack([repairs, needs_inspection, actions, successors]), axis=0)
-        (repairs, needs_inspection, actions), successors = distinct[:, :3].T, distinct[:, 3:]
-        acting = self._acting_vectors(self.best, repairs, actions, successors, chain.rate)
-        nothing = np.zeros(acting.shape[1])
-        choices = [
-            Choices(acting[own], actions[own], nothing, nothing)
-            for own in (repairs == count for count in range(len(faces.targets)))
-        ]
-        return alpha_vectors(self._process, choices, value_alone(self._process, chain.rate), needs_inspection > 0)
 
+def _on_top_of(old: EvaluatedController, new: Nodes) -> Nodes:
+    """Join ``new`` nodes, whose successors are nodes of ``old``, with all the old nodes that they can lead to."""
+    kept = np.flatnonzero(reachable_nodes(old.controller, new.successors))
+    faces = np.concatenate([new.faces, old.faces[kept]])
+    waits = np.concatenate([new.plan.waits, old.controller.plan.waits[kept]])
+    actions = np.concatenate([new.plan.actions, old.controller.plan.actions[kept]])
+    successors = np.vstack([new.successors, old.controller.successors[kept]])
 
-def _on_top_of(old: Linked, own_faces: Ints, plan: Plan, successors: Ints) -> tuple[Ints, Plan, Ints]:
-    """New nodes, together with those nodes of an old controller that they can lead to, in the order of their faces."""
-    kept = np.flatnonzero(_reachable_nodes(old.controller, successors))
-    faces = np.concatenate([own_faces, old.faces[kept]])
+    # Sorting by face moves the old nodes, so the successors need their new numbers.
     order = np.argsort(faces, kind="stable")
-    number = np.full(len(old.faces) + 1, NO_NODE)  # The last entry is that of NO_NODE itself.
-    number[kept] = np.argsort(order)[len(own_faces) :]
-    joined = Plan(
-        *(np.concatenate([new, was[kept]])[order] for new, was in zip(plan, old.controller.plan, strict=True))
-    )
-    return faces[order], joined, number[np.vstack([successors, old.controller.successors[kept]])[order]]
-
-
-def _reachable_nodes(controller: Controller, roots: Ints) -> Bools:
-    found = np.isin(np.arange(len(controller.repairs)), roots)
-    newly = found.copy()
-    while newly.any():
-        successors = controller.successors[newly]
-        newly = np.isin(np.arange(len(found)), successors) & ~found
-        found |= newly
-    return found
-
-
-def _every_action(process: Process, faces: Faces, points: Beliefs, count: int = 24) -> tuple[Beliefs, Plan]:
-    """Every usable action at some of each repair count's points: after a period, and with the inspection spent."""
-    chosen = []
-    for repairs, jumps in enumerate(process.jumps):
-        own = np.flatnonzero(faces.repairs[points.faces] == repairs)
-        own = own[np.unique(np.linspace(0, len(own) - 1, count).astype(int))]
-        spent = np.flatnonzero((faces.repairs[points.faces] == repairs) & (faces.phases[points.faces] == SPENT))[:1]
-        for action in np.flatnonzero(jumps["usable"]):
-            chosen += [(point, int(not process.monitored), action) for point in own] + [
-                (point, 0, action) for point in spent
-            ]
-    rows, waits, actions = np.array(chosen).T
-    return Beliefs(points.faces[rows], points.masses[rows]), Plan(waits, actions)
+    sorted_places = np.argsort(order)
+    new_numbers = np.full(len(old.faces) + 1, NO_NODE)  # The last entry is that of NO_NODE itself, which is -1.
+    new_numbers[kept] = sorted_places[len(new.faces) :]
+    return Nodes(faces[order], Plan(waits[order], actions[order]), new_numbers[successors[order]])

@@ -1,33 +1,44 @@
-"""Linear algebra kernels for non-negative matrices, which skip the zeros outside each row's band."""
+"""Linear algebra kernels for non-negative matrices, which skip the zeros outside each row's band.
+
+A row's *band* runs from its first entry that is not zero to its last. Wear seldom skips many levels, so bands are
+often narrow.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
+from limited_repair.models.bayes import SAFE_TO_SQUARE
 
 Bands = NDArray[np.uint64]
 """(..., m, 2): each row's first column that is not zero, and the one past its last."""
 
-TINY = 1e-140  # Smaller products are dropped, before they turn into slow subnormal numbers.
+TINY = SAFE_TO_SQUARE
+"""Smaller products are dropped, before they turn into slow subnormal numbers."""
 
 
 def bands_of(matrices: Floats) -> Bands:
-    used = matrices > 0
-    past = used.any(axis=-1) * (used.shape[-1] - used[..., ::-1].argmax(axis=-1))
-    return np.stack([used.argmax(axis=-1), past], axis=-1).astype(np.uint64)
+    """The bands of a matrix, or of a stack of matrices. A row of zeros has the empty band (0, 0)."""
+    positive = matrices > 0
+    first = positive.argmax(axis=-1)
+    trailing_zeros = positive[..., ::-1].argmax(axis=-1)
+    past = np.where(positive.any(axis=-1), matrices.shape[-1] - trailing_zeros, 0)
+    return np.stack([first, past], axis=-1).astype(np.uint64)
 
 
 @in_place_kernel
 def find_bands(matrix: Floats, bands: Bands) -> None:
-    """`bands_of`, into an array that exists."""
+    """Write the bands of one square matrix into ``bands``. This is `bands_of` for use inside kernels."""
     for row in range(len(bands)):
-        first, past = 0, len(bands)
+        past = len(bands)
         while past > 0 and matrix[row, past - 1] == 0:
             past -= 1
+        first = 0
         while first < past and matrix[row, first] == 0:
             first += 1
-        bands[row, 0], bands[row, 1] = first, past
+        bands[row, 0] = first
+        bands[row, 1] = past
 
 
 @inline_kernel
@@ -54,6 +65,7 @@ def times_column(matrix: Floats, bands: Bands, factor: float, column: Floats, re
 
 @inline_kernel
 def dot(one: Floats, other: Floats) -> float:
+    """The inner product of two vectors, with its terms added in order."""
     total = 0.0
     for index in range(len(one)):
         total += one[index] * other[index]

@@ -1,13 +1,14 @@
 """The "improve" step: the best wait and action from each known level, given the relative values h.
 
-Let W hold the moves between working levels, and let u be the value of leaving the unit alone for good. An action is
-worth q = cost - g time + P h at each level. Then "wait l periods, and take that action" is worth
+Let W hold the moves between working levels, and let u be the value of leaving the unit alone for good. With a *price*
+of g for each period, an action is worth q = cost - g time + P h at each level. Then "wait l periods, and take that
+action" is worth
 
     u + W^l (q - u)
 
 from all levels at once, so one pass over l = 0, 1, 2, ... finds the best plan for every level. The kernels keep only
-the second term, the *advantage* over leaving the unit alone. A unit that cannot fail adds a *drift* to it in each
-period: the amount by which its own long-run cost exceeds g.
+the second term, the *advantage* over leaving the unit alone. Values are costs, so a lower advantage is better. A unit
+that cannot fail adds a *drift* to it in each period: the amount by which its own long-run cost exceeds g.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 
 from .banded import Bands, times_column
-from .process import COMMITTED, FREE, Process
+from .process import FREE, Process
 from .state_reduction import ANCHORED, COST, GAIN, NEW_COMMITTED, TIME
 
 FOREVER = 1e15
@@ -29,154 +30,233 @@ FOREVER = 1e15
 SAME_GAIN = 1e-12
 """Gains that differ by less, in multiples of the largest cost, are equal."""
 
+_FIRST_CHECKPOINT = 7
+"""The wait at which a scan first asks whether it can stop. Asking takes a product for each wait so far, so each
+checkpoint is half as far again as the last. That trades the cost of asking against that of scanning too far."""
+
+# The columns of a `reach` array, (m, 2): the range of levels that a wait from each known level can have led to.
+_LOWEST = 0
+_HIGHEST = 1
+
 
 class Choices(NamedTuple):
-    """What can be done at one repair count.
-
-    Each row of ``advantages`` is one way to act, with an entry for each level.
-    """
+    """The ways to act at one repair count."""
 
     advantages: Floats
+    """(n, m): q - u for each way to act, by the level at which it is taken."""
     actions: Ints
-    """The action that each row takes."""
+    """(n,): the action that each way takes."""
     drift: Floats
+    """(m,): what a period of waiting adds to an advantage. It is 0 unless a wait can go on for ever."""
     never: Floats
-    """The advantage of never acting: 0, unless it leads to another gain than g."""
+    """(m,): the advantage of never acting. It is 0 unless a wait can go on for ever, perhaps at another gain than g."""
 
 
-class Best(NamedTuple):
-    """For each phase and level, the least advantage and the plan that has it."""
+class BestPlans(NamedTuple):
+    """The result of a scan over the waits at one repair count."""
 
     advantages: Floats
+    """(phases, m): the least advantage from each known state."""
     waits: Ints
+    """(phases, m): the wait that has it, or NEVER."""
     actions: Ints
+    """(phases, m): the action after that wait."""
     floor: Floats
-    """For each level: the least advantage if idle actions were in effect too."""
+    """(m,): the least advantage from each level if no action were idle. No plan is worth less."""
 
 
 @inline_kernel
-def gain_penalty(gain: float, rate: float) -> float:
-    return FOREVER * (gain - rate) if abs(gain - rate) > SAME_GAIN else 0.0
+def gain_penalty(gain: float, price: float) -> float:
+    """What a state is charged for having a long-run cost of ``gain`` a period, and not ``price``."""
+    if abs(gain - price) > SAME_GAIN:
+        return FOREVER * (gain - price)
+    return 0.0
 
 
 @in_place_kernel
-def value_alone(process: Process, repairs: int, rate: float, offset: float, alone: Floats, choices: Choices) -> None:
-    """Fill in u with a period priced at ``rate``, the drift and the advantage of never acting.
+def fill_alone_values(
+    process: Process, repairs: int, price: float, anchor_value: float, alone: Floats, drift: Floats, never: Floats
+) -> None:
+    """Write u, the value of leaving the unit alone, into ``alone``, and fill in the `Choices`' ``drift`` and ``never``.
 
-    ``offset`` is the relative value of an anchor whose gain is the rate.
+    ``anchor_value`` is the relative value of an anchor whose gain is the ``price`` of a period.
     """
     for level in range(len(alone)):
         totals = process.alone[repairs, level]
-        alone[level] = totals[COST] - rate * totals[TIME]
-        choices.drift[level] = totals[ANCHORED] * (totals[GAIN] - rate)
-        choices.never[level] = totals[ANCHORED] * (gain_penalty(totals[GAIN], rate) + offset)
+        alone[level] = totals[COST] - price * totals[TIME]
+        # ANCHORED is 1 if waiting goes on for ever, and 0 if it ends in a renewal.
+        drift[level] = totals[ANCHORED] * (totals[GAIN] - price)
+        never[level] = totals[ANCHORED] * (gain_penalty(totals[GAIN], price) + anchor_value)
 
 
 @in_place_kernel
-def value_action(process: Process, repairs: int, action: int, rate: float, values: Floats, result: Floats) -> None:
-    """q = cost - rate * time + P h for one action, where ``values`` is h by repair count, phase and level."""
-    jump, amounts = process.jumps[repairs, action], process.amounts[repairs, action]
-    later = values[jump["next_repairs"], jump["phase"]]
-    times_column(process.matrices[jump["matrix"]], process.matrix_bands[jump["matrix"]], jump["carry"], later, result)
+def fill_action_values(
+    process: Process, repairs: int, action: int, price: float, relative: Floats, result: Floats
+) -> None:
+    """Write q = cost - price * time + P h for one action into ``result``, (m,). ``relative`` is h, (K+1, phases, m)."""
+    jump = process.jumps[repairs, action]
+    matrix = jump["matrix"]
+    next_values = relative[jump["next_repairs"], jump["phase"]]
+    times_column(process.matrices[matrix], process.matrix_bands[matrix], jump["carry"], next_values, result)
+
+    # A renewal adds nothing if the new unit is free, since that is worth 0. COMMITTED, if it exists, is the last phase.
+    committed_new_value = relative[0, -1, 0]
+    amounts = process.amounts[repairs, action]
     for level in range(len(result)):
-        result[level] += amounts[level, COST] - rate * amounts[level, TIME]
-        result[level] += amounts[level, NEW_COMMITTED] * values[0, -1, 0]
+        result[level] += amounts[level, COST] - price * amounts[level, TIME]
+        result[level] += amounts[level, NEW_COMMITTED] * committed_new_value
 
 
 @kernel
-def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats, tie: float) -> Best:
-    """Scan the waits until no longer one can beat the best so far, or the (phases, m) ``ceiling``.
+def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats, tie: float) -> BestPlans:
+    """Find the best wait and way to act from each known state of one repair count, by trying l = 0, 1, 2, ...
 
-    A plan must win by more than ``tie`` to beat never acting, which is the easiest to follow.
+    The scan stops once no longer wait can beat the best so far, or the (phases, m) ``ceiling``, which is an advantage
+    that the caller has already. A plan must win by more than ``tie`` to beat never acting, the easiest plan to follow.
     """
-    levels, monitored = len(choices.never), process.jumps[repairs, WAIT]["usable"]
-    shape, limit = (process.phases, levels), process.longest_wait
-    best = Best(np.empty(shape), np.full(shape, NEVER), np.full(shape, WAIT), np.empty(levels))
-    now, later = choices.advantages.copy(), np.empty_like(choices.advantages)
-    reach, next_reach = np.empty((levels, 2), dtype=np.int64), np.empty((levels, 2), dtype=np.int64)
+    levels = len(choices.never)
+    monitored = process.jumps[repairs, WAIT]["usable"]
+    wear = process.wear[repairs]
+    bands = process.bands[repairs]
+
+    # The plan to beat is never acting, unless a monitor or a longest wait rules it out.
+    shape = (process.phases, levels)
+    best = BestPlans(
+        advantages=np.empty(shape), waits=np.full(shape, NEVER), actions=np.full(shape, WAIT), floor=np.empty(levels)
+    )
+    must_act = monitored or process.longest_wait > 0
     for level in range(levels):
-        best.floor[level] = np.inf if monitored or limit else choices.never[level]
+        best.floor[level] = np.inf if must_act else choices.never[level]
         for phase in range(process.phases):
             best.advantages[phase, level] = best.floor[level] - tie
-        reach[level, 0] = reach[level, 1] = level
-    wear, bands, wait, checkpoint, spreading = process.wear[repairs], process.bands[repairs], 0, 7, True
-    last_wait = limit or process.settling
+
+    # The idle rule asks whether the level is still known after the wait, which `reach` tells.
+    reach = np.empty((levels, 2), dtype=np.int64)
+    next_reach = np.empty((levels, 2), dtype=np.int64)
+    for level in range(levels):
+        reach[level, _LOWEST] = level
+        reach[level, _HIGHEST] = level
+    reach_is_changing = True
+
+    advantages = choices.advantages.copy()  # W^wait (q - u), with the drift of those periods.
+    next_advantages = np.empty_like(choices.advantages)
+    last_wait = process.longest_wait or process.settling  # 0 if there is neither.
+    checkpoint = _FIRST_CHECKPOINT
+    wait = 0
     while True:
-        _compare(process, repairs, choices.actions, now, reach, wait, best)
-        if monitored or (last_wait > 0 and wait == last_wait):
+        _keep_better_plans(process, repairs, choices.actions, advantages, reach, wait, best)
+
+        if monitored:  # Each period is a decision of its own, so there are no longer waits.
+            return best
+        if last_wait > 0 and wait == last_wait:
             return best
         if wait == checkpoint:
             if _nothing_later_is_better(process, repairs, choices.drift, wait + 1, best, ceiling):
                 return best
             checkpoint += checkpoint // 2
-        for row in range(len(now)):
-            times_column(wear, bands, process.discount, now[row], later[row])
-            for level in range(levels if process.settling else 0):
-                later[row, level] += choices.drift[level]
-        now, later, wait = later, now, wait + 1
-        spreading = spreading and _spread(wear, bands, reach, next_reach)
+
+        # Put one more period of waiting in front of each way to act.
+        for choice in range(len(advantages)):
+            times_column(wear, bands, process.discount, advantages[choice], next_advantages[choice])
+            if process.settling:
+                for level in range(levels):
+                    next_advantages[choice, level] += choices.drift[level]
+        advantages, next_advantages = next_advantages, advantages
+        if reach_is_changing:
+            reach_is_changing = _advance_reach(wear, bands, reach, next_reach)
+        wait += 1
 
 
 @inline_kernel
-def _compare(process: Process, repairs: int, actions: Ints, now: Floats, reach: Ints, wait: int, best: Best) -> None:
-    """Note any way to act after this ``wait`` that beats the best so far, and that is not idle."""
-    least, floor, jumps, unrepaired = best.advantages, best.floor, process.jumps[repairs], repairs == 0
-    for row in range(len(now)):
-        action = actions[row]
-        required = process.longest_wait > 0 and wait > 0 and jumps[action]["inspects"]
-        phases = len(least) if wait > 0 or action == WAIT else COMMITTED
+def _keep_better_plans(
+    process: Process, repairs: int, actions: Ints, advantages: Floats, reach: Ints, wait: int, best: BestPlans
+) -> None:
+    """Record in ``best`` each way to act after this ``wait`` that is allowed and beats the best plan so far.
+
+    The floor is lowered by every way to act, whether it is allowed or not.
+    """
+    least = best.advantages
+    floor = best.floor
+    jumps = process.jumps[repairs]
+    for choice in range(len(advantages)):
+        action = actions[choice]
+        # Under a longest wait an inspection may be required, so it counts even where it shows nothing new.
+        never_idle = process.longest_wait > 0 and wait > 0 and jumps[action]["inspects"]
+        # A committed unit must run a period first, so acting at once is open to the free phase alone.
+        runs_first = wait > 0 or action == WAIT
+        open_phases = len(least) if runs_first else FREE + 1
+
         for level in range(len(floor)):
-            advantage = now[row, level]
+            advantage = advantages[choice, level]
             floor[level] = min(floor[level], advantage)
-            for phase in range(FREE, phases):
+            for phase in range(open_phases):
                 if advantage < least[phase, level]:
-                    known = reach[level, 0] >= reach[level, 1]
-                    standing = UNCERTAIN if not known else AS_NEW if unrepaired and reach[level, 1] <= 0 else INFORMED
-                    if required or not jumps[action]["idle"][standing]:
-                        least[phase, level], best.waits[phase, level], best.actions[phase, level] = (
-                            advantage,
-                            wait,
-                            action,
-                        )
+                    # This is `models.table.standing`, from the levels that the wait can have led to.
+                    if reach[level, _LOWEST] < reach[level, _HIGHEST]:
+                        standing = UNCERTAIN
+                    elif repairs == 0 and reach[level, _HIGHEST] <= 0:
+                        standing = AS_NEW
+                    else:
+                        standing = INFORMED
+
+                    if never_idle or not jumps[action]["idle"][standing]:
+                        least[phase, level] = advantage
+                        best.waits[phase, level] = wait
+                        best.actions[phase, level] = action
 
 
 @in_place_kernel
-def _spread(wear: Floats, bands: Bands, reach: Ints, spare: Ints) -> bool:
-    """Move ``reach``, the best and the worst level that each start can have led to, on by a period."""
-    levels, moved = len(reach), False
+def _advance_reach(wear: Floats, bands: Bands, reach: Ints, next_reach: Ints) -> bool:
+    """Update ``reach`` for a wait that is one period longer, and say whether that changed it.
+
+    ``reach`` has the lowest and the highest level that the wait can have led to from each level. If no unit survives
+    the wait, the range is empty: (m, -1). ``next_reach`` is room to work in.
+    """
+    levels = len(reach)
     for level in range(levels):
-        low, high = levels, -1
-        for after in range(bands[level, 0], bands[level, 1]):
-            if wear[level, after] > 0:
-                low, high = min(low, reach[after, 0]), max(high, reach[after, 1])
-        spare[level, 0], spare[level, 1] = low, high
+        lowest = levels
+        highest = -1
+        for next_level in range(bands[level, 0], bands[level, 1]):
+            if wear[level, next_level] > 0:
+                lowest = min(lowest, reach[next_level, _LOWEST])
+                highest = max(highest, reach[next_level, _HIGHEST])
+        next_reach[level, _LOWEST] = lowest
+        next_reach[level, _HIGHEST] = highest
+
+    changed = False
     for level in range(levels):
         for end in range(2):
-            moved |= reach[level, end] != spare[level, end]
-            reach[level, end] = spare[level, end]
-    return moved
+            if reach[level, end] != next_reach[level, end]:
+                changed = True
+            reach[level, end] = next_reach[level, end]
+    return changed
 
 
 @kernel
 def _nothing_later_is_better(
-    process: Process, repairs: int, drift: Floats, scanned: int, best: Best, ceiling: Floats
+    process: Process, repairs: int, drift: Floats, scanned: int, best: BestPlans, ceiling: Floats
 ) -> bool:
-    """Whether the scan can stop, by induction over blocks of n = ``scanned`` waits.
+    """Whether no wait of n = ``scanned`` periods or more can beat both the best plan so far and the ``ceiling``.
 
-    Every wait in the first block is worth at least a floor. A wait in the next block is n periods, and then one of
-    those. If n periods before the floor are worth no less than the best plan, then the floor holds for that block too,
-    and so for all later ones.
+    The proof is an induction over blocks of n waits. Every wait in the first block, which has been scanned, is worth at
+    least a vector f. A wait in the next block is n periods and then one of those, so it is worth at least W^n f plus
+    the drift. If that is no less than the plan to beat, then it is no less than f either. So f holds for that block
+    too, and likewise for all later ones.
     """
     levels = len(drift)
-    bound, spare = np.empty(levels), np.empty(levels)
+    bound = np.empty(levels)  # First f, and then what f is worth n periods earlier.
     for level in range(levels):
         bound[level] = min(best.floor[level], best.advantages[FREE, level], ceiling[FREE, level])
+
+    period_earlier = np.empty(levels)
     for _ in range(scanned):
-        times_column(process.wear[repairs], process.bands[repairs], process.discount, bound, spare)
+        times_column(process.wear[repairs], process.bands[repairs], process.discount, bound, period_earlier)
         for level in range(levels):
-            bound[level] = spare[level] + drift[level]
-    better = False
+            bound[level] = period_earlier[level] + drift[level]
+
     for phase in range(process.phases):
         for level in range(levels):
-            better |= bound[level] < min(best.advantages[phase, level], ceiling[phase, level])
-    return not better
+            to_beat = min(best.advantages[phase, level], ceiling[phase, level])
+            if bound[level] < to_beat:
+                return False
+    return True

@@ -6,6 +6,7 @@ A *plan* says for each known state s, "wait l periods, then take action a". Its 
 
 where cost, time and P cover the wait and the action together (Puterman, Markov Decision Processes, 1994, 11.4).
 The repair count never falls except by renewal, so the system is solved for one count at a time, from K down to 0.
+Within one repair count, the state of a phase and a level has the number ``phase * m + level``.
 """
 
 from typing import NamedTuple
@@ -18,91 +19,128 @@ from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.models.actions import WAIT
 
 from .banded import TINY, find_bands, row_times
-from .process import COMMITTED, Process
+from .process import Process
 from .state_reduction import ANCHORED, COLUMNS, COST, GAIN, NEW, NEW_COMMITTED, TIME, reduce_states
+
+_EVALUATIONS_PER_SCAN = 10  # A rough ratio of work, which decides only whether the kernel is worth compiling.
+_WAIT_COLUMNS = NEW + 1  # Waiting adds only to COST, TIME and NEW.
 
 
 class Plan(NamedTuple):
-    """For each repair count, phase and known level: the periods to wait, or NEVER, and the action to take then."""
+    """The periods to wait, or NEVER, and the action to take then.
+
+    With exact readings both arrays are (K+1, phases, m), by known state. The noisy solver has one entry for each
+    belief, or for each node of a controller.
+    """
 
     waits: Ints
     actions: Ints
 
 
 def doing_nothing(process: Process) -> Plan:
-    """Never act or, under a longest wait, only inspect when that is over."""
-    layers, levels = process.alone.shape[:2]
-    actions = np.full((layers, process.phases, levels), WAIT)
+    """The plan that never acts or, if the process has a longest wait, only inspects when that wait is over."""
+    repair_counts, levels = process.alone.shape[:2]
+    shape = (repair_counts, process.phases, levels)
     if process.longest_wait:
-        return Plan(
-            np.full_like(actions, process.longest_wait), np.full_like(actions, process.jumps[0]["inspects"].argmax())
-        )
-    return Plan(np.full_like(actions, 0 if process.monitored else NEVER), actions)
+        first_inspection = process.jumps[0]["inspects"].argmax()
+        return Plan(np.full(shape, process.longest_wait), np.full(shape, first_inspection))
+    return Plan(np.full(shape, passive_wait(process)), np.full(shape, WAIT))
+
+
+def passive_wait(process: Process) -> int:
+    """The wait of a plan that does nothing: NEVER, or 0 with a monitor, where WAIT is itself an action."""
+    return 0 if process.monitored else NEVER
 
 
 def plan_cost(process: Process, plan: Plan) -> float:
-    """The average cost from a new unit, for a plan whose actions are never idle."""
-    return float(plan_totals.for_work(process.work / 10)(process, plan)[0, 0, GAIN] * process.cost_scale)
+    """The average cost from a new unit, in the model's units, for a plan whose actions are never idle."""
+    totals = plan_totals.for_work(process.work / _EVALUATIONS_PER_SCAN)(process, plan)
+    return float(totals[0, 0, GAIN] * process.cost_scale)
 
 
 @kernel
 def plan_totals(process: Process, plan: Plan) -> Floats:
-    """(K+1, phases * m, COLUMNS): from each state, the cost and time until an anchor, and the long-run gain.
+    """(K+1, phases * m, COLUMNS): from each state, the plan's cost and time until an anchor, and its long-run gain.
 
     Where every cycle ends in renewal, the anchor is the new unit. Then h = COST - GAIN * TIME.
     """
-    layers, phases, levels = plan.waits.shape
-    totals, moves = np.zeros((layers, phases * levels, COLUMNS)), np.empty((phases * levels, phases * levels))
-    for repairs in range(layers - 1, -1, -1):
+    repair_counts, phases, levels = plan.waits.shape
+    states = phases * levels
+    committed_new = levels * (phases - 1)  # The state of a committed new unit, if there is such a phase.
+    totals = np.zeros((repair_counts, states, COLUMNS))
+    moves = np.empty((states, states))
+
+    for repairs in range(repair_counts - 1, -1, -1):
         moves.fill(0.0)
         for phase in range(phases):
-            ends = _wait_out(process, repairs, plan.waits[repairs, phase], totals[repairs, phase * levels :])
-            _add_actions(process, plan, (repairs, phase), ends, moves, totals)
+            phase_totals = totals[repairs, phase * levels :]
+            survivors = _add_waits(process, repairs, plan.waits[repairs, phase], phase_totals)
+            _add_actions(process, plan, repairs, phase, survivors, moves, totals)
         if repairs == 0:
-            _close_cycle(moves, totals[0], levels * (phases - 1))
+            _close_cycle(moves, totals[0], committed_new)
         reduce_states(moves, totals[repairs], process.loops)
-    new, committed = totals[0, 0], totals[0, levels * (phases - 1)]
-    for repairs in range(1, layers):
-        for own in totals[repairs]:
+
+    # The totals after a repair still stop at the next renewal. Add what follows from the new unit on.
+    from_new = totals[0, 0]
+    from_committed_new = totals[0, committed_new]
+    for repairs in range(1, repair_counts):
+        for row in totals[repairs]:
             for column in (COST, TIME, ANCHORED, GAIN):
-                own[column] += own[NEW] * new[column] + own[NEW_COMMITTED] * committed[column]
+                row[column] += row[NEW] * from_new[column] + row[NEW_COMMITTED] * from_committed_new[column]
     return totals
 
 
 @kernel
-def _wait_out(process: Process, repairs: int, waits: Ints, sums: Floats) -> Floats:
-    """`process.wait_out` from each level. It returns where survivors stand, and adds the wait's amounts to ``sums``."""
+def _add_waits(process: Process, repairs: int, waits: Ints, totals: Floats) -> Floats:
+    """Add the amounts of each level's wait to its row of ``totals``, and return where the survivors stand.
+
+    Row i of the (m, m) result has the chance of surviving the wait from level i, by the level that is then reached.
+    This is `process.wait_out` from each known level, by the same repeated squaring, for use inside a kernel.
+    """
     levels = len(waits)
-    ends, power, spare = np.zeros((levels, levels)), np.empty((levels, levels)), np.empty((levels, levels))
-    within, doubled = np.empty((levels, NEW + 1)), np.empty((levels, NEW + 1))
-    bands, longest = np.empty((levels, 2), dtype=np.uint64), 0
+    survivors = np.zeros((levels, levels))
+    power = np.empty((levels, levels))  # The moves of `span` periods.
+    span_amounts = np.empty((levels, _WAIT_COLUMNS))  # The amounts of `span` periods.
+    longest = 0
     for level in range(levels):
-        longest, ends[level, level] = max(longest, waits[level]), 1.0
-        for column in range(NEW + 1):
-            within[level, column] = process.amounts[repairs, WAIT, level, column]
-        for after in range(levels):
-            power[level, after] = process.discount * process.wear[repairs, level, after]
+        longest = max(longest, waits[level])
+        survivors[level, level] = 1.0
+        for column in range(_WAIT_COLUMNS):
+            span_amounts[level, column] = process.amounts[repairs, WAIT, level, column]
+        for next_level in range(levels):
+            power[level, next_level] = process.discount * process.wear[repairs, level, next_level]
+
+    bands = np.empty((levels, 2), dtype=np.uint64)
+    next_power = np.empty((levels, levels))
+    next_amounts = np.empty((levels, _WAIT_COLUMNS))
     span = 1
     while span <= longest:
+        # Each level whose wait has this binary digit waits `span` periods more.
         find_bands(power, bands)
+        moved = next_power[0]  # Free until the span is doubled.
         for level in range(levels):
             if waits[level] > 0 and waits[level] & span:
-                _add_product(ends[level], within, sums[level])
-                row_times(ends[level], power, bands, 1.0, spare[0])
-                for after in range(levels):
-                    ends[level, after] = spare[0, after]
+                _add_product(survivors[level], span_amounts, totals[level])
+                row_times(survivors[level], power, bands, 1.0, moved)
+                for next_level in range(levels):
+                    survivors[level, next_level] = moved[next_level]
+
         span *= 2
-        for level in range(levels if span <= longest else 0):
-            row_times(power[level], power, bands, 1.0, spare[level])
-            for column in range(NEW + 1):
-                doubled[level, column] = within[level, column]
-            _add_product(power[level], within, doubled[level])
-        power, spare, within, doubled = spare, power, doubled, within
-    return ends
+        if span > longest:
+            break
+        for level in range(levels):
+            row_times(power[level], power, bands, 1.0, next_power[level])
+            for column in range(_WAIT_COLUMNS):
+                next_amounts[level, column] = span_amounts[level, column]
+            _add_product(power[level], span_amounts, next_amounts[level])
+        power, next_power = next_power, power
+        span_amounts, next_amounts = next_amounts, span_amounts
+    return survivors
 
 
 @in_place_kernel
 def _add_product(row: Floats, matrix: Floats, result: Floats) -> None:
+    """``result += row @ matrix``, for a ``row`` of chances."""
     for inner in range(len(row)):
         if row[inner] > TINY:
             for column in range(matrix.shape[1]):
@@ -111,34 +149,42 @@ def _add_product(row: Floats, matrix: Floats, result: Floats) -> None:
 
 @kernel
 def _add_actions(
-    process: Process, plan: Plan, place: tuple[int, int], ends: Floats, moves: Floats, totals: Floats
+    process: Process, plan: Plan, repairs: int, phase: int, survivors: Floats, moves: Floats, totals: Floats
 ) -> None:
-    """For one repair count and phase: add each action's amounts, and its moves or what follows a repair."""
-    (repairs, phase), levels = place, len(ends)
-    left = np.empty(levels)
+    """For one repair count and phase: add what each level's action does to the ``survivors`` of its wait.
+
+    The action's amounts go into ``totals``. If it uses a repair, so do the totals of the states that it leads to, which
+    are known already. Otherwise it leads to states of the same repair count, and their chances go into ``moves``.
+    """
+    levels = len(survivors)
+    after_action = np.empty(levels)
     for level in range(levels):
-        state, action = phase * levels + level, plan.actions[repairs, phase, level]
-        own, jump = totals[repairs, state], process.jumps[repairs, action]
+        state = phase * levels + level
+        state_totals = totals[repairs, state]
         if plan.waits[repairs, phase, level] == NEVER:
             for column in range(COLUMNS):
-                own[column] = process.alone[repairs, level, column]
+                state_totals[column] = process.alone[repairs, level, column]
             continue
-        _add_product(ends[level], process.amounts[repairs, action], own)
-        row_times(
-            ends[level], process.matrices[jump["matrix"]], process.matrix_bands[jump["matrix"]], jump["carry"], left
-        )
-        first = levels * (jump["phase"] == COMMITTED)
+
+        action = plan.actions[repairs, phase, level]
+        jump = process.jumps[repairs, action]
+        matrix = jump["matrix"]
+        _add_product(survivors[level], process.amounts[repairs, action], state_totals)
+        row_times(survivors[level], process.matrices[matrix], process.matrix_bands[matrix], jump["carry"], after_action)
+
+        first_state = levels * int(jump["phase"])  # Where the states of the next phase start.
         if jump["next_repairs"] > repairs:
-            _add_product(left, totals[repairs + 1, first:], own)
+            _add_product(after_action, totals[repairs + 1, first_state:], state_totals)
         else:
-            for after in range(levels):
-                moves[state, first + after] += left[after]
+            for next_level in range(levels):
+                moves[state, first_state + next_level] += after_action[next_level]
 
 
 @in_place_kernel
-def _close_cycle(moves: Floats, totals: Floats, committed: int) -> None:
-    """With no repairs done, a new unit is one of the states, so a renewal is a move like any other."""
+def _close_cycle(moves: Floats, totals: Floats, committed_new: int) -> None:
+    """Turn the chances of renewal into moves. With no repairs done, a new unit is one of the states like any other."""
     for state in range(len(totals)):
         moves[state, 0] += totals[state, NEW]
-        moves[state, committed] += totals[state, NEW_COMMITTED]
-        totals[state, NEW] = totals[state, NEW_COMMITTED] = 0.0
+        moves[state, committed_new] += totals[state, NEW_COMMITTED]
+        totals[state, NEW] = 0.0
+        totals[state, NEW_COMMITTED] = 0.0

@@ -22,13 +22,20 @@ from limited_repair.models import UnitModel
 from limited_repair.models.base import per_model
 from limited_repair.models.general import StrandedError, reachable_states
 
-from .improvement import FOREVER, SAME_GAIN, Choices, best_plans, gain_penalty, value_action, value_alone
+from .improvement import FOREVER, SAME_GAIN, Choices, best_plans, fill_action_values, fill_alone_values, gain_penalty
 from .policy_evaluation import Plan, doing_nothing, plan_totals
 from .process import FREE, Process, process_of
 from .state_reduction import COST, GAIN, TIME
 
 EPSILON = float(np.finfo(float).eps)
-_OTHER_GAIN = FOREVER * SAME_GAIN  # The noise of a state whose own gain is not g.
+
+_OTHER_GAIN = FOREVER * SAME_GAIN  # The `Values.noise` that marks a state whose own gain is not g.
+_GAIN_ROUNDING = 1e-12  # The share of a gain that is put down to rounding.
+_EXPECTED_ROUNDS = 8  # A rough count, which decides only whether the kernels are worth compiling.
+
+# The limit on the rounds is only a guard: the bounds hold after any round, and ten is a lot.
+_MAX_ROUNDS = 100
+_EXTRA_ROUNDS_PER_REPAIR_COUNT = 2
 
 
 class Values(NamedTuple):
@@ -40,7 +47,7 @@ class Values(NamedTuple):
     offset: float
     """The relative value of an anchor."""
     noise: Floats
-    """For each state, a bound on the rounding error of its relative value."""
+    """(K+1, phases, m): a bound on the rounding error of each relative value, or `_OTHER_GAIN` and more."""
     rounding: float
     """A bound on the rounding error of valuing one period."""
 
@@ -64,105 +71,176 @@ class Limits(NamedTuple):
     cheapest: float
     """The least price of a repair or replacement that takes no time."""
     work: float
+    """`Process.work`, kept so that it is worked out once."""
 
 
 def policy_iteration(model: UnitModel, longest_wait: int = 0) -> Optimum:
-    """Start from never acting. Evaluate the plan, and improve it, until no state has a better one."""
-    process, limits = process_of(model)._replace(longest_wait=longest_wait), limits_of(model)
-    totals_of, improve = plan_totals.for_work(8 * limits.work), _improve.for_work(8 * limits.work)
-    plan = doing_nothing(process)
-    for _ in range(100 + 2 * len(plan.waits)):  # The bounds hold after any round, and ten is a lot.
-        values = _values(process, totals_of(process, plan), limits.reachable, limits.revenue)
-        better = Plan(plan.waits.copy(), plan.actions.copy())
-        changed, shortfall = improve(process, values, _slack(values), limits.reachable, better)
+    """Find the optimal plan of a model with exact readings, and prove bounds on its cost.
+
+    Start from never acting. Evaluate the plan, and improve it, until no state has a better one. If ``longest_wait`` is
+    not 0, no plan may leave the unit unseen for more periods than that.
+    """
+    process = process_of(model)._replace(longest_wait=longest_wait)
+    limits = limits_of(model)
+    evaluate = plan_totals.for_work(_EXPECTED_ROUNDS * limits.work)
+    improve = _improve.for_work(_EXPECTED_ROUNDS * limits.work)
+
+    improved = doing_nothing(process)
+    for _ in range(_MAX_ROUNDS + _EXTRA_ROUNDS_PER_REPAIR_COUNT * len(improved.waits)):
+        plan = improved
+        values = _values_from_totals(process, evaluate(process, plan), limits.reachable, limits.revenue)
+        improved = Plan(plan.waits.copy(), plan.actions.copy())
+        changed, shortfall = improve(process, values, _slack(values), limits.reachable, improved)
         if not changed:
             break
-        plan, evaluated = better, plan
-    else:
-        plan = evaluated
+
     if process.loops:
-        _refuse_luck(values, limits.reachable)
-    low, high = (float(bound * process.cost_scale) for bound in _bounds(process, limits, values, shortfall))
-    return Optimum(values.gain * process.cost_scale, (low, high), plan, values)
+        _refuse_stranded_states(values, limits.reachable)
+    low, high = _bounds(process, limits, values, shortfall)
+    return Optimum(
+        rate=values.gain * process.cost_scale,
+        bounds=(float(low * process.cost_scale), float(high * process.cost_scale)),
+        plan=plan,
+        values=values,
+    )
 
 
 def plan_values(model: UnitModel, plan: Plan) -> Values:
-    process, limits = process_of(model), limits_of(model)
-    return _values(process, plan_totals.for_work(limits.work)(process, plan), limits.reachable, limits.revenue)
+    """The gain and the relative values of any plan."""
+    process = process_of(model)
+    limits = limits_of(model)
+    totals = plan_totals.for_work(limits.work)(process, plan)
+    return _values_from_totals(process, totals, limits.reachable, limits.revenue)
 
 
 def bias_of(process: Process, values: Values) -> Floats:
-    """(K+1, m): the known states' relative values in the model's units. A state that has another gain has none."""
+    """(K+1, m): the known states' relative values in the model's units. A state that has another gain gets NaN."""
     bias = values.relative[:, FREE] * process.cost_scale
     if process.loops:
-        bias[values.noise[:, FREE] >= _OTHER_GAIN] = np.nan
+        bias[_has_other_gain(values)] = np.nan
     return bias
+
+
+def _has_other_gain(values: Values) -> Bools:
+    """(K+1, m): the free states from which the plan's long-run cost is not g."""
+    return values.noise[:, FREE] >= _OTHER_GAIN
+
+
+def _refuse_stranded_states(values: Values, reachable: Bools) -> None:
+    """Refuse a model whose least long-run cost depends on which state a new unit happens to come to."""
+    if (reachable & _has_other_gain(values)).any():
+        raise StrandedError("from some of its states, no plan reaches the least cost that others allow")
 
 
 def _slack(values: Values) -> float:
     """How far below the gain a period is priced, so that rounding cannot make a plan seem better than itself."""
-    return max(1e-12 * abs(values.gain), values.rounding)
+    return max(_GAIN_ROUNDING * abs(values.gain), values.rounding)
 
 
 def _bounds(process: Process, limits: Limits, values: Values, shortfall: float) -> tuple[float, float]:
-    """The last round showed that every plan is worth at least h, less ``shortfall``, with a period at this price."""
-    gain, slack = values.gain, _slack(values)
-    price, period_error, decision_error = gain - slack, values.rounding, shortfall + values.rounding
-    low = price - period_error - decisions_per_period(process, limits, gain) * decision_error
+    """The (low, high) that the last round proves, in multiples of `Process.cost_scale`.
+
+    That round priced a period just below the gain, and showed that every plan is then worth at least h less
+    ``shortfall``. So the lower bound is that price, less the errors of one period and of the decisions in it.
+    """
+    gain = values.gain
+    slack = _slack(values)
+    price = gain - slack
+    error_per_period = values.rounding
+    error_per_decision = shortfall + values.rounding
+    low = price - error_per_period - decisions_per_period(process, limits, gain) * error_per_decision
+
     if process.loops and process.settling:
         # Never acting again was checked only up to SAME_GAIN, so its own least cost caps the bound.
-        left_alone = float(process.alone[..., GAIN][limits.reachable].min())
-        low = min(low, left_alone - 1e-12 * abs(left_alone))
-    if limits.revenue == 0:
-        return (max(low, 0.0), gain + slack) if gain else (0.0, 0.0)
-    return low, gain + slack + float(values.noise[0].max())
+        gain_if_left_alone = float(process.alone[..., GAIN][limits.reachable].min())
+        low = min(low, gain_if_left_alone - _GAIN_ROUNDING * abs(gain_if_left_alone))
+
+    if limits.revenue != 0:
+        # Revenue may cancel costs, so the gain is only as precise as the totals that it came from.
+        return low, gain + slack + float(values.noise[0].max())
+    # Without revenue no policy costs less than 0.
+    if gain == 0:
+        return 0.0, 0.0
+    return max(low, 0.0), gain + slack
 
 
 def decisions_per_period(process: Process, limits: Limits, rate: float) -> float:
     """The most plans that can start in a period on average, under a policy that costs no more than ``rate``."""
-    taking_time = process.phases + process.monitored  # A wait, an action that a period follows, and a monitored period.
+    # Plans that take time: a wait, an action that a period follows, and a monitored period.
+    taking_time = process.phases
+    if process.monitored:
+        taking_time += 1
+
     # The rest are repairs and replacements that take no time. The idle rule allows K + 1 of them in a row, and a policy
     # can pay for only so many.
-    affordable = (rate + 2 * limits.revenue) / limits.cheapest if limits.cheapest > 0 else np.inf
-    return taking_time + min(len(process.jumps), affordable)
+    in_a_row = len(process.jumps)
+    if limits.cheapest > 0:
+        affordable = (rate + 2 * limits.revenue) / limits.cheapest
+    else:
+        affordable = np.inf
+    return taking_time + min(in_a_row, affordable)
 
 
 @per_model
 def limits_of(model: UnitModel) -> Limits:
+    """Work out a model's `Limits`."""
     process = process_of(model)
-    costs, jumps = process.amounts[..., COST].min(axis=2), process.jumps
-    earned = -np.minimum(costs, 0.0)
-    revenue = earned[~jumps["instant"]].max() * process.phases + earned[jumps["instant"]].max(initial=0) * (
-        len(jumps) + 1
+    instant = process.jumps["instant"]
+    least_costs = process.amounts[..., COST].min(axis=2)  # (K+1, A), at the level where each action is cheapest.
+
+    # A period holds at most one step that takes time for each phase, and an inspection and K + 1 other instant actions.
+    earnings = -np.minimum(least_costs, 0.0)
+    from_steps_that_take_time = earnings[~instant].max() * process.phases
+    from_instant_actions = earnings[instant].max(initial=0) * (len(process.jumps) + 1)
+
+    instant_maintenance = instant & ~process.jumps["inspects"]
+    if process.loops:
+        reachable = reachable_states(model.table)
+    else:  # Every state leads back to a new unit and has its gain, so it does no harm to count them all.
+        reachable = np.ones(process.alone.shape[:2], dtype=bool)
+    return Limits(
+        reachable=reachable,
+        revenue=float(from_steps_that_take_time + from_instant_actions),
+        cheapest=float(least_costs[instant_maintenance].min(initial=np.inf)),
+        work=process.work,
     )
-    cheapest = costs[jumps["instant"] & ~jumps["inspects"]].min(initial=np.inf)
-    reachable = reachable_states(model.table) if process.loops else np.ones(process.alone.shape[:2], dtype=bool)
-    return Limits(reachable, float(revenue), float(cheapest), process.work)
-
-
-def _refuse_luck(values: Values, reachable: Bools) -> None:
-    if (reachable & (values.noise[:, FREE] >= _OTHER_GAIN)).any():
-        raise StrandedError("from some of its states, no plan reaches the least cost that others allow")
 
 
 @kernel
-def _values(process: Process, totals: Floats, reachable: Bools, revenue: float) -> Values:
-    """h = COST - g TIME, where g is the least gain that a reachable state has."""
-    (layers, levels), gain = reachable.shape, _least_gain(totals, reachable)
-    relative, noise = np.empty((layers, process.phases, levels)), np.empty((layers, process.phases, levels))
-    offset = gain * totals[0, 0, TIME] - totals[0, 0, COST] - gain_penalty(totals[0, 0, GAIN], gain)
-    for repairs in range(layers):
-        for state in range(process.phases * levels):
-            place, own = (repairs, state // levels, state % levels), totals[repairs, state]
-            penalty = gain_penalty(own[GAIN], gain)
-            relative[place] = own[COST] - gain * own[TIME] + penalty + offset
-            gross = abs(own[COST]) + (abs(gain) + 2 * revenue) * own[TIME] + abs(offset)
-            noise[place] = 2 * EPSILON * gross + (_OTHER_GAIN if penalty else 0.0)
-    return Values(gain, relative, offset, noise, _period_rounding(process, gain, relative, noise))
+def _values_from_totals(process: Process, totals: Floats, reachable: Bools, revenue: float) -> Values:
+    """Turn `plan_totals` into `Values`: g is the least gain that a reachable state has, and h = COST - g TIME.
+
+    All relative values are then shifted by one offset, so that a new unit's is 0.
+    """
+    repair_counts, levels = reachable.shape
+    gain = _least_gain(totals, reachable)
+    from_new = totals[0, 0]
+    offset = gain * from_new[TIME] - from_new[COST] - gain_penalty(from_new[GAIN], gain)
+
+    relative = np.empty((repair_counts, process.phases, levels))
+    noise = np.empty((repair_counts, process.phases, levels))
+    for repairs in range(repair_counts):
+        for phase in range(process.phases):
+            for level in range(levels):
+                from_state = totals[repairs, phase * levels + level]
+                cost = from_state[COST]
+                time = from_state[TIME]
+                penalty = gain_penalty(from_state[GAIN], gain)
+                relative[repairs, phase, level] = cost - gain * time + penalty + offset
+
+                # Rounding goes by the size of the terms, before costs and revenue cancel.
+                size_of_terms = abs(cost) + (abs(gain) + 2 * revenue) * time + abs(offset)
+                noise[repairs, phase, level] = 2 * EPSILON * size_of_terms
+                if penalty != 0:
+                    noise[repairs, phase, level] += _OTHER_GAIN
+
+    rounding = _period_rounding(process, gain, relative, noise)
+    return Values(gain=gain, relative=relative, offset=offset, noise=noise, rounding=rounding)
 
 
 @in_place_kernel
 def _least_gain(totals: Floats, reachable: Bools) -> float:
+    """The least gain of any reachable state. It is the new unit's, unless another is lower by over SAME_GAIN."""
     gain = totals[0, 0, GAIN]
     for repairs in range(reachable.shape[0]):
         for level in range(reachable.shape[1]):
@@ -173,59 +251,88 @@ def _least_gain(totals: Floats, reachable: Bools) -> float:
 
 @in_place_kernel
 def _period_rounding(process: Process, gain: float, relative: Floats, noise: Floats) -> float:
-    """A sum of w terms of size s is off by at most about w ε s (Higham, 2002, 3.1)."""
-    terms, size = 0, 0.0
+    """A bound on the rounding error of valuing one period.
+
+    A sum of w terms of size s is off by at most about w ε s (Higham, 2002, 3.1). Here w is the most levels that one
+    period can lead to, and s bounds an advantage: a relative value, together with the value of leaving the unit alone.
+    """
+    most_terms = 0
+    largest = 0.0
     for repairs in range(len(relative)):
         for level in range(relative.shape[2]):
-            band, alone = process.bands[repairs, level], process.alone[repairs, level]
-            terms, size_alone = max(terms, int(band[1] - band[0])), abs(alone[COST]) + abs(gain) * (1 + alone[TIME])
+            band = process.bands[repairs, level]
+            most_terms = max(most_terms, int(band[1] - band[0]))
+
+            alone = process.alone[repairs, level]
+            size_alone = abs(alone[COST]) + abs(gain) * (1 + alone[TIME])
             for phase in range(process.phases):
                 if noise[repairs, phase, level] < _OTHER_GAIN:
-                    size = max(size, abs(relative[repairs, phase, level]) + size_alone)
-    return (terms + 2) * EPSILON * size
+                    largest = max(largest, abs(relative[repairs, phase, level]) + size_alone)
+    return (most_terms + 2) * EPSILON * largest
 
 
 @kernel
 def _improve(process: Process, values: Values, slack: float, reachable: Bools, plan: Plan) -> tuple[bool, float]:
-    """Switch each state to its best plan, with a period priced at g - ``slack``.
+    """Switch each state of ``plan``, in place, to its best wait and action, with a period priced at g - ``slack``.
 
-    The result is whether any state switched, and the most by which a state's best plan is worth less than its h.
+    A state switches only if that saves more than rounding can explain. The result is whether any state switched, and
+    the *shortfall*: the most by which a reachable state's best plan is worth less than its h.
     """
-    layers, phases, levels = plan.waits.shape
-    price, changed, shortfall = values.gain - slack, False, 0.0
-    alone, current = np.empty(levels), np.empty((phases, levels))
-    for repairs in range(layers):
+    repair_counts, phases, levels = plan.waits.shape
+    price = values.gain - slack
+    alone = np.empty(levels)
+    present_advantages = np.empty((phases, levels))
+    changed = False
+    shortfall = 0.0
+
+    for repairs in range(repair_counts):
         choices = action_advantages(process, repairs, price, values, alone)
         for phase in range(phases):
             for level in range(levels):
-                current[phase, level] = values.relative[repairs, phase, level] - alone[level]
-        best = best_plans(process, repairs, choices, current, values.rounding)
+                present_advantages[phase, level] = values.relative[repairs, phase, level] - alone[level]
+        best = best_plans(process, repairs, choices, present_advantages, values.rounding)
+
         for phase in range(phases):
             for level in range(levels):
-                place, wait, action = (repairs, phase, level), best.waits[phase, level], best.actions[phase, level]
-                saving = current[phase, level] - best.advantages[phase, level]
+                saving = present_advantages[phase, level] - best.advantages[phase, level]
                 if reachable[repairs, level]:
                     shortfall = max(shortfall, saving)
-                head_start = values.rounding if wait == NEVER else 0.0  # What `best_plans` gave it, to break ties.
-                is_new = wait != plan.waits[place] or action != plan.actions[place]
-                if is_new and saving - head_start > slack + values.noise[place]:
-                    plan.waits[place], plan.actions[place] = wait, action
+
+                state = (repairs, phase, level)
+                wait = best.waits[phase, level]
+                action = best.actions[phase, level]
+                if wait == NEVER:
+                    saving -= values.rounding  # The head start that `best_plans` gave it, to break ties.
+                is_different = wait != plan.waits[state] or action != plan.actions[state]
+                if is_different and saving > slack + values.noise[state]:
+                    plan.waits[state] = wait
+                    plan.actions[state] = action
                     # A state out of reach that has another gain could switch to and fro for ever.
-                    changed |= reachable[repairs, level] or values.noise[place] < _OTHER_GAIN
+                    if reachable[repairs, level] or values.noise[state] < _OTHER_GAIN:
+                        changed = True
     return changed, shortfall
 
 
 @kernel
 def action_advantages(process: Process, repairs: int, price: float, values: Values, alone: Floats) -> Choices:
-    """q - u for each usable action, with a period priced at ``price``. This also writes u into ``alone``."""
-    levels, usable = len(alone), 0
-    advantages, actions = np.empty((process.jumps.shape[1], levels)), np.empty(process.jumps.shape[1], dtype=np.int64)
-    drift, never = np.empty(levels), np.empty(levels)
-    value_alone(process, repairs, price, values.offset, alone, Choices(advantages, actions, drift, never))
-    for action in range(len(actions)):
+    """The `Choices` at one repair count: q - u for each usable action, with a period priced at ``price``.
+
+    This also writes u, the value of leaving the unit alone, into ``alone``, (m,).
+    """
+    levels = len(alone)
+    action_count = process.jumps.shape[1]
+    advantages = np.empty((action_count, levels))
+    actions = np.empty(action_count, dtype=np.int64)
+    drift = np.empty(levels)
+    never = np.empty(levels)
+    fill_alone_values(process, repairs, price, values.offset, alone, drift, never)
+
+    usable = 0
+    for action in range(action_count):
         if process.jumps[repairs, action]["usable"]:
-            value_action(process, repairs, action, price, values.relative, advantages[usable])
+            fill_action_values(process, repairs, action, price, values.relative, advantages[usable])
             for level in range(levels):
                 advantages[usable, level] -= alone[level]
-            actions[usable], usable = action, usable + 1
-    return Choices(advantages[:usable], actions[:usable], drift, never)
+            actions[usable] = action
+            usable += 1
+    return Choices(advantages=advantages[:usable], actions=actions[:usable], drift=drift, never=never)

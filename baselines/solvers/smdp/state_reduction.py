@@ -1,8 +1,9 @@
 """Totals of a Markov renewal process by state reduction (Grassmann, Taksar and Heyman, 1985).
 
-For amounts a per visit and moves P, the totals x solve x = a + P x. State reduction is Gaussian elimination that never
-subtracts: it takes each 1 - P[i, i] as the sum of the ways out of state i. So every total keeps its relative precision,
-however rarely the chain is left.
+Each visit to a state adds some *amounts* a, such as a cost and a time, and then the chain *moves* by the matrix P. The
+*totals* x over all visits solve x = a + P x. State reduction is Gaussian elimination that never subtracts: it takes
+each 1 - P[i, i] as the sum of the ways out of state i. So every total keeps its relative precision, however rarely the
+chain is left.
 
 A set of states that is never left is a *closed class*. Its totals would be infinite, so they are counted only until one
 of its states, the *anchor*, is reached. The class's cost per period, its *gain*, is recorded in their place.
@@ -15,9 +16,19 @@ from limited_repair._utils.jit import in_place_kernel, inline_kernel, kernel
 
 from .banded import TINY
 
-COST, TIME, NEW, NEW_COMMITTED, ANCHORED, GAIN = range(6)
-"""The columns of totals. NEW, NEW_COMMITTED and ANCHORED are the chances of ending at a new unit that is free to act,
-at one that must first run a period, and at an anchor. GAIN is the gain of that anchor's class, times its chance."""
+# The columns of amounts and of totals.
+COST = 0
+"""The expected cost."""
+TIME = 1
+"""The expected number of periods."""
+NEW = 2
+"""The chance of ending at a new unit that is free to act."""
+NEW_COMMITTED = 3
+"""The chance of ending at a new unit that must first run a period."""
+ANCHORED = 4
+"""The chance of ending at an anchor."""
+GAIN = 5
+"""The gain of that anchor's class, times the chance of ending there."""
 COLUMNS = 6
 
 _NO_WAY_OUT = 1e-14  # Where loops are possible, a smaller leak is lost in rounding.
@@ -25,50 +36,60 @@ _NO_WAY_OUT = 1e-14  # Where loops are possible, a smaller leak is lost in round
 
 @kernel
 def reduce_states(moves: Floats, totals: Floats, loops: bool) -> None:
-    """Turn ``totals`` from amounts per visit into totals until the states are left. This overwrites ``moves``.
+    """Solve x = a + P x in place: ``totals`` (n, COLUMNS) comes in as the amounts a, and goes out as the totals x.
 
-    Unless there can be ``loops``, the only possible anchor is state 0. Otherwise the states that are left most readily
+    ``moves`` (n, n) is P, and is overwritten. ``loops`` says whether there may be a closed class without state 0. If
+    not, the only possible anchor is state 0, so it is eliminated last. Otherwise the states that are left most readily
     go first, so that an anchor is a state which is visited often.
     """
     size = len(totals)
-    order = np.arange(size)
-    _swap(moves, totals, order, 0, size - 1)
+    no_way_out = _NO_WAY_OUT if loops else 0.0
+    order = np.arange(size)  # The original number of the state in each place.
+    _swap_states(moves, totals, order, 0, size - 1)
+
     for pivot in range(size):
         if loops:
-            _swap(moves, totals, order, pivot, _readiest(moves, totals, pivot))
-        away = _ways_out(moves, totals, pivot, pivot)
-        if away <= (_NO_WAY_OUT if loops else 0.0):
-            _anchor(moves, totals, pivot)
-            away = 1.0
-        moves[pivot, pivot] = away
+            _swap_states(moves, totals, order, pivot, _likeliest_to_be_left(moves, totals, pivot))
+        leaving = _chance_of_leaving(moves, totals, pivot, pivot)
+        if leaving <= no_way_out:
+            _make_anchor(moves, totals, pivot)
+            leaving = 1.0
+        moves[pivot, pivot] = leaving  # From here on, this entry holds 1 - P[pivot, pivot].
         _eliminate(moves, totals, pivot)
     _substitute_back(moves, totals)
+
+    # Put the states back in their original order.
     for place in range(size):
         while order[place] != place:
-            _swap(moves, totals, order, place, order[place])
+            _swap_states(moves, totals, order, place, order[place])
 
 
 @inline_kernel
-def _ways_out(moves: Floats, totals: Floats, state: int, first: int) -> float:
-    away = totals[state, NEW] + totals[state, NEW_COMMITTED] + totals[state, ANCHORED]
+def _chance_of_leaving(moves: Floats, totals: Floats, state: int, first: int) -> float:
+    """1 - P[state, state], as the chance of ending plus that of moving to another state from ``first`` on."""
+    leaving = totals[state, NEW] + totals[state, NEW_COMMITTED] + totals[state, ANCHORED]
     for other in range(first, len(totals)):
         if other != state:
-            away += moves[state, other]
-    return float(away)
+            leaving += moves[state, other]
+    return float(leaving)
 
 
 @in_place_kernel
-def _readiest(moves: Floats, totals: Floats, first: int) -> int:
-    best, most = first, -1.0
+def _likeliest_to_be_left(moves: Floats, totals: Floats, first: int) -> int:
+    """Of the states from ``first`` on, the one with the highest chance of being left."""
+    best_state = first
+    highest = -1.0
     for state in range(first, len(totals)):
-        away = _ways_out(moves, totals, state, first)
-        if away > most:
-            best, most = state, away
-    return best
+        leaving = _chance_of_leaving(moves, totals, state, first)
+        if leaving > highest:
+            best_state = state
+            highest = leaving
+    return best_state
 
 
 @in_place_kernel
-def _swap(moves: Floats, totals: Floats, order: Ints, one: int, other: int) -> None:
+def _swap_states(moves: Floats, totals: Floats, order: Ints, one: int, other: int) -> None:
+    """Exchange the places of two states in all three arrays."""
     order[one], order[other] = order[other], order[one]
     for column in range(COLUMNS):
         totals[one, column], totals[other, column] = totals[other, column], totals[one, column]
@@ -79,29 +100,36 @@ def _swap(moves: Floats, totals: Floats, order: Ints, one: int, other: int) -> N
 
 
 @in_place_kernel
-def _anchor(moves: Floats, totals: Floats, state: int) -> None:
-    """What has been gathered at this state is one whole return to it, so its ratio is the class's gain."""
+def _make_anchor(moves: Floats, totals: Floats, state: int) -> None:
+    """Make a state that cannot be left into the anchor of its class, where all totals stop.
+
+    What has been gathered at this state is one whole return to it, so its cost over its time is the class's gain.
+    """
     gain = totals[state, COST] / totals[state, TIME]
     for column in range(COLUMNS):
         totals[state, column] = 0.0
-    totals[state, ANCHORED], totals[state, GAIN] = 1.0, gain
+    totals[state, ANCHORED] = 1.0
+    totals[state, GAIN] = gain
     for other in range(state + 1, len(totals)):
         moves[state, other] = 0.0
 
 
 @in_place_kernel
 def _eliminate(moves: Floats, totals: Floats, pivot: int) -> None:
+    """Take the pivot out of the chain: each later state that moves to it takes over its amounts and its moves."""
     for row in range(pivot + 1, len(totals)):
         if moves[row, pivot] > TINY:
-            share = moves[row, pivot] / moves[pivot, pivot]
+            visits = moves[row, pivot] / moves[pivot, pivot]
             for column in range(COLUMNS):
-                totals[row, column] += share * totals[pivot, column]
+                totals[row, column] += visits * totals[pivot, column]
+            # With unsigned indices, numba need not check for negative ones.
             for other in range(np.uint64(pivot + 1), np.uint64(len(totals))):
-                moves[row, other] += share * moves[pivot, other]
+                moves[row, other] += visits * moves[pivot, other]
 
 
 @in_place_kernel
 def _substitute_back(moves: Floats, totals: Floats) -> None:
+    """After elimination each state moves only to later ones, so finish the totals from the last state to the first."""
     for pivot in range(len(totals) - 1, -1, -1):
         for other in range(pivot + 1, len(totals)):
             if moves[pivot, other] > 0:

@@ -1,3 +1,5 @@
+"""The best plan under a longest gap between inspections."""
+
 import numpy as np
 import pytest
 from cases import general_model, noisy_model, random_model
@@ -14,10 +16,13 @@ def by_linear_program(model, gap):
 
     The variables are the long-run rates of each choice in each state.
     """
-    levels, costs, shape = model.levels, model.costs, (model.max_repairs + 1, model.levels, gap + 1)
+    levels = model.levels
+    costs = model.costs
+    shape = (model.max_repairs + 1, model.levels, gap + 1)
     columns = []
 
     def add(state, cost, periods, successors):
+        """Add the column of one choice: its cost, its periods, and its net flow out of each state."""
         flow = np.zeros(shape)
         flow[state] += 1
         for after, chance in successors:
@@ -30,7 +35,8 @@ def by_linear_program(model, gap):
         if not belief.any():
             continue
         belief = belief / belief.sum()
-        risk, new = belief @ model.transitions[repairs, :-1, -1], (0, 0, 0)
+        risk = belief @ model.transitions[repairs, :-1, -1]
+        new = (0, 0, 0)
         if since < gap:
             cost = risk * costs.failure + belief @ (costs.operating or [0] * levels)
             add(state, cost, 1, [(new, risk), ((repairs, seen, since + 1), 1 - risk)])
@@ -49,18 +55,19 @@ def by_linear_program(model, gap):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_cost_is_that_of_a_linear_program(seed):
-    model, gap = random_model(seed), 1 + seed % 5
+    model = random_model(seed)
+    gap = 1 + seed % 5
     found = solve_with_max_gap(model, gap)
     assert found.average_cost == pytest.approx(by_linear_program(model, gap), rel=1e-7, abs=1e-9)
-    assert found.converged and found.bounds[0] <= found.average_cost <= found.bounds[1]
+    assert found.converged
+    assert found.bounds[0] <= found.average_cost <= found.bounds[1]
     assert all(entry.wait <= gap for entry in found.schedule)
 
 
 def test_a_longer_gap_costs_no_more_and_ends_at_the_free_optimum():
     costs = [solve_with_max_gap("wearout", gap).average_cost for gap in (1, 2, 3, 200)]
-    assert costs[0] > costs[1] >= costs[2] >= costs[3] - 1e-12 and costs[3] == pytest.approx(
-        solve("wearout").average_cost
-    )
+    assert costs[0] > costs[1] >= costs[2] >= costs[3] - 1e-12
+    assert costs[3] == pytest.approx(solve("wearout").average_cost)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -89,10 +96,12 @@ def test_advice_follows_the_plan_and_never_waits_past_the_gap():
 def test_the_commands_take_the_gap_as_a_time_and_say_what_it_costs(cli):
     model = lr.load_model("paper").replace(period_unit="year")
     lr.save_model(model, "m.toml")
-    free, kept = solve(model).average_cost, by_linear_program(model, 2)
+    free = solve(model).average_cost
+    kept = by_linear_program(model, 2)
     result = cli("solve", "m.toml", "--max-gap", "30 months", "--json").json
     assert (result["max_gap"], result["average_cost"]) == (2, pytest.approx(kept))
-    assert result["cost_of_max_gap"] == pytest.approx(kept - free) and kept > free
+    assert result["cost_of_max_gap"] == pytest.approx(kept - free)
+    assert kept > free
     assert "more than 2 years adds" in cli("solve", "m.toml", "--max-gap", 2).out
     assert cli("advise", "m.toml", "--history", "wait 9, read 1, wait 1", "--max-gap", 2, "--json").json["wait"] == 1
     assert "not allowed" in cli("advise", "m.toml", "--level", 1, "--periods", 2, "--max-gap", 2).out

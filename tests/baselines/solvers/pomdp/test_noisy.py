@@ -1,3 +1,5 @@
+"""The point-based method: its bounds, its policy and its limits."""
+
 import dataclasses
 
 import numpy as np
@@ -31,9 +33,8 @@ def rough(model):
 
 @pytest.mark.parametrize(("sensor", "optimum"), [(np.eye(4), 28.302628134), (np.full((4, 4), 0.25), 28.389600391)])
 def test_the_bounds_enclose_the_optimum_of_a_perfect_and_a_useless_sensor(sensor, optimum):
-    low, high = solve(
-        lr.load_model("paper").replace(inspection_matrix=sensor), tolerance=5e-4, time_limit=PATIENT
-    ).bounds
+    model = lr.load_model("paper").replace(inspection_matrix=sensor)
+    low, high = solve(model, tolerance=5e-4, time_limit=PATIENT).bounds
     assert low - 5e-10 <= optimum <= high + 5e-10
     assert high - optimum < 1e-4
 
@@ -66,9 +67,11 @@ def test_the_bounds_close_even_where_repairing_a_new_unit_would_pay(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_garbled_sensor_is_never_certified_to_be_better(seed):
-    model, generator = noisy_model(seed), np.random.default_rng(seed)
+    model = noisy_model(seed)
+    generator = np.random.default_rng(seed)
     garbling = 0.8 * np.eye(3, 3 + seed % 2) + 0.2 * random_rows(generator, 3, 3 + seed % 2)
-    original, garbled = rough(model), rough(model.replace(inspection_matrix=model.inspection_matrix @ garbling))
+    original = rough(model)
+    garbled = rough(model.replace(inspection_matrix=model.inspection_matrix @ garbling))
     assert garbled.bounds[1] >= original.bounds[0]
 
 
@@ -77,7 +80,8 @@ def test_a_garbled_sensor_is_never_certified_to_be_better(seed):
 )
 def test_the_returned_policy_costs_within_the_bounds(changes):
     solution = rough(noisy_model(1, **changes))
-    evaluation, (low, high) = evaluate(solution.model, solution.policy), solution.bounds
+    evaluation = evaluate(solution.model, solution.policy)
+    low, high = solution.bounds
     margin = np.ptp(evaluation.interval or 0) + 1e-9
     assert low - margin <= evaluation.average_cost <= high + margin
     run = simulate(solution.model, solution.policy, 200_000)
@@ -88,8 +92,10 @@ def test_the_returned_policy_costs_within_the_bounds(changes):
 @pytest.mark.parametrize("seed", range(3))
 def test_an_estimated_cost_says_so_and_agrees_with_the_hidden_process(seed):
     model = noisy_model(seed, repair_reveals_level=seed > 0)
-    evaluation, run = evaluate(model, scribble(model, seed)), simulate(model, scribble(model, seed), 400_000)
-    assert not evaluation.exact and np.ptp(evaluation.interval) < np.ptp(run.interval)
+    evaluation = evaluate(model, scribble(model, seed))
+    run = simulate(model, scribble(model, seed), 400_000)
+    assert not evaluation.exact
+    assert np.ptp(evaluation.interval) < np.ptp(run.interval)
     assert_near(run.average_cost, run.interval, evaluation.average_cost, within=0.012)
 
 
@@ -97,7 +103,9 @@ def test_a_time_limit_gives_wide_bounds_that_still_hold():
     shown = []
     with pytest.warns(WideBoundsWarning, match="Allow more time"):
         solution = solve("wearout-noisy", tolerance=1e-9, time_limit=0.5, progress=lambda *bounds: shown.append(bounds))
-    assert not solution.converged and solution.bounds[0] < 8.8428 and solution.bounds[1] > 8.8402
+    assert not solution.converged
+    assert solution.bounds[0] < 8.8428
+    assert solution.bounds[1] > 8.8402
     assert all(low <= high for low, high in shown)
 
 
@@ -114,6 +122,7 @@ def test_what_holds_only_for_perfect_inspection_refuses():
 
 
 def slowed(model, factor):
+    """The same model with wear that is ``factor`` times as slow."""
     return model.replace(transitions=model.transitions / factor + (1 - 1 / factor) * np.eye(model.levels + 1))
 
 
@@ -133,8 +142,10 @@ def test_short_and_long_lives_are_enclosed_for_a_perfect_and_a_useless_sensor(se
 @pytest.mark.parametrize("model", [slowed(lr.load_model("wearout-noisy"), 10), slowed(noisy_model(2), 100)])
 def test_a_long_lived_policy_beats_the_tuned_rules_and_simulates_within_its_bounds(model):
     solution = solve(model, tolerance=0.005, time_limit=PATIENT)
-    (low, high), run = solution.bounds, simulate(model, solution.policy, 3 * 10**6)
-    assert solution.converged and low - np.ptp(run.interval) <= run.average_cost <= high + np.ptp(run.interval)
+    low, high = solution.bounds
+    run = simulate(model, solution.policy, 3 * 10**6)
+    assert solution.converged
+    assert low - np.ptp(run.interval) <= run.average_cost <= high + np.ptp(run.interval)
     evaluation = evaluate(model, solution.policy)
     assert_near(run.average_cost, run.interval, evaluation.average_cost, within=0.04)
     assert high < evaluate(model, PeriodicInspection(model, 30, 2)).average_cost
@@ -147,16 +158,23 @@ def test_with_no_time_at_all_the_answer_is_still_as_good_as_the_age_rule():
 
 
 def test_interpolation_finds_the_best_mixture_of_the_points():
-    model, generator = noisy_model(0), np.random.default_rng(0)
+    model = noisy_model(0)
+    generator = np.random.default_rng(0)
     faces = find_faces(model, process_of(model))
-    face, own = int(faces.sizes.argmax()), corners(faces)
-    every = np.concatenate([own.faces, np.full(30, face)])
-    order = np.argsort(every, kind="stable")
-    points = Beliefs(every[order], np.vstack([own.masses, random_rows(generator, 30, 3)])[order])
+    face = int(faces.sizes.argmax())
+
+    # A grid of the corners and 30 random points on the largest face, with random values.
+    grid = corners(faces)
+    point_faces = np.concatenate([grid.faces, np.full(30, face)])
+    masses = np.vstack([grid.masses, random_rows(generator, 30, 3)])
+    order = np.argsort(point_faces, kind="stable")
+    points = Beliefs(point_faces[order], masses[order])
     values = generator.random(len(order)) - (points.masses**2).sum(axis=1)
+
     asked = Beliefs(np.full(25, face), random_rows(generator, 25, 3, 0.8) * 0.3)
     chosen, weights = mixtures(interpolation(faces, points, values), asked)
     np.testing.assert_allclose(np.einsum("ns,nsl->nl", weights, points.masses[chosen]), asked.masses, atol=1e-12)
+
     here = points.faces == face
     best = [-linprog(-values[here], A_eq=points.masses[here].T, b_eq=mass).fun for mass in asked.masses]
     np.testing.assert_allclose((weights * values[chosen]).sum(axis=1), best, atol=1e-9)

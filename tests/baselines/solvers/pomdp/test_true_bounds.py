@@ -15,16 +15,16 @@ from limited_repair.baselines.solvers.pomdp.lower_bound import LowerBound
 from limited_repair.baselines.solvers.smdp.process import process_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::limited_repair.baselines.WideBoundsWarning")
-RESOLUTIONS = {2: 100, 3: 16, 4: 7}
+RESOLUTIONS = {2: 100, 3: 16, 4: 7}  # Of the grid solver's grid, by the number of levels.
 
 
 def assert_no_contradiction(model):
     """Bounds must hold at any moment, so those on the way are checked too, and the machine's speed cannot matter."""
     grid_low, grid_high = grid_bounds(model, RESOLUTIONS[model.levels])
-    found = []
-    found.append(solve(model, time_limit=1, progress=lambda *bounds: found.append(bounds)).bounds)
+    on_the_way = []
+    solution = solve(model, time_limit=1, progress=lambda *bounds: on_the_way.append(bounds))
     assert grid_low <= grid_high
-    for low, high in found:
+    for low, high in [*on_the_way, solution.bounds]:
         assert low <= grid_high
         assert high >= grid_low
         assert low <= high
@@ -71,12 +71,17 @@ def test_a_mixture_has_no_trace_of_a_level_that_its_belief_lacks():
     model = two_levels(0.1)
     faces = find_faces(model, process_of(model))
     face = int(faces.sizes.argmax())
-    own = corners(faces)
-    every = np.append(own.faces, face)
-    order = np.argsort(every, kind="stable")
-    points = Beliefs(every[order], np.vstack([own.masses, [1 - 1e-15, 1e-15]])[order])
-    values = np.append(np.zeros(len(own.faces)), 1.0)[order]
-    chosen, weights = mixtures(interpolation(faces, points, values), Beliefs(np.array([face]), np.array([[1.0, 0.0]])))
+
+    # The corners are worth 0. One more point has a trace of the second level, and is worth 1.
+    grid = corners(faces)
+    point_faces = np.append(grid.faces, face)
+    masses = np.vstack([grid.masses, [1 - 1e-15, 1e-15]])
+    order = np.argsort(point_faces, kind="stable")
+    points = Beliefs(point_faces[order], masses[order])
+    values = np.append(np.zeros(len(grid.faces)), 1.0)[order]
+
+    first_level = Beliefs(np.array([face]), np.array([[1.0, 0.0]]))
+    chosen, weights = mixtures(interpolation(faces, points, values), first_level)
     assert (weights * values[chosen]).sum() == 0
     assert weights.sum() == 1
 

@@ -23,13 +23,16 @@ from limited_repair.baselines.solvers.smdp.state_reduction import (
     TIME,
     reduce_states,
 )
+from limited_repair.models.actions import WAIT
 
 
 @pytest.mark.parametrize("loops", [False, True])
 def test_state_reduction_solves_the_linear_system(loops):
     generator = np.random.default_rng(0)
-    rows, totals = random_rows(generator, 7, 8), np.zeros((7, COLUMNS))
-    totals[:, [COST, TIME]], totals[:, NEW] = generator.random((7, 2)), rows[:, -1]
+    rows = random_rows(generator, 7, 8)
+    totals = np.zeros((7, COLUMNS))
+    totals[:, [COST, TIME]] = generator.random((7, 2))
+    totals[:, NEW] = rows[:, -1]
     expected = np.linalg.solve(np.eye(7) - rows[:, :-1], totals)
     reduce_states(rows[:, :-1].copy(), totals, loops)
     np.testing.assert_allclose(totals, expected, rtol=1e-12)
@@ -38,38 +41,48 @@ def test_state_reduction_solves_the_linear_system(loops):
 def test_state_reduction_gives_each_closed_class_its_gain():
     moves = np.array([[0.2, 0.2, 0, 0.6], [0, 0, 1, 0], [0, 0.5, 0.5, 0], [0, 0, 0, 1]])
     totals = np.zeros((4, COLUMNS))
-    totals[:, COST], totals[:, TIME] = [9, 3, 6, 2], 1
+    totals[:, COST] = [9, 3, 6, 2]
+    totals[:, TIME] = 1
     reduce_states(moves, totals, True)
     np.testing.assert_allclose(totals[:, [ANCHORED, GAIN]].T, [[1] * 4, [0.25 * 5 + 0.75 * 2, 5, 5, 2]])
 
 
 def failing_models():
+    """Six random models that can fail, and that have no monitor and no committed phase."""
     models = (general_model(seed, monitoring=None, one_action_per_period=False) for seed in range(40))
     return [model for model in models if model.failure and process_of(model).phases == 1][:6]
 
 
 @pytest.mark.parametrize("model", failing_models())
 def test_a_plans_cost_is_that_of_its_dense_chain(model):
-    process, generator, shape = process_of(model), np.random.default_rng(0), model.table.hazard.shape
+    process = process_of(model)
+    generator = np.random.default_rng(0)
+    shape = model.table.hazard.shape
     actions = generator.integers(1, model.action_count, shape)
     actions[~np.take_along_axis(process.jumps["usable"], actions, axis=1)] = 1
     plan = Plan(generator.integers(1, 40, shape)[:, None], actions[:, None])
+
     repairs, levels = np.indices(shape).reshape(2, -1)
     ends, waited = wait_out(process, np.eye(model.levels)[levels], repairs, plan.waits.ravel())
-    moves, amounts = np.zeros((len(repairs), *shape)), np.zeros((len(repairs), 2))
+    moves = np.zeros((len(repairs), *shape))
+    amounts = np.zeros((len(repairs), 2))
     for state, (count, action) in enumerate(zip(repairs, actions.ravel(), strict=True)):
         jump = process.jumps[count, action]
         moves[state, jump["next_repairs"]] = jump["carry"] * ends[state] @ process.matrices[jump["matrix"]]
-        amounts[state] = (waited[state] @ process.amounts[count, 0] + ends[state] @ process.amounts[count, action])[:2]
+        from_waiting = waited[state] @ process.amounts[count, WAIT]
+        from_acting = ends[state] @ process.amounts[count, action]
+        amounts[state] = (from_waiting + from_acting)[[COST, TIME]]
+
     cost, time = np.linalg.solve(np.eye(len(repairs)) - moves.reshape(len(repairs), -1), amounts)[0]
     assert plan_totals(process, plan)[0, 0, GAIN] == pytest.approx(cost / time, rel=1e-11)
 
 
 @pytest.mark.parametrize("model", failing_models())
 def test_the_scan_over_waits_stops_only_when_no_longer_wait_is_better(model):
-    process, nothing = process_of(model), np.zeros(model.levels)
+    process = process_of(model)
+    nothing = np.zeros(model.levels)
     advantages = np.random.default_rng(0).normal(0.3, 1, (3, model.levels))
-    never_idle = Choices(advantages, np.zeros(3, dtype=np.int64), nothing, nothing)
+    never_idle = Choices(advantages=advantages, actions=np.full(3, WAIT), drift=nothing, never=nothing)
     best = best_plans(process, 0, never_idle, np.full((1, model.levels), np.inf), 0.0)
     wear = process.discount * model.table.wear[0]
     everything = np.array([advantages @ np.linalg.matrix_power(wear, wait).T for wait in range(400)])
@@ -78,9 +91,11 @@ def test_the_scan_over_waits_stops_only_when_no_longer_wait_is_better(model):
 
 def test_repeated_belief_states_are_found():
     generator = np.random.default_rng(0)
-    states = states_at(random_rows(generator, 20, 3)[generator.integers(20, size=900)], generator.integers(2, size=900))
+    beliefs = random_rows(generator, 20, 3)
+    states = states_at(beliefs[generator.integers(20, size=900)], generator.integers(2, size=900))
     firsts, places = distinct_states(states)
-    assert all(np.array_equal(part[firsts][places], part) for part in states[:4]) and len(firsts) == 40
+    assert all(np.array_equal(part[firsts][places], part) for part in states[:4])
+    assert len(firsts) == 40
 
 
 SMALL_JOBS = """
@@ -104,5 +119,6 @@ def test_small_jobs_load_no_compiler_and_give_what_compiled_code_does(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path, env=env, check=True
     )
-    exec(SMALL_JOBS, compiled := {})
+    compiled = {}
+    exec(SMALL_JOBS, compiled)
     assert json.loads(done.stdout) == [False, pytest.approx(compiled["results"], rel=1e-12)]

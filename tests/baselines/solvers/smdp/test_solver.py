@@ -1,3 +1,5 @@
+"""`solve` with exact readings, against reference values, closed forms and a linear program."""
+
 import numpy as np
 import pytest
 from belief_mdp import least_average_cost
@@ -12,7 +14,8 @@ from limited_repair.models.scenarios.units import geometric_repair, synthetic_we
 @pytest.mark.parametrize("method", ["policy-iteration", "value-iteration"])
 @pytest.mark.parametrize("name", EXACT_SCENARIOS)
 def test_scenarios_match_the_reference(name, method):
-    solution, expected = solve(name, method), REFERENCE[name]
+    solution = solve(name, method)
+    expected = REFERENCE[name]
     low, high = solution.bounds
     assert solution.average_cost == pytest.approx(expected["average_cost"], rel=1e-9)
     assert low <= solution.average_cost <= high <= low * (1 + 1e-9)
@@ -29,7 +32,8 @@ def test_a_linear_program_agrees(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_both_methods_agree_and_the_policy_costs_g(seed):
     model = random_model(seed)
-    default, papers = solve(model), solve(model, "value-iteration")
+    default = solve(model)
+    papers = solve(model, "value-iteration")
     assert papers.average_cost == pytest.approx(default.average_cost, rel=1e-9)
     assert max(default.bounds[0], papers.bounds[0]) <= min(default.bounds[1], papers.bounds[1])
     np.testing.assert_allclose(papers.bias, default.bias, atol=1e-6)
@@ -38,11 +42,15 @@ def test_both_methods_agree_and_the_policy_costs_g(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_action_values_meet_the_optimality_equation_at_any_belief(seed):
-    model, generator = random_model(seed), np.random.default_rng(seed)
-    solution, beliefs = solve(model), random_beliefs(generator, 50, model.levels)
+    model = random_model(seed)
+    generator = np.random.default_rng(seed)
+    solution = solve(model)
+    beliefs = random_beliefs(generator, 50, model.levels)
     for repairs, matrix in enumerate(model.transitions):
-        moved, values = beliefs @ matrix[:-1, :-1], solution.action_values(beliefs, repairs)
-        alive, later = moved.sum(axis=1), np.zeros(50)
+        moved = beliefs @ matrix[:-1, :-1]
+        values = solution.action_values(beliefs, repairs)
+        alive = moved.sum(axis=1)
+        later = np.zeros(50)
         later[alive > 0] = solution.action_values(moved[alive > 0] / alive[alive > 0, None], repairs).min(axis=1)
         running = beliefs @ (model.costs.failure * matrix[:-1, -1] + (model.costs.operating or 0))
         np.testing.assert_allclose(values[:, 0], running - solution.average_cost + alive * later, atol=1e-8)
@@ -100,14 +108,16 @@ def test_a_bad_state_is_refused(belief, repairs):
 def test_hundreds_of_repairs_that_all_tie_are_solved(max_repairs, optimum):
     wear = np.eye(4) / 2 + np.eye(4, k=1) / 2 + np.diag([0, 0, 0, 0.5])
     solution = solve(lr.Model([wear] * (max_repairs + 1), np.eye(3)[[0] * 3], lr.Costs(2, 15, 60, 400)))
-    assert solution.converged and solution.average_cost == pytest.approx(optimum, abs=1e-6)
+    assert solution.converged
+    assert solution.average_cost == pytest.approx(optimum, abs=1e-6)
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1e-150, 1e160, 1e290])
 @pytest.mark.parametrize("method", ["policy-iteration", "value-iteration", "point-based"])
 def test_the_unit_of_cost_changes_nothing(method, scale):
     model = lr.load_model("wearout").replace(costs=lr.Costs(*(scale * np.array([3, 30, 120, 1000]))))
-    solution, optimum = solve(model, method), REFERENCE["wearout"]["average_cost"]
+    solution = solve(model, method)
+    optimum = REFERENCE["wearout"]["average_cost"]
     assert np.divide(solution.bounds, scale) == pytest.approx([optimum] * 2, rel=1e-6)
     assert evaluate(model, solution.policy).average_cost / scale == pytest.approx(optimum, rel=1e-9)
     assert list(solution.schedule) == list(solved("wearout").schedule)
