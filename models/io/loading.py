@@ -12,23 +12,42 @@ from limited_repair.models.general import model_from_dict
 from limited_repair.models.scenarios.fleets import FLEET_RECIPES
 from limited_repair.models.scenarios.units import RECIPES
 
-from .model_file import read_model
+from .model_file import model_discount, read_model
 
 ModelLike = UnitModel | str | os.PathLike[str] | Mapping[str, Any]
 """A model, a scenario's name, a model file's path, or the result of `Model.to_dict`."""
 
 
 def load_model(source: ModelLike, *, discount: float | None = None) -> UnitModel:
-    """The model of a scenario's name, a model file's path or `Model.to_dict`. A model is returned as it is.
+    """Return the model of one unit that ``source`` names or describes.
 
-    A ``discount`` takes the place of the model's own, and 1 stands for none.
+    Args:
+        source: a scenario's name, a model file's path, the result of `Model.to_dict`, or a model. A scenario is
+            preferred to a file of the same name.
+        discount: a discount factor that takes the place of the model's own. 1 stands for no discount.
+
+    Returns:
+        A `Model` or a `GeneralModel`. A model that is given without a ``discount`` is returned as it is.
+
+    Raises:
+        InputError: if ``source`` names nothing, names a fleet, or describes a model that is not valid.
+
+    Example:
+        >>> import limited_repair as lr
+        >>> model = lr.load_model("paper")
+        >>> model.levels, model.max_repairs
+        (4, 8)
+        >>> lr.load_model("paper", discount=0.95).discount
+        0.95
+        >>> lr.load_model(model.to_dict()) == model
+        True
     """
     if isinstance(source, UnitModel):
         model = source
     elif isinstance(source, Mapping):
         model = model_from_dict(source)
     elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"A model must be a UnitModel, a scenario's name or a file's path, not {source!r}.")
+        raise InputError(f"A model must be a Model, a scenario's name or a file's path, not {source!r}.")
     elif source in RECIPES:
         model = _scenario(source)
     elif os.path.isfile(source):
@@ -38,9 +57,14 @@ def load_model(source: ModelLike, *, discount: float | None = None) -> UnitModel
     else:
         hint = suggestion(str(source), [*RECIPES, *FLEET_RECIPES])
         raise InputError(f"{str(source)!r} is neither a scenario nor a model file. {hint}")
-    return model if discount is None else model.replace(discount=None if discount == 1 else discount)
+
+    if discount is None:
+        return model
+    return model.replace(discount=model_discount(discount))
 
 
 @cache
 def _scenario(name: str) -> UnitModel:
-    return RECIPES[name]().model(name)
+    """Return a scenario's model. It is built only once, which is safe because a model cannot change."""
+    recipe = RECIPES[name]()
+    return recipe.model(name)

@@ -6,54 +6,86 @@ from collections.abc import Iterable
 
 from limited_repair._utils.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_AS_ASCII = {ord("\N{MINUS SIGN}"): ord("-")} | {code + 0xFEE0: code for code in range(33, 127)}  # Full-width forms.
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+([.,]\d*)?") for mark in ".,"}
+_DECIMAL_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED_BY = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+([.,]\d*)?"),  # As in 1,234,567.8
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+([.,]\d*)?"),  # As in 1.234.567,8
+}
+"""For each mark, the numbers in which it groups the thousands."""
+
+_FULL_WIDTH_OFFSET = 0xFEE0  # Unicode has a full-width form of each visible ASCII character, this far above it.
+_TO_ASCII = {code + _FULL_WIDTH_OFFSET: code for code in range(ord("!"), ord("~") + 1)}
+_TO_ASCII[ord("\N{MINUS SIGN}")] = ord("-")
 
 
 def parse_number(text: str, decimal: str | None = None) -> float | None:
-    """The value of "0.25", "1/4" or "25%"; None for anything else.
+    """Return the value of a text such as "0.25", "1/4" or "25%", or None if it is no number.
 
-    With a ``decimal`` mark, the other one may group thousands. Without, either is a decimal mark.
+    If the ``decimal`` mark is given, as "." or ",", the other mark may group thousands. If it is not given, both
+    are read as decimal marks.
     """
-    text = text.strip() if text.isascii() else text.translate(_AS_ASCII).strip()
+    if not text.isascii():
+        text = text.translate(_TO_ASCII)
+    text = text.strip()
+
     if text.endswith("%"):
-        share = _plain(text[:-1].strip(), decimal)
-        return None if share is None else float(f"{share / 100:.15g}")
+        percent = _parse_decimal(text[:-1].strip(), decimal)
+        if percent is None:
+            return None
+        # Rounding to 15 digits removes the error of the division, so that "0.7%" is the same float as 0.007.
+        return float(f"{percent / 100:.15g}")
+
     if "/" in text:
-        top, bottom = (_plain(part.strip(), decimal) for part in text.split("/", 1))
-        return top / bottom if top is not None and bottom else None
-    return _plain(text, decimal)
+        numerator_text, denominator_text = text.split("/", 1)
+        numerator = _parse_decimal(numerator_text.strip(), decimal)
+        denominator = _parse_decimal(denominator_text.strip(), decimal)
+        if numerator is None or denominator is None or denominator == 0:
+            return None
+        return numerator / denominator
+
+    return _parse_decimal(text, decimal)
 
 
-def _plain(text: str, decimal: str | None) -> float | None:
+def _parse_decimal(text: str, decimal: str | None) -> float | None:
+    """Return the value of a finite number such as "1,234.5" or "2e-3", or None. ``decimal`` is the decimal mark."""
     if decimal is not None:
-        group = "," if decimal == "." else "."
-        if group in text:
-            if not _GROUPED[group].fullmatch(text):
+        thousands_mark = "," if decimal == "." else "."
+        if thousands_mark in text:
+            if not _GROUPED_BY[thousands_mark].fullmatch(text):
                 return None
-            text = text.replace(group, "")
+            text = text.replace(thousands_mark, "")
+
     text = text.replace(",", ".")
-    return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+    if not _DECIMAL_NUMBER.fullmatch(text):
+        return None
+    number = float(text)
+    return number if math.isfinite(number) else None
 
 
 def decimal_mark(place: str, texts: Iterable[str]) -> str:
-    """The decimal mark of a column. "1,234" alone could be either, which is refused."""
-    unclear, point_seen = None, False
+    """Return the decimal mark, "." or ",", that the cells of a column use.
+
+    The first cell whose comma can be read in only one way decides. In "1,234" it can be read in two, so a column
+    with such a cell is refused unless another cell decides or has a point.
+    """
+    ambiguous_text = None
+    point_seen = False
     for text in texts:
         if "," not in text:
-            point_seen |= "." in text
-        elif "." in text:
+            if "." in text:
+                point_seen = True
+        elif "." in text:  # Of two different marks, the later one is the decimal mark.
             return "," if text.rfind(",") > text.rfind(".") else "."
-        elif not _GROUPED[","].fullmatch(text):
+        elif not _GROUPED_BY[","].fullmatch(text):  # As in 12,5
             return ","
-        elif text.count(",") > 1:
+        elif text.count(",") > 1:  # As in 1,234,567
             return "."
         else:
-            unclear = text
-    if unclear and not point_seen:
+            ambiguous_text = text
+
+    if ambiguous_text and not point_seen:
         raise InputError(
-            f"{place}: the comma in {unclear!r} may mark decimals or thousands. "
+            f"{place}: the comma in {ambiguous_text!r} may mark decimals or thousands. "
             'Pass `decimal=","` if it marks decimals, and `decimal="."` if not.'
         )
     return "."

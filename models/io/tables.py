@@ -3,8 +3,8 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, dropwhile, islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,145 +16,243 @@ from .workbooks import read_workbook
 Row = tuple[int, list[str]]
 """The line number and the cells. Empty rows are left out."""
 
-_SEPARATORS = "\t;|,"  # A comma comes last, since it may be a decimal mark.
-_HEADER_ROWS = 100
-SUMMARIES = frozenset(
-    word + colon
-    for word in ("average", "averages", "avg", "mean", "median", "total", "totals", "subtotal", "grand total", "sum")
-    for colon in ("", ":")
-)
+_SUMMARY_WORDS = ("average", "averages", "avg", "mean", "median", "total", "totals", "subtotal", "grand total", "sum")
+SUMMARIES = frozenset(_SUMMARY_WORDS) | {f"{word}:" for word in _SUMMARY_WORDS}
 """What people call a row that they add below a table."""
+
+_CSV_SHEET = ""  # The name of a CSV file's one sheet.
+_ZIP_SIGNATURE = b"PK\x03\x04"  # The first bytes of an xlsx workbook.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"  # The first bytes of an xls workbook, and of an encrypted xlsx one.
+_SEPARATORS = "\t;|,"  # The earlier one wins a tie. A comma comes last, since it may be a decimal mark.
+
+# The separator and the header are sought only at a file's start, so that the search is quick for any file.
+_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_LINES = 200
+_SAMPLE_LINE_LENGTH = 20_000
+_HEADER_SEARCH_ROWS = 100
 
 
 def read_sheets(path: Path, max_megabytes: int, encoding: str | None = None) -> dict[str, Iterator[Row]]:
-    """The rows of each sheet by its name. A CSV file is one sheet, named ""."""
+    """Return the rows of each sheet by its name. A CSV file is one sheet, whose name is empty."""
     content = read_bytes(path, max_megabytes)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP_SIGNATURE):
         return read_workbook(path, content, max_megabytes)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLE_SIGNATURE):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    return {"": _csv_rows(path, decode(path, content, encoding))}
+    return {_CSV_SHEET: _csv_rows(path, decode(path, content, encoding))}
 
 
 def _csv_rows(path: Path, text: str) -> Iterator[Row]:
-    declared = text[4] if text[:4].casefold() == "sep=" and text[5:6] == "\n" else None
-    separator = declared or _separator(text[:200_000])
+    """Yield the rows of a CSV file that are not empty, with the spaces around each cell removed.
+
+    The separator is the one that the file declares, or else the one that is detected, or else a run of spaces.
+    """
+    declared_separator = _declared_separator(text)
+    separator = declared_separator or _detect_separator(text)
     if separator is None:
-        text, separator = "\n".join(line.strip() for line in text.split("\n")), " "
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t", strict=True), 1
+        separator = " "
+        text = "\n".join(line.strip() for line in text.split("\n"))
+
+    # The text is kept only as UTF-8 bytes, which take less memory than a StringIO.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     del text
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=separator != "\t", strict=True)
+
+    first_table_line = 2 if declared_separator else 1
+    line = 1  # Where the next row starts. A cell in quotation marks may span several lines.
     try:
         for cells in reader:
-            stripped = [cell.strip() for cell in cells]
-            if any(stripped) and not (declared and line == 1):
-                yield line, stripped
+            stripped_cells = [cell.strip() for cell in cells]
+            if any(stripped_cells) and line >= first_table_line:
+                yield line, stripped_cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: a quotation mark is unclosed or out of place ({error}).") from None
 
 
-def _separator(start: str) -> str | None:
-    """The one that cuts the most lines into one number of cells; None if no line has any."""
-    lines = [line[:20_000] for line in start.split("\n")[:200] if line.strip()]
+def _declared_separator(text: str) -> str | None:
+    """Return the separator that a first line such as "sep=;" declares, or None if there is no such line."""
+    if text[:4].casefold() == "sep=" and text[5:6] == "\n":
+        return text[4]
+    return None
 
-    def agreement(separator: str) -> int:
-        widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in lines)
-        return max((count for width, count in widths.items() if width > 1), default=0)
 
-    best = max(_SEPARATORS, key=agreement)
-    return best if agreement(best) else None
+def _detect_separator(text: str) -> str | None:
+    """Return the separator that cuts the most lines into one same number of cells, or None if none cuts any line."""
+    first_lines = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
+    sample = [line[:_SAMPLE_LINE_LENGTH] for line in first_lines if line.strip()]
+
+    best_separator = None
+    most_lines = 0
+    for separator in _SEPARATORS:
+        lines = _lines_of_commonest_width(sample, separator)
+        if lines > most_lines:
+            best_separator = separator
+            most_lines = lines
+    return best_separator
+
+
+def _lines_of_commonest_width(lines: list[str], separator: str) -> int:
+    """Return the most lines that ``separator`` cuts into one same number of cells, which must be at least two."""
+    lines_by_width: Counter[int] = Counter()
+    for line in lines:
+        cells = next(csv.reader([line], delimiter=separator))
+        if len(cells) > 1:
+            lines_by_width[len(cells)] += 1
+    return max(lines_by_width.values(), default=0)
 
 
 def folded(name: str) -> str:
-    """A name as it is compared: letter case and spacing do not count."""
-    return " ".join(name.replace("_", " ").casefold().split())
+    """Return a name in the form in which names are compared. Letter case, spacing and underscores do not count."""
+    words = name.replace("_", " ").casefold().split()
+    return " ".join(words)
+
+
+def folded_set(names: Iterable[str]) -> set[str]:
+    """Return the set of these names, each `folded`."""
+    return {folded(name) for name in names}
 
 
 class TextTable(NamedTuple):
+    """A header and the rows below it, on one sheet."""
+
     sheet: str
     header: list[str]
     rows: Iterator[Row]
-    """Each is at least as wide as the header."""
+    """They can be read only once. Each is at least as wide as the header."""
 
     def position(self, name: str) -> int:
-        return [folded(cell) for cell in self.header].index(folded(name))
+        """Return the index of the first column with this name."""
+        column_names = [folded(cell) for cell in self.header]
+        return column_names.index(folded(name))
 
 
 class TableFile:
     """A CSV or xlsx file, whose header is to be found among the first rows of each sheet.
 
-    Unless ``strict``, a row with too many cells is listed in `faults` instead of refused.
+    Args:
+        path: the file.
+        max_megabytes: the size above which it is refused.
+        sheet: the one sheet of a workbook to read. By default all are read.
+        encoding: that of a CSV file. By default it is detected.
+        strict: whether a row with too many cells is refused. If not, it is left out and listed in `faults`.
+
+    Attributes:
+        path: the file.
+        faults: the line and the cause of each row that has been left out so far. It grows as rows are read.
     """
 
     def __init__(
         self, path: Path, max_megabytes: int, sheet: str | None = None, encoding: str | None = None, strict: bool = True
     ) -> None:
-        self.path, self.faults, self._strict = path, list[tuple[int, str]](), strict
-        self._sheets = read_sheets(path, max_megabytes, encoding)
+        self.path = path
+        self.faults: list[tuple[int, str]] = []
+        self._strict = strict
+
+        sheets = read_sheets(path, max_megabytes, encoding)
         if sheet is not None:
-            if sheet not in self._sheets:
-                hint = "It is a CSV file." if "" in self._sheets else suggestion(sheet, self._sheets)
+            if sheet not in sheets:
+                hint = "It is a CSV file." if _CSV_SHEET in sheets else suggestion(sheet, sheets)
                 raise InputError(f"{path} has no sheet {sheet!r}. {hint}")
-            self._sheets = {sheet: self._sheets[sheet]}
-        self._tops = {name: list(islice(rows, _HEADER_ROWS)) for name, rows in self._sheets.items()}
+            sheets = {sheet: sheets[sheet]}
+
+        # Taking the top rows from each sheet's iterator leaves the later rows in it.
+        self._top_rows = {name: list(islice(rows, _HEADER_SEARCH_ROWS)) for name, rows in sheets.items()}
+        self._later_rows = sheets
 
     def tables(self, is_header: Callable[[list[str]], bool]) -> list[TextTable]:
-        """On each sheet that has a header, the table below the first."""
-        found = []
-        for name, top in self._tops.items():
-            at = next((at for at, (_, cells) in enumerate(top) if is_header(cells)), None)
-            if at is not None:
-                found.append(self._table(name, top[at][1], top[at + 1 :]))
-        return found
+        """Return a table for each sheet that has a header. That is the first row whose cells pass ``is_header``."""
+        tables = []
+        for sheet, top_rows in self._top_rows.items():
+            for index, (_, cells) in enumerate(top_rows):
+                if is_header(cells):
+                    tables.append(self._table(sheet, cells, top_rows[index + 1 :]))
+                    break
+        return tables
 
     def with_columns(self, required: Sequence[str]) -> list[TextTable]:
-        """The tables whose header has all these names."""
-        wanted = {folded(name) for name in required}
-        found = self.tables(lambda cells: wanted <= set(map(folded, cells)))
-        for table in found:
-            names = Counter(map(folded, table.header))
-            for twice in (cell for cell in table.header if folded(cell) in wanted and names[folded(cell)] > 1):
-                raise InputError(f"{self.path}: two columns are named {twice!r}.")
-        return found
+        """Return the tables whose header has all these names. A header that has one of them twice is refused."""
+        required_names = folded_set(required)
+        tables = self.tables(lambda cells: required_names <= folded_set(cells))
+
+        for table in tables:
+            name_counts = Counter(folded(cell) for cell in table.header)
+            for cell in table.header:
+                name = folded(cell)
+                if name in required_names and name_counts[name] > 1:
+                    raise InputError(f"{self.path}: two columns are named {cell!r}.")
+        return tables
 
     def numbered(self, required: Sequence[str]) -> list[TextTable]:
-        """The sheets as tables without a header, whose columns are named "1", "2" and so on."""
-        found = []
-        for name, top in self._tops.items():
-            rows = list(dropwhile(lambda row: sum(map(bool, row[1])) < 2, top))  # A title is no record.
+        """Return the sheets of a file without a header, as tables whose columns are named "1", "2" and so on.
+
+        A sheet that lacks a ``required`` column is left out, and the file is refused if every sheet does.
+        """
+        tables = []
+        for sheet, top_rows in self._top_rows.items():
+            rows = _without_titles(top_rows)
+            width = max((len(cells) for _, cells in rows), default=0)
             # Cells are stripped, so with the space no row such as 1,2,3 can pass for a repeat of this header.
-            header = [f"{number} " for number in range(1, max((len(cells) for _, cells in rows), default=0) + 1)]
-            if set(map(folded, required)) <= set(map(folded, header)):
-                found.append(self._table(name, header, rows))
-        if not found:
+            header = [f"{number} " for number in range(1, width + 1)]
+            if folded_set(required) <= folded_set(header):
+                tables.append(self._table(sheet, header, rows))
+
+        if not tables:
             raise InputError(
                 f"{self.path} has no columns {', '.join(required)}. With `no_header`, they go by their number from 1."
             )
-        return found
+        return tables
 
     def nearest_header(self, required: Sequence[str]) -> list[str]:
-        wanted = {folded(name) for name in required}
-        rows = (cells for top in self._tops.values() for _, cells in top)
-        return max(rows, key=lambda row: (len(wanted & set(map(folded, row))), sum(map(bool, row)) > 1), default=[])
+        """Return the cells of the first top row that has the most of the ``required`` names, or [] for an empty file.
+
+        Among rows with equally many, one that fills several cells is preferred to a title.
+        """
+        required_names = folded_set(required)
+
+        def likeness(cells: list[str]) -> tuple[int, bool]:
+            shared_names = required_names & folded_set(cells)
+            return len(shared_names), not _is_title(cells)
+
+        candidates = [cells for _, cells in chain.from_iterable(self._top_rows.values())]
+        return max(candidates, key=likeness, default=[])
 
     def missing_column(self, required: Sequence[str], offer_options: bool = False) -> str:
-        """Why no header was found. ``offer_options`` names the arguments that a reader of records has."""
-        nearest = self.nearest_header(required)
-        if not nearest:
+        """Return the message that says why no header with the ``required`` names was found.
+
+        With ``offer_options`` it may suggest `encoding` or `no_header`, which only a reader of records takes.
+        """
+        header = self.nearest_header(required)
+        if not header:
             return f"{self.path} has no header with the columns {', '.join(required)}."
-        missing = next((name for name in required if folded(name) not in map(folded, nearest)), required[0])
-        message = f"{self.path} has no column {missing!r}. {suggestion(missing, filter(None, nearest))}"
-        if offer_options and not "".join(nearest).isascii():
+
+        present_names = folded_set(header)
+        missing_names = [name for name in required if folded(name) not in present_names]
+        missing = missing_names[0] if missing_names else required[0]
+        hint = suggestion(missing, [cell for cell in header if cell])
+        message = f"{self.path} has no column {missing!r}. {hint}"
+        if not offer_options:
+            return message
+
+        if not "".join(header).isascii():
             message += " If that looks garbled, name the file's `encoding`."
-        if offer_options and sum(cell[:1].isdigit() for cell in nearest) >= len(nearest) / 3:
+        # Of a record's asset, time and level, at least the time starts with a digit.
+        numeric_cells = [cell for cell in header if cell[:1].isdigit()]
+        if len(numeric_cells) >= len(header) / 3:
             message += " If the file has no header, pass `no_header=True` and give each column's number."
         return message
 
-    def _table(self, sheet: str, header: list[str], top: list[Row]) -> TextTable:
-        return TextTable(sheet, header, self._as_wide_as(chain(top, self._sheets[sheet]), len(header), sheet == ""))
+    def _table(self, sheet: str, header: list[str], first_rows: list[Row]) -> TextTable:
+        """Return the table with this header, whose rows are ``first_rows`` and then the rest of the sheet."""
+        rows = chain(first_rows, self._later_rows[sheet])
+        return TextTable(sheet, header, self._padded_rows(rows, len(header), is_csv=sheet == _CSV_SHEET))
 
-    def _as_wide_as(self, rows: Iterator[Row], width: int, is_csv: bool) -> Iterator[Row]:
+    def _padded_rows(self, rows: Iterator[Row], width: int, is_csv: bool) -> Iterator[Row]:
+        """Yield the rows, filled up to ``width`` with empty cells.
+
+        In a CSV file, text beyond that width suggests that the cells have slipped. Such a row is refused or, unless
+        the file is strict, listed in `faults`.
+        """
         for line, cells in rows:
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
@@ -168,3 +266,17 @@ class TableFile:
                 self.faults.append((line, cause))
                 continue
             yield line, cells
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Return whether a row fills fewer than two cells, and so is neither a header nor a record."""
+    filled_cells = [cell for cell in cells if cell]
+    return len(filled_cells) < 2
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Return the rows from the first one that is no title."""
+    for index, (_, cells) in enumerate(rows):
+        if not _is_title(cells):
+            return rows[index:]
+    return []

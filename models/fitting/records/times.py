@@ -1,5 +1,7 @@
 """The time column: whether it holds numbers, fiscal years or dates, and how they are spelled."""
 
+import datetime
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,12 +12,35 @@ from limited_repair._utils.errors import InputError, suggestion
 from limited_repair.models.io.number_text import parse_number
 
 from .columns import Column
-from .dates import COMPACT_FORMS, SERIAL, as_triple, compact_date, fiscal_year, read_day
+from .dates import (
+    COMPACT_FORMS,
+    FULL_YEAR,
+    PLAUSIBLE_YEARS,
+    SERIAL,
+    compact_date,
+    fiscal_year,
+    read_day,
+    year_last_triple,
+)
 from .layout import Layout, Ledger
 from .period import unit_named
 from .scale import column_mark
 
 SPELLINGS = ("dmy", "mdy", "fiscal", "serial", "numbers", *COMPACT_FORMS)
+"""The values that `Layout.dates` may have."""
+
+_SAMPLE_SIZE = 1000  # The spelling is judged from at most this many distinct cells, so that judging it stays quick.
+_MONTHS_PER_YEAR = 12
+_YEAR_AND_MONTH = re.compile(r"\d+\D(0\d|1[0-2])")  # As in "2011-12".
+_MIN_DATE_SHARE = 0.9  # The share of the sample that must fit a compact form. A few mistyped dates do not hide it.
+
+# Plain numbers often fit a compact form by chance if they are few, round, or spread over a whole century. These
+# limits rule such numbers out. Looser ones would miss fewer dates, and ask the user needlessly more often.
+_MIN_DATES = 8
+_MIN_MONTHS = 3
+_ROUND_MULTIPLE = 5  # More than a third of the numbers must be no multiple of this.
+_MAX_SPAN_YEARS = 60
+_MAX_SPAN_PER_YEAR_SEEN = 3  # At least about every third year of the span must occur.
 
 
 class Clock(NamedTuple):
@@ -24,110 +49,227 @@ class Clock(NamedTuple):
     spelling: str | None
     """One of `SPELLINGS`, or None for dates that can be read in one way only."""
     decimal: str = "."
+    """The decimal mark, where the times are numbers."""
 
     @property
     def dated(self) -> bool:
+        """Whether the times are dates, which are read as days since 1970."""
         return self.spelling not in ("numbers", "fiscal")
 
     def read(self, text: str) -> float | None:
-        """Days for dates, else the column's own number. None if the text is neither."""
+        """Return the time in a cell: days since 1970 for a date, and else its own number. None if it cannot be read."""
         if self.spelling == "numbers":
-            return None if "/" in text or "%" in text else parse_number(text, self.decimal)
-        return fiscal_year(text) if self.spelling == "fiscal" else read_day(text, self.spelling)
+            if "/" in text or "%" in text:  # A time is never a fraction or a percentage.
+                return None
+            return parse_number(text, self.decimal)
+        if self.spelling == "fiscal":
+            return fiscal_year(text)
+        return read_day(text, self.spelling)
 
     @property
     def expectation(self) -> str:
-        kinds = {"numbers": "a number as the others are", "fiscal": "a fiscal year, such as 2023/24"}
-        kinds |= {form: f"a date of the form {form}" for form in COMPACT_FORMS}
-        return kinds.get(self.spelling or "", "a date, such as 2024-03-31")
+        """What a time must look like, as the end of a message that says "the time ... is not"."""
+        if self.spelling == "numbers":
+            return "a number as the others are"
+        if self.spelling == "fiscal":
+            return "a fiscal year, such as 2023/24"
+        if self.spelling in COMPACT_FORMS:
+            return f"a date of the form {self.spelling}"
+        return "a date, such as 2024-03-31"
 
 
 def read_times(column: Column, layout: Layout, ledger: Ledger) -> tuple[Floats, Clock]:
-    """Each row's time, and the way in which the column spells it."""
+    """Return each row's time, and the `Clock` that read them. The ledger gets a note of each choice that was made."""
     if layout.dates not in (None, *SPELLINGS):
         raise InputError(f"`dates` cannot be {layout.dates!r}. {suggestion(str(layout.dates), SPELLINGS)}")
     if layout.decimal not in (None, ".", ","):
         raise InputError(f"`decimal` must be a point or a comma, not {layout.decimal!r}.")
-    spelling = _spelling(column, layout)
-    clock = Clock(spelling, layout.decimal or (column_mark(column) if spelling == "numbers" else "."))
-    values = column.numbers(clock.read, f"the time {{}} is not {clock.expectation}.")
-    ledger.notes += _choices(column.texts, clock)
-    return values, clock
+
+    spelling = _detect_spelling(column, layout)
+    if layout.decimal:
+        clock = Clock(spelling, layout.decimal)
+    elif spelling == "numbers":
+        clock = Clock(spelling, column_mark(column))
+    else:
+        clock = Clock(spelling)
+
+    times = column.numbers(clock.read, f"the time {{}} is not {clock.expectation}.")
+    ledger.notes += _spelling_notes(column.texts, clock)
+    return times, clock
 
 
-def _spelling(column: Column, layout: Layout) -> str | None:
+def _detect_spelling(column: Column, layout: Layout) -> str | None:
+    """Return the `Clock.spelling` of a column, from the layout or else from an even sample of its distinct cells.
+
+    A layout's "dmy" or "mdy" says only how to read dates, so the column may still turn out to hold something else.
+    """
     if layout.dates not in (None, "dmy", "mdy"):
         return layout.dates
-    sample = column.texts[:: -(-len(column.texts) // 1000)]
-    fiscal = [text for text in sample if fiscal_year(text) is not None]
-    if 2 * len(fiscal) > len(sample) and (len(fiscal) > 1 or not re.fullmatch(r"\d+\D(0\d|1[0-2])", fiscal[0])):
+
+    step = math.ceil(len(column.texts) / _SAMPLE_SIZE)
+    sample = column.texts[::step]
+    if _are_fiscal_years(sample):
         return "fiscal"
-    numbers = [text for text in sample if "/" not in text and any(parse_number(text, m) is not None for m in ".,")]
-    mixed = len(numbers) < len(sample) and all(map(SERIAL.fullmatch, numbers))
-    if 2 * len(numbers) <= len(sample) or (mixed and any(read_day(text, "dmy") for text in {*sample} - {*numbers})):
-        return layout.dates or _day_order(column)
-    return _compact_form(column, sample, bool(unit_named(layout.unit or column.name))) or "numbers"
+    if not _are_numbers(sample):
+        return layout.dates or _detect_day_order(column)
+
+    has_unit = unit_named(layout.unit or column.name) is not None
+    return _detect_compact_form(column, sample, has_unit) or "numbers"
 
 
-def _compact_form(column: Column, sample: Sequence[str], has_unit: bool) -> str | None:
-    """The form of numbers that are dates. Only one that starts with the whole year is taken without asking."""
-    digits = [text.removesuffix(".0") for text in sample if text.removesuffix(".0").isdecimal()]
-    possible = []
-    for form in COMPACT_FORMS if len(digits) >= 0.9 * len(sample) else ():
-        dates = []
-        for text in (text for text in digits if len(form) - len(text) in (0, 1)):
-            with suppress(ValueError):
-                dates.append(compact_date(text, form))
-        if len(dates) < 0.9 * len(sample):
+def _are_fiscal_years(sample: list[str]) -> bool:
+    """Return whether most of the sample are fiscal years. A single one such as "2011-12" is taken for a month."""
+    fiscal_texts = [text for text in sample if fiscal_year(text) is not None]
+    if len(fiscal_texts) <= len(sample) / 2:
+        return False
+    return len(fiscal_texts) > 1 or not _YEAR_AND_MONTH.fullmatch(fiscal_texts[0])
+
+
+def _are_numbers(sample: list[str]) -> bool:
+    """Return whether most of the sample are numbers, unless those are a spreadsheet's dates that lost their format.
+
+    They are such dates if they all look like a spreadsheet's day numbers, and some other cell is a date.
+    """
+    number_texts = [text for text in sample if _is_number(text)]
+    if len(number_texts) <= len(sample) / 2:
+        return False
+    if not all(SERIAL.fullmatch(text) for text in number_texts):
+        return True
+
+    other_texts = set(sample) - set(number_texts)
+    return not any(read_day(text, "dmy") for text in other_texts)
+
+
+def _is_number(text: str) -> bool:
+    """Return whether a text is a number with either decimal mark. A text with a slash is a date, and no fraction."""
+    if "/" in text:
+        return False
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def _detect_compact_form(column: Column, sample: Sequence[str], has_unit: bool) -> str | None:
+    """Return the one of `COMPACT_FORMS` in which a column of numbers spells dates, or None for plain numbers.
+
+    Only a form that starts with the whole year and the month is taken without asking. If the numbers look like
+    dates of another form, an error asks the user to choose, unless the column ``has_unit`` or could hold plain years.
+    """
+    bare_texts = [text.removesuffix(".0") for text in sample]
+    digit_texts = [text for text in bare_texts if text.isdecimal()]
+    fewest_dates = _MIN_DATE_SHARE * len(sample)
+    if len(digit_texts) < fewest_dates:
+        return None
+
+    possible_forms = []
+    for form in COMPACT_FORMS:
+        dates = _dates_in_form(digit_texts, form)
+        if len(dates) < fewest_dates:
             continue
         if form.startswith("yyyymm"):
             return form
-        # Plain numbers pass for dates only if they are few, round, or spread over a whole century.
-        years, months = {date.year for date in dates}, {date.month for date in dates}
-        uneven = len(dates) >= 8 and len(months) > 2 and sum(int(text) % 5 > 0 for text in digits) > len(digits) / 3
-        if uneven and 0 < max(years) - min(years) <= min(3 * len(years), 60):
-            possible.append(form)
-    if possible and not has_unit and not all(1800 <= int(text) < 2100 for text in digits):
-        options = " or ".join(f'`dates="{form}"`' for form in possible)
+        if _look_like_real_dates(dates, digit_texts):
+            possible_forms.append(form)
+
+    if not possible_forms or has_unit:
+        return None
+    if all(int(text) in PLAUSIBLE_YEARS for text in digit_texts):
+        return None
+
+    forms = " or ".join(possible_forms).upper()
+    options = " or ".join(f'`dates="{form}"`' for form in possible_forms)
+    raise InputError(
+        f"{column.place(0)}: times such as {sample[0]!r} may be dates of the form {forms}. "
+        f'If they are, pass {options}. If they are plain numbers, pass `dates="numbers"`.'
+    )
+
+
+def _dates_in_form(digit_texts: list[str], form: str) -> list[datetime.datetime]:
+    """Return the dates of those texts that are valid in a compact form, with at most one leading zero lost."""
+    dates = []
+    for text in digit_texts:
+        lost_zeros = len(form) - len(text)
+        if lost_zeros in (0, 1):
+            with suppress(ValueError):
+                dates.append(compact_date(text, form))
+    return dates
+
+
+def _look_like_real_dates(dates: list[datetime.datetime], digit_texts: list[str]) -> bool:
+    """Return whether the ``dates`` that some numbers spell are too many, uneven and close together to be chance."""
+    months = {date.month for date in dates}
+    if len(dates) < _MIN_DATES or len(months) < _MIN_MONTHS:
+        return False
+
+    unround_texts = [text for text in digit_texts if int(text) % _ROUND_MULTIPLE != 0]
+    if len(unround_texts) <= len(digit_texts) / 3:
+        return False
+
+    years = {date.year for date in dates}
+    span = max(years) - min(years)
+    return 0 < span <= min(_MAX_SPAN_PER_YEAR_SEEN * len(years), _MAX_SPAN_YEARS)
+
+
+def _detect_day_order(column: Column) -> str | None:
+    """Return "dmy" or "mdy" for a column with dates such as 31.3.2024, or None if it has no such date.
+
+    A number above 12 must be the day. The column is refused if its dates disagree, or if the order matters and no
+    date shows it.
+    """
+    triples: dict[int, re.Match[str]] = {}  # By the cell's index in the column's texts.
+    for index, text in enumerate(column.texts):
+        triple = year_last_triple(text)
+        if triple:
+            triples[index] = triple
+    if not triples:
+        return None
+
+    day_first = _first_that_is_no_month(triples, "first")
+    month_first = _first_that_is_no_month(triples, "second")
+    if day_first is not None and month_first is not None:
         raise InputError(
-            f"{column.place(0)}: times such as {sample[0]!r} may be dates of the form {' or '.join(possible).upper()}. "
-            f'If they are, pass {options}. If they are plain numbers, pass `dates="numbers"`.'
+            f"{column.place(day_first)} has the day first ({column.texts[day_first]}), "
+            f"but {column.place(month_first)} has the month first ({column.texts[month_first]})."
         )
+    if day_first is not None:
+        return "dmy"
+    if month_first is not None:
+        return "mdy"
+
+    for index, triple in triples.items():
+        if int(triple["first"]) != int(triple["second"]):
+            raise InputError(
+                f"{column.place(index)}: {column.texts[index]!r} may have the day or the month first, and no date in "
+                'the file tells which. Pass `dates="dmy"` or `dates="mdy"`.'
+            )
+    return "dmy"  # Every date has the same day as month, so either order will do.
+
+
+def _first_that_is_no_month(triples: dict[int, re.Match[str]], group: str) -> int | None:
+    """Return the key of the first date whose number in this group, "first" or "second", is above 12, or else None."""
+    for index, triple in triples.items():
+        if int(triple[group]) > _MONTHS_PER_YEAR:
+            return index
     return None
 
 
-def _day_order(column: Column) -> str | None:
-    triples = ((index, as_triple(text)) for index, text in enumerate(column.texts))
-    dates = [(index, match) for index, match in triples if match and len(match[1]) <= 2]
-    day_first, month_first = (next((each for each in dates if int(each[1][part]) > 12), None) for part in (1, 3))
-    if day_first and month_first:
-        raise InputError(
-            f"{column.place(day_first[0])} has the day first ({day_first[1][0]}), "
-            f"but {column.place(month_first[0])} has the month first ({month_first[1][0]})."
-        )
-    if day_first or month_first:
-        return "dmy" if day_first else "mdy"
-    for index, match in dates:
-        if int(match[1]) != int(match[3]):
-            raise InputError(
-                f"{column.place(index)}: {match[0]!r} may have the day or the month first, and no date in the file "
-                'tells which. Pass `dates="dmy"` or `dates="mdy"`.'
-            )
-    return "dmy" if dates else None
-
-
-def _choices(texts: list[str], clock: Clock) -> list[str]:
-    """What was decided about the spelling, for the notes."""
+def _spelling_notes(texts: list[str], clock: Clock) -> list[str]:
+    """Return a note for each choice that was made in reading these times."""
     if clock.spelling == "numbers":
         return []
-    if clock.spelling == "fiscal" or clock.spelling in COMPACT_FORMS:
-        return [f"A time such as {texts[0]} is read as {clock.expectation.partition(',')[0]}."]
+    if clock.spelling == "fiscal":
+        return [f"A time such as {texts[0]} is read as a fiscal year."]
+    if clock.spelling in COMPACT_FORMS:
+        return [f"A time such as {texts[0]} is read as {clock.expectation}."]
+
     notes = []
-    if example := next((text for text in texts if (match := as_triple(text)) and len(match[1]) <= 2), None):
-        first = "day" if clock.spelling == "dmy" else "month"
-        notes.append(f"Dates such as {example} are read with the {first} first.")
-    if example := next(filter(SERIAL.fullmatch, texts), None):
-        notes.append(f"A time such as {example} is read as a spreadsheet's date, in days from 30 December 1899.")
-    if any(not re.search(r"\d{4}", text) for text in texts):
+    triple_example = next(filter(year_last_triple, texts), None)
+    if triple_example:
+        first_part = "day" if clock.spelling == "dmy" else "month"
+        notes.append(f"Dates such as {triple_example} are read with the {first_part} first.")
+
+    serial_example = next(filter(SERIAL.fullmatch, texts), None)
+    if serial_example:
+        notes.append(f"A time such as {serial_example} is read as a spreadsheet's date, in days from 30 December 1899.")
+
+    if not all(FULL_YEAR.search(text) for text in texts):
         notes.append("A year of two digits is read as the latest such year that is not in the future.")
     return notes

@@ -1,3 +1,5 @@
+"""Fleet files are read back as they were written, and each fault is named with its place."""
+
 import math
 
 import pytest
@@ -19,6 +21,8 @@ work = { inspect = 1, repair = 4, replace = 8 }
 
 @pytest.fixture
 def written(tmp_path):
+    """A function that writes a text to a fleet file, and returns its path."""
+
     def write(text, encoding="utf-8"):
         (tmp_path / "mine.toml").write_text(text, encoding)
         return tmp_path / "mine.toml"
@@ -38,8 +42,13 @@ def test_a_model_file_is_found_beside_the_fleet(written, tmp_path):
     text = TEXT.replace('"wearout"', '"pump.toml"').replace("inspect = 1, repair = 4, replace = 8", 'repair = "1/2"')
     path = written(text.replace("50", "inf"), "utf-16")
     fleet = lr.load_fleet(path)
-    assert (fleet.capacity, fleet.period_unit, fleet.groups[0].work_table.tolist()) == (math.inf, "day", [[0, 0.5]])
-    assert is_fleet(path) and not is_fleet(tmp_path / "pump.toml") and not is_fleet(tmp_path / "nothing")
+    assert fleet.capacity == math.inf
+    assert fleet.period_unit == "day"
+    assert fleet.groups[0].work_table.tolist() == [[0, 0.5]]
+
+    assert is_fleet(path)
+    assert not is_fleet(tmp_path / "pump.toml")
+    assert not is_fleet(tmp_path / "nothing")
 
 
 @pytest.mark.parametrize(
@@ -81,4 +90,5 @@ def test_groups_share_one_period():
 
 def test_an_action_without_work_is_pointed_out(written):
     with pytest.warns(UserWarning, match="no work for replace"):
-        assert lr.load_fleet(written(TEXT.replace(", replace = 8", ""))).groups[0].work_table[-1].tolist() == [0, 1, 0]
+        fleet = lr.load_fleet(written(TEXT.replace(", replace = 8", "")))
+    assert fleet.groups[0].work_table[-1].tolist() == [0, 1, 0]

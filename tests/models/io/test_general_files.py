@@ -1,5 +1,8 @@
+"""Model files of format 2, which can list any actions."""
+
 import json
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,6 +13,8 @@ import limited_repair as lr
 
 @pytest.fixture
 def edited(tmp_path):
+    """A function that loads the sample file of format 2, with the first ``old`` in its text changed to ``new``."""
+
     def load(old, new):
         text = (DATA / "format-2.toml").read_text()
         assert old in text
@@ -21,13 +26,18 @@ def edited(tmp_path):
 
 def test_a_file_of_format_2_opens_whole():
     model = lr.load_model(DATA / "format-2.toml")
-    assert (model.name, model.period_unit, model.level_names[-1]) == ("machine", "week", "inoperable")
-    assert (model.levels, model.max_repairs, model.failure, model.monitoring) == (3, 0, lr.Failure(6000, 1), "exact")
-    assert [(each.name, each.kind, each.duration) for each in model.actions] == [
-        ("overhaul", "repair", 1),
-        ("replace", "replacement", 1),
-    ]
-    assert model.operating == (0, 1000, 3000) and model.transitions[0, 0, 1] == 7 / 8
+    assert model.name == "machine"
+    assert model.period_unit == "week"
+    assert model.level_names[-1] == "inoperable"
+    assert model.levels == 3
+    assert model.max_repairs == 0
+    assert model.failure == lr.Failure(6000, 1)
+    assert model.monitoring == "exact"
+    assert model.operating == (0, 1000, 3000)
+    assert model.transitions[0, 0, 1] == 7 / 8
+
+    actions = [(action.name, action.kind, action.duration) for action in model.actions]
+    assert actions == [("overhaul", "repair", 1), ("replace", "replacement", 1)]
 
 
 @pytest.mark.parametrize(
@@ -35,10 +45,14 @@ def test_a_file_of_format_2_opens_whole():
 )
 def test_saving_pickling_and_json_change_nothing(model, tmp_path):
     lr.save_model(model, tmp_path / "m.toml")
-    copies = (lr.load_model(tmp_path / "m.toml"), lr.load_model(json.loads(json.dumps(model.to_dict()))))
     assert "format = 2" in (tmp_path / "m.toml").read_text()
-    for each in (*copies, pickle.loads(pickle.dumps(model))):
-        assert each == model and each.table.names == model.table.names
+
+    from_file = lr.load_model(tmp_path / "m.toml")
+    from_json = lr.load_model(json.loads(json.dumps(model.to_dict())))
+    from_pickle = pickle.loads(pickle.dumps(model))
+    for copy in (from_file, from_json, from_pickle):
+        assert copy == model
+        assert copy.table.names == model.table.names
     assert model != model.replace(discount=0.5)
 
 
@@ -85,12 +99,17 @@ def test_there_is_a_limit_on_actions():
 
 
 def test_the_bridge_scenario_has_the_published_numbers():
-    published, model = json.loads(shared("published.json").read_text())["ellis_bridge"], lr.load_model("ellis-bridge")
-    pairs = [(repair, look) for repair in published["transition"] for look in published["reading"]][1:]
-    for action, (repair, look) in zip(model.actions, pairs, strict=True):
+    published = json.loads(shared("published.json").read_text())["ellis_bridge"]
+    model = lr.load_model("ellis-bridge")
+
+    # Each published pair of a repair and an inspection is an action, but for the first, which is waiting.
+    pairs = list(product(published["transition"], published["reading"]))[1:]
+    for action, (repair, inspection) in zip(model.actions, pairs, strict=True):
         np.testing.assert_allclose(action.effect, published["transition"][repair])
-        np.testing.assert_allclose(
-            action.cost, np.add(published["action_cost"][repair], published["inspection_cost"][look])
-        )
+
+        published_cost = np.add(published["action_cost"][repair], published["inspection_cost"][inspection])
+        np.testing.assert_allclose(action.cost, published_cost)
+
         readings = np.ones((5, 1)) if isinstance(action.readings, str) else action.readings
-        np.testing.assert_allclose(readings, np.array(published["reading"][look])[:, : readings.shape[1]])
+        published_readings = np.array(published["reading"][inspection])
+        np.testing.assert_allclose(readings, published_readings[:, : readings.shape[1]])

@@ -1,3 +1,5 @@
+"""Model files of format 1, and the matrix files that they name."""
+
 import shutil
 import warnings
 
@@ -19,6 +21,8 @@ WEAR = [[0.72, 0.18, 0.1], [0, 0.8, 0.2], [0, 0, 1]]
 
 @pytest.fixture
 def edited(tmp_path):
+    """A function that loads the sample file of format 1, with ``old`` changed to ``new`` or with another wear file."""
+
     def load(old="", new="", wear=None):
         shutil.copy(DATA / "format-1-wear.csv", tmp_path)
         if wear is not None:
@@ -37,14 +41,17 @@ def test_a_file_of_format_1_opens_whole():
     assert model.repair_effect.tolist() == [[1, 0], [0.875, 0.125]]
     assert model.inspection_matrix.tolist() == [[0.9, 0.1], [0.25, 0.75]]
     assert model.costs == lr.Costs(2, 15.5, 60, 400, [0, 1.5])
-    assert (model.name, model.period_unit, model.level_names) == ("pump", "month", ("good", "worn", "broken"))
-    assert (model.early_replacement, model.repair_reveals_level) == (True, False)
+    assert model.name == "pump"
+    assert model.period_unit == "month"
+    assert model.level_names == ("good", "worn", "broken")
+    assert model.early_replacement is True
+    assert model.repair_reveals_level is False
 
 
 @pytest.mark.parametrize(
     "model",
     [
-        *map(random_model, range(15)),
+        *(random_model(seed) for seed in range(15)),
         noisy_model(0, name='a "b" \\ \n\x7f é😀', level_names=["<script>", "$x$", "=1"], period_unit="6 months"),
     ],
 )
@@ -58,8 +65,11 @@ def test_saving_and_loading_changes_nothing(model, tmp_path):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_init_writes_each_scenario_exactly(cli, name):
     assert cli("init", name).code == 0
-    written, scenario = lr.load_model("model.toml"), lr.load_model(name)
-    assert (written, written.name, written.period_unit) == (scenario, name, scenario.period_unit)
+    written = lr.load_model("model.toml")
+    scenario = lr.load_model(name)
+    assert written == scenario
+    assert written.name == name
+    assert written.period_unit == scenario.period_unit
 
 
 @pytest.mark.parametrize(
@@ -139,7 +149,9 @@ def test_a_matrix_is_read_however_it_is_written(tmp_path, text, encoding):
 def test_published_matrices_are_solved(tmp_path, name):
     path = shared(f"data/{name}.csv")
     matrix = read_matrix(name, path.name, path.parent).values
-    assert solve(lr.Model([matrix], np.eye(len(matrix) - 1), lr.Costs(1, 5, 20, 200))).converged
+    costs = lr.Costs(inspection=1, repair=5, replacement=20, failure=200)
+    model = lr.Model([matrix], repair_effect=np.eye(len(matrix) - 1), costs=costs)
+    assert solve(model).converged
 
 
 def test_the_short_form_of_a_model_does_not_rest_on_last_bits():

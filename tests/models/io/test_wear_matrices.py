@@ -1,3 +1,5 @@
+"""A matrix of wear as people have it gives the clean matrix, or a message that names the way out."""
+
 import shutil
 
 import numpy as np
@@ -16,6 +18,11 @@ SORTED = ",fair,good,scrap\nfair,0.75,0,0.25\ngood,0.08,0.9,0.02\nscrap,0,0,1"
 
 @pytest.fixture
 def load(tmp_path):
+    """A function that loads a model whose matrix file has the text ``wear``.
+
+    ``top`` is added above the model file's first table, and ``key`` is added to its [deterioration] table.
+    """
+
     def model(wear, top="", key="", max_repairs=0):
         (tmp_path / "wear.csv").write_text(wear, "utf-8")
         costs = "[costs]\ninspection = 2\nrepair = 15\nreplacement = 60\nfailure = 400"
@@ -84,6 +91,10 @@ def test_level_names_sort_the_repair_effect_too_which_only_repairs_need(load, tm
 @pytest.mark.parametrize("name", ["clean", "alphabetical", "zero-failed-row", "no-failed-row", "sum-column", "counts"])
 def test_the_collected_matrices_give_the_clean_cost(tmp_path, name):
     shutil.copy(shared(f"inputs/matrices/{name}.csv"), tmp_path / "clean.csv")
-    text = shared("inputs/matrices/model.toml").read_text() + '\nentries = "counts"' * (name == "counts")
-    (tmp_path / "m.toml").write_text('level_names = ["good", "fair", "poor"]\n' * (name == "alphabetical") + text)
+    text = shared("inputs/matrices/model.toml").read_text()
+    if name == "counts":
+        text += '\nentries = "counts"'
+    if name == "alphabetical":
+        text = 'level_names = ["good", "fair", "poor"]\n' + text
+    (tmp_path / "m.toml").write_text(text)
     assert solve(tmp_path / "m.toml").average_cost == pytest.approx(11.38, abs=0.005)
