@@ -1,4 +1,7 @@
-"""A policy gets its memory and the wrappers of its training, or it is refused. Each is held to a twin with neither."""
+"""A policy gets its memory and the wrappers of its training, or it is refused.
+
+Each policy that is accepted is compared with a twin that needs neither.
+"""
 
 from functools import cache
 
@@ -21,14 +24,23 @@ SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 WIDTH = 64  # As many as the units in a run, so that a memory's shape does not tell its axes apart.
 
 
-def logits_at(steps):
+def actions_at(steps):
     """Maintain at every tenth step of an episode: with an episode for each life, that is the age rule."""
-    return nn.functional.one_hot(2 * (steps % 10 == 9).long(), 3).float()
+    return np.where(steps % 10 == 9, lr.Action.MAINTAIN, lr.Action.WAIT)
+
+
+def logits_at(steps):
+    """Return `actions_at` as a network's logits."""
+    actions = torch.as_tensor(actions_at(steps.numpy()))
+    return nn.functional.one_hot(actions, MODEL.action_count).float()
 
 
 class Counter(nn.Module):
+    """Its memory is one number for each row: the steps so far."""
+
     def forward(self, x, h=None):
-        h = torch.zeros(len(x)) if h is None else h
+        if h is None:
+            h = torch.zeros(len(x))
         return logits_at(h), h + 1
 
 
@@ -36,20 +48,34 @@ class LikeAnLstm(nn.Module):
     """Its memory is a pair with the batch on the second axis, does not start at zero, and comes before a value."""
 
     def forward(self, x, lstm_state=None):
-        h, c = lstm_state or (torch.full((1, len(x), WIDTH), 5.0), torch.ones(1, len(x), WIDTH))
-        return logits_at(h[0, :, 3] - 5), (h + c, c), x.sum(1)
+        first_count = 5.0
+        if lstm_state is None:
+            shape = (1, len(x), WIDTH)
+            lstm_state = (torch.full(shape, first_count), torch.ones(shape))
+        h, c = lstm_state
+        steps = h[0, :, 3] - first_count
+        value = x.sum(1)
+        return logits_at(steps), (h + c, c), value
 
 
 class InTwoParts(nn.Module):
+    """Its memory goes in as two parameters, of which the first has no default."""
+
     def forward(self, x, h, c=None):
-        h, c = (torch.zeros(len(x), 2), torch.ones(len(x), 2)) if h is None else (h, c)
+        if h is None:
+            h = torch.zeros(len(x), 2)
+            c = torch.ones(len(x), 2)
         return logits_at(h[:, 0]), h + c, c
 
 
 class NamesItsOwnState:
+    """Its predict takes the memory under another name than state."""
+
     def predict(self, rows, hidden=None, episode_start=None):
-        steps = np.where(episode_start, 0, 0 if hidden is None else hidden)
-        return 2 * (steps % 10 == 9), steps + 1
+        if hidden is None:
+            hidden = 0
+        steps = np.where(episode_start, 0, hidden)
+        return actions_at(steps), steps + 1
 
 
 @pytest.mark.parametrize("kind", [Counter, LikeAnLstm, InTwoParts, NamesItsOwnState])
@@ -70,7 +96,8 @@ def test_a_real_recurrent_layer_costs_what_it_does_behind_hand_written_glue():
     class Recurrent(nn.Module):
         def __init__(self):
             super().__init__()
-            self.cell, self.head = nn.GRUCell(6, 8), nn.Linear(8, 3)
+            self.cell = nn.GRUCell(6, 8)
+            self.head = nn.Linear(8, 3)
 
         def forward(self, x, z=None):
             z = self.cell(x, z)
@@ -78,16 +105,19 @@ def test_a_real_recurrent_layer_costs_what_it_does_behind_hand_written_glue():
 
     class Glued:
         def predict(self, rows, state=None, episode_start=None):
-            kept = None if state is None else state * torch.tensor(~episode_start)[:, None]
+            if state is not None:
+                starting = torch.tensor(episode_start)[:, None]
+                state = torch.where(starting, 0.0, state)
             with torch.no_grad():
-                logits, state = network(torch.tensor(rows), kept)
+                logits, state = network(torch.tensor(rows), state)
             return logits.softmax(1).numpy(), state
 
     torch.manual_seed(0)
     network = Recurrent()
     arguments = {"periods": 15_000, "episode_start": "renewal", "deterministic": False, "solution": solve(MODEL)}
-    ours, glued = (estimate(MODEL, policy, **arguments).average_cost for policy in (network, Glued()))
-    assert ours == pytest.approx(glued, rel=1e-3)
+    bare_cost = estimate(MODEL, network, **arguments).average_cost
+    glued_cost = estimate(MODEL, Glued(), **arguments).average_cost
+    assert bare_cost == pytest.approx(glued_cost, rel=1e-3)
 
 
 class Unclear(nn.Module):
@@ -177,6 +207,8 @@ def plain_env():
 
 @cache
 def under_changed_actions(meanings):
+    """Return a learner whose action a stands for the model's ``meanings[a]``, and the function that wrapped its env."""
+
     def wrap(env):
         return TransformAction(env, np.array(meanings).take, gym.spaces.Discrete(len(meanings)))
 
@@ -188,11 +220,15 @@ def test_a_learners_actions_mean_what_they_did_in_training(meanings):
     learner, _ = under_changed_actions(meanings)
 
     def chances(rows):
-        own = learner.policy.get_distribution(torch.tensor(rows)).distribution.probs.detach().numpy()
-        return own @ np.eye(3)[list(meanings)]
+        distribution = learner.policy.get_distribution(torch.tensor(rows)).distribution
+        learner_chances = distribution.probs.detach().numpy()
+        return learner_chances @ np.eye(MODEL.action_count)[list(meanings)]
 
-    glued = evaluate(MODEL, lambda rows: np.array(meanings)[learner.predict(rows, deterministic=True)[0]])
-    assert evaluate(MODEL, learner) == glued
+    def actions(rows):
+        learner_actions, _ = learner.predict(rows, deterministic=True)
+        return np.array(meanings)[learner_actions]
+
+    assert evaluate(MODEL, learner) == evaluate(MODEL, actions)
     sampled = evaluate(MODEL, learner, deterministic=False).average_cost
     assert sampled == pytest.approx(evaluate(MODEL, chances).average_cost, rel=1e-5)
 
@@ -240,8 +276,10 @@ def test_a_wrapper_that_we_cannot_read_is_named():
         def reward(self, reward):
             return reward / 2
 
+    unknown = Shifted(DummyVecEnv([lambda: Twice(plain_env())]))
     with pytest.warns(InputNotice, match="trained under Twice and Shifted, but is scored without"):
-        evaluate(MODEL, PPO("MlpPolicy", Shifted(DummyVecEnv([lambda: Twice(plain_env())])), **SMALL))
+        evaluate(MODEL, PPO("MlpPolicy", unknown, **SMALL))
+
     harmless = VecMonitor(DummyVecEnv([lambda: Halved(plain_env())]))
     assert evaluate(MODEL, PPO("MlpPolicy", harmless, **SMALL)).exact
 
