@@ -1,4 +1,4 @@
-"""Pictures. Each function returns a matplotlib figure, for any model."""
+"""Figures of solutions, policies, fits and sweeps, as matplotlib figures. `save_figure` writes one to a file."""
 
 from .explanation import explanation_figure
 from .fit import fit_figure

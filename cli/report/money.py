@@ -7,22 +7,39 @@ from limited_repair.cli.text.plan import rounded
 
 @dataclass(frozen=True)
 class Money:
+    """Writes sums of money in one currency, to one precision. Call it with a sum."""
+
     currency: str
+    """The symbol or code that goes before a number. It may be empty."""
     decimals: int
-    """Negative for tens, hundreds and so on."""
+    """The decimals to round to. It is negative for tens, hundreds and so on."""
 
     def __call__(self, value: float) -> str:
-        if value > 0 and not round(value, self.decimals):
-            return f"under {self(10.0**-self.decimals)}"
-        return self._labelled(rounded(value, self.decimals))
+        """Write a sum, rounded. A positive one that would round to zero is written as "under" the smallest step."""
+        if value > 0 and round(value, self.decimals) == 0:
+            smallest_step = 10.0**-self.decimals
+            return f"under {self(smallest_step)}"
+        return self._with_currency(rounded(value, self.decimals))
 
     def span(self, spread: tuple[float, float]) -> str:
-        return " to ".join(map(self, spread))
+        """Write a range of sums as "low to high"."""
+        low, high = spread
+        return f"{self(low)} to {self(high)}"
 
     def as_given(self, price: float | tuple[float, ...]) -> str:
-        ends = dict.fromkeys((min(price), max(price)) if isinstance(price, tuple) else (price,))
-        return " to ".join(self._labelled(f"{end:,.10g}") for end in ends)
+        """Write one of the user's prices without rounding it. Prices that differ by level are written as a range."""
+        if not isinstance(price, tuple):
+            return self._with_currency(f"{price:,.10g}")
 
-    def _labelled(self, number: str) -> str:
-        sign, space = "-" * number.startswith("-"), "\N{NO-BREAK SPACE}" * self.currency[-1:].isalpha()
+        lowest = min(price)
+        highest = max(price)
+        if lowest == highest:
+            return self.as_given(lowest)
+        return f"{self.as_given(lowest)} to {self.as_given(highest)}"
+
+    def _with_currency(self, number: str) -> str:
+        """Put the currency between a number's sign and its digits. A code such as "EUR" gets a space after it."""
+        sign = "-" if number.startswith("-") else ""
+        ends_in_a_letter = self.currency[-1:].isalpha()
+        space = "\N{NO-BREAK SPACE}" if ends_in_a_letter else ""
         return f"{sign}{self.currency}{space}{number.removeprefix('-')}"

@@ -1,8 +1,8 @@
-"""Advice for one unit, and the work list for many."""
+"""Printing the advice for one unit, and the work list for many."""
 
 from collections.abc import Iterable
 
-from limited_repair.baselines.planning.advice import advise, outcomes
+from limited_repair.baselines.planning.advice import Advice, PossibleReading, advise, outcomes
 from limited_repair.baselines.planning.work_list import ListedWork
 from limited_repair.baselines.policies.schedule import plan_phrase
 from limited_repair.cli.planning import Planned
@@ -13,82 +13,129 @@ from limited_repair.models.wording import counted, level_phrase
 
 from . import describe, output, plan
 
-LONGEST_LIST, MOST_ODD_ROWS = 200, 30
+LONGEST_LIST = 200
+"""The most jobs that are printed. The rest are left to --csv and --json."""
+MOST_ODD_ROWS = 30
+"""The most unusable rows that are printed. The rest are left to --json."""
+
+_SMALLEST_SHOWN_CHANCE = 5e-4  # A smaller one would be printed as 0.0%.
+_COLUMNS_BEFORE_RISKS = 3
 
 
 def print_advice(plans: Planned, last_seen: BeliefState, periods: int, now: BeliefState, as_json: bool) -> None:
-    """For a unit that was in the state ``last_seen`` some ``periods`` ago, and so is in the state ``now``."""
-    model, (advice,) = plans.model, advise(plans.plan, [last_seen], periods)
+    """Print the advice for a unit that was in the state ``last_seen`` some ``periods`` ago, and so is in ``now``.
+
+    That is the unit's likely level, what to do, what each other action would cost, and what may follow the action.
+    """
+    model = plans.model
+    advice = advise(plans.plan, [last_seen], periods)[0]
     afterwards = outcomes(plans.plan, now, advice.action)
     if as_json:
         state = {"belief": now.belief, "repairs": now.repairs}
         output.print_json(plans.json() | state | vars(advice) | {"afterwards": afterwards})
         return
-    chances = (
-        f"{level_phrase(model, index)} {chance:.1%}" for index, chance in enumerate(now.belief) if chance >= 5e-4
-    )
-    output.say(f"After {counted(now.repairs, 'repair')}, the unit is at: {', '.join(chances)}.")
+
+    _print_state(model, now)
     output.say(f"Advice: {plan_phrase(model, advice.wait, advice.next_action)}.")
     if model.table.failure:
         if advice.wait:
             output.say(f"The risk of failure until then is {advice.risk:.1%}.")
         output.say(f"Left alone, it fails in the coming {model.period_unit} with a chance of {advice.period_risk:.2%}.")
-    extras = {name: output.amount(extra, 4) for name, extra in advice.extra_costs.items()} | {advice.action: "best"}
-    if plans.max_gap and periods >= plans.max_gap:
-        extras["wait"] = "not allowed"
-    output.table(["action now", "extra cost"], extras.items(), [1])
+
+    may_wait = not plans.max_gap or periods < plans.max_gap
+    _print_extra_costs(advice, may_wait)
     if afterwards:
-        cells = [
-            (found, f"{chance:.1%}", plan_phrase(model, then.wait, then.next_action), f"{then.risk:.1%}")
-            for found, chance, then in afterwards
-        ]
-        _table_with_risks(model, ["outcome", "chance", "next", "risk of failure until then"], cells, [1, 3])
+        _print_outcomes(model, afterwards)
     _print_caveats(plans)
 
 
-def _table_with_risks(
-    model: UnitModel, headers: list[str], rows: Iterable[tuple[str, ...]], numeric: list[int]
-) -> None:
-    """The columns after the third are risks of failure, which a model without a failed level does not have."""
-    kept = len(headers) if model.table.failure else 3
-    output.table(headers[:kept], [row[:kept] for row in rows], [column for column in numeric if column < kept])
+def _print_state(model: UnitModel, state: BeliefState) -> None:
+    """Print a unit's repair count, and the chance of each level at which it may well be."""
+    chances = []
+    for index, chance in enumerate(state.belief):
+        if chance >= _SMALLEST_SHOWN_CHANCE:
+            chances.append(f"{level_phrase(model, index)} {chance:.1%}")
+    output.say(f"After {counted(state.repairs, 'repair')}, the unit is at: {', '.join(chances)}.")
+
+
+def _print_extra_costs(advice: Advice, may_wait: bool) -> None:
+    """Print a table of what each action would cost over the advised one."""
+    cells = {name: output.amount(extra_cost, 4) for name, extra_cost in advice.extra_costs.items()}
+    cells[advice.action] = "best"
+    if not may_wait:
+        cells["wait"] = "not allowed"
+    output.table(["action now", "extra cost"], cells.items(), numbers=[1])
+
+
+def _print_outcomes(model: UnitModel, afterwards: list[PossibleReading]) -> None:
+    """Print a table of what the advised action may show, and of the advice in each case."""
+    rows = []
+    for outcome, chance, next_advice in afterwards:
+        next_step = plan_phrase(model, next_advice.wait, next_advice.next_action)
+        rows.append((outcome, f"{chance:.1%}", next_step, f"{next_advice.risk:.1%}"))
+    _table_with_risks(model, ["outcome", "chance", "next", "risk of failure until then"], rows, numbers=[1, 3])
 
 
 def job_phrase(model: UnitModel, job: ListedWork) -> str:
-    return "failed: renew now" if job.risk is None else plan_phrase(model, job.wait, job.next_action)
+    """Return the advice in one line of a work list, in words."""
+    has_failed = job.risk is None
+    if has_failed:
+        return "failed: renew now"
+    return plan_phrase(model, job.wait, job.next_action)
 
 
 def print_work_list(plans: Planned, jobs: list[ListedWork], odd_rows: list[OddRow], day: str | None) -> None:
-    model, unit = plans.model, plans.model.period_unit if plans.model.period_unit.isalpha() else "period"
+    """Print the first jobs of a work list, the rows of its file that could not be used, and the plan's caveats."""
     if day:
         output.say(f"The work list for {counted(len(jobs), 'asset')}, as of {day}:")
-    cells = [
-        (
-            job.asset,
-            job_phrase(model, job),
-            output.amount(job.cost_of_delay, 4) if job.cost_of_delay else "",
-            f"{job.risk:.1%}" if job.wait else "",
-            output.percent(job.period_risk, 2),
-        )
-        for job in jobs[:LONGEST_LIST]
-    ]
-    headers = ["asset", "advice", f"cost of one {unit}'s delay", "risk until then", f"risk next {unit}"]
-    if cells:
-        _table_with_risks(model, headers, cells, [2, 3, 4])
-    if len(jobs) > LONGEST_LIST:
-        output.say(f"{len(jobs) - LONGEST_LIST:,} more units are in --csv and --json.")
+    if jobs:
+        _print_jobs(plans.model, jobs)
     if odd_rows:
-        rows = [
-            (str(row.line), row.asset, output.with_flags(row.cause), "from another row" if row.advised else "no")
-            for row in sorted(odd_rows, key=lambda row: row.advised)[:MOST_ODD_ROWS]
-        ]
-        output.table(["line", "asset", "why the row cannot be used", "advised"], rows, [0])
-    if len(odd_rows) > MOST_ODD_ROWS:
-        output.say(f"{len(odd_rows) - MOST_ODD_ROWS:,} more such rows are in --json.")
+        _print_odd_rows(odd_rows)
     _print_caveats(plans)
 
 
+def _print_jobs(model: UnitModel, jobs: list[ListedWork]) -> None:
+    """Print a table of the first `LONGEST_LIST` jobs, and say how many more there are."""
+    rows = []
+    for job in jobs[:LONGEST_LIST]:
+        cost_of_delay = output.amount(job.cost_of_delay, 4) if job.cost_of_delay else ""
+        risk_until_action = f"{job.risk:.1%}" if job.wait else ""
+        period_risk = output.percent(job.period_risk, 2)
+        rows.append((job.asset, job_phrase(model, job), cost_of_delay, risk_until_action, period_risk))
+
+    period = model.period_unit if model.period_unit.isalpha() else "period"  # "One 6 months's delay" would not do.
+    headers = ["asset", "advice", f"cost of one {period}'s delay", "risk until then", f"risk next {period}"]
+    _table_with_risks(model, headers, rows, numbers=[2, 3, 4])
+    if len(jobs) > LONGEST_LIST:
+        output.say(f"{len(jobs) - LONGEST_LIST:,} more units are in --csv and --json.")
+
+
+def _print_odd_rows(odd_rows: list[OddRow]) -> None:
+    """Print a table of the first `MOST_ODD_ROWS` unusable rows. Those whose asset got no advice come first."""
+    rows = []
+    for row in sorted(odd_rows, key=lambda row: row.advised)[:MOST_ODD_ROWS]:
+        advised = "from another row" if row.advised else "no"
+        rows.append((str(row.line), row.asset, output.with_flags(row.cause), advised))
+
+    output.table(["line", "asset", "why the row cannot be used", "advised"], rows, numbers=[0])
+    if len(odd_rows) > MOST_ODD_ROWS:
+        output.say(f"{len(odd_rows) - MOST_ODD_ROWS:,} more such rows are in --json.")
+
+
+def _table_with_risks(
+    model: UnitModel, headers: list[str], rows: Iterable[tuple[str, ...]], numbers: list[int]
+) -> None:
+    """Print a table whose last columns are risks of failure. They are left out if the model has no failed level."""
+    column_count = len(headers) if model.table.failure else _COLUMNS_BEFORE_RISKS
+    shown_rows = [row[:column_count] for row in rows]
+    shown_numbers = [column for column in numbers if column < column_count]
+    output.table(headers[:column_count], shown_rows, shown_numbers)
+
+
 def _print_caveats(plans: Planned) -> None:
-    bounded = ["With noisy observation, this plan costs at most the proven upper bound."] * plans.model.noisy
-    for line in (*bounded, *describe.wide_bounds_caveat(plans.free), *plan.rule_sentences(plans)):
-        output.say(line)
+    """Print what qualifies the plan: noisy observation, wide bounds, and the cost of any longest gap."""
+    if plans.model.noisy:
+        output.say("With noisy observation, this plan costs at most the proven upper bound.")
+    for sentence in describe.wide_bounds_caveat(plans.free) + plan.rule_sentences(plans):
+        output.say(sentence)
