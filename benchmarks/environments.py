@@ -1,4 +1,4 @@
-"""The environments, under uniformly random actions that are drawn beforehand."""
+"""The environments beside Gymnasium's own, under random actions that are drawn beforehand."""
 
 import gymnasium as gym
 import numpy as np
@@ -7,21 +7,30 @@ from timing import best_seconds, ratio_row
 
 from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.models import SCENARIOS
+from limited_repair.models.actions import WAIT
 
-WAITING = 0.85
 OURS = "LimitedRepairMaintenance-v0"
+SINGLE_PEER = "FrozenLake-v1"
+VECTOR_PEER = "CartPole-v1"
+
+COPIES = 4096  # Of a Gymnasium vector environment.
+SB3_COPIES = 256  # Of a stable-baselines3 one.
+MOSTLY_WAITING = 0.85  # The share of steps that wait, in the rows that imitate a real policy.
 
 
-def some_actions(choices, shape, waiting):
-    """A share of ``waiting`` steps wait, and the rest take any action at random."""
+def random_actions(action_count, shape, waiting_share):
+    """Return actions of which about ``waiting_share`` are made to wait. The rest are uniform over all actions."""
     generator = np.random.default_rng(0)
-    return generator.integers(choices, size=shape) * (generator.random(shape) >= waiting)
+    actions = generator.integers(action_count, size=shape)
+    actions[generator.random(shape) < waiting_share] = WAIT
+    return actions
 
 
-def single(env_id, steps, waiting=0.0, **arguments):
+def single_run(env_id, steps, waiting_share=0.0, **arguments):
+    """Make one environment, and return a function that takes so many steps in it."""
     env = gym.make(env_id, **arguments)
     env.reset(seed=0)
-    actions = some_actions(env.action_space.n, steps, waiting).tolist()
+    actions = random_actions(env.action_space.n, steps, waiting_share).tolist()
 
     def run():
         for action in actions:
@@ -32,9 +41,10 @@ def single(env_id, steps, waiting=0.0, **arguments):
     return run
 
 
-def batched(envs, choices, steps, waiting=0.0):
+def vector_run(envs, action_count, steps, waiting_share=0.0):
+    """Return a function that takes so many steps in each copy of a vector environment."""
     envs.reset()
-    actions = some_actions(choices, (steps, envs.num_envs), waiting)
+    actions = random_actions(action_count, (steps, envs.num_envs), waiting_share)
 
     def run():
         for batch in actions:
@@ -43,32 +53,71 @@ def batched(envs, choices, steps, waiting=0.0):
     return run
 
 
-def mostly_waiting():
-    """Every scenario, with the actions of a real policy: the best and the worst."""
-    singles, batches = {}, {}
+def gymnasium_vector_run(env_id, steps, waiting_share=0.0, **arguments):
+    """Make `COPIES` of an environment, and return a function that takes so many steps in each."""
+    envs = gym.make_vec(env_id, COPIES, **arguments)
+    return vector_run(envs, envs.single_action_space.n, steps, waiting_share)
+
+
+def single_row():
+    steps = 50_000
+    seconds = best_seconds(single_run(OURS, steps), single_run(SINGLE_PEER, steps))
+    return ratio_row("one environment of paper, through gym.make", SINGLE_PEER, steps, seconds, target=2)
+
+
+def vector_row():
+    steps = 500
+    seconds = best_seconds(gymnasium_vector_run(OURS, steps), gymnasium_vector_run(VECTOR_PEER, steps))
+    what = f"{COPIES:,} copies of paper, through gym.make_vec"
+    return ratio_row(what, VECTOR_PEER, steps * COPIES, seconds, target=3)
+
+
+def mostly_waiting_rows():
+    """Time every scenario with actions like a real policy's. Yield the best and the worst, alone and as a vector."""
+    single_steps = 100_000
+    vector_steps = 300
+    single_seconds = {}
+    vector_seconds = {}
     for name in SCENARIOS:
-        ours, theirs = single(OURS, 100_000, WAITING, model=name), single("FrozenLake-v1", 100_000)
-        singles[name] = best_seconds(ours, theirs, rounds=1)  # A second round would find every belief remembered.
-        envs = gym.make_vec(OURS, 4096, model=name)
-        ours = batched(envs, envs.single_action_space.n, 300, WAITING)
-        batches[name] = best_seconds(ours, batched(gym.make_vec("CartPole-v1", 4096), 2, 300))
-    kinds = (
-        ("one environment", "FrozenLake-v1", 100_000, singles, None),
-        ("4,096 copies", "CartPole-v1", 300 * 4096, batches, 1.5),
-    )
-    for what, peer, count, seconds, target in kinds:
-        for word, choose in (("best", min), ("worst", max)):
-            name = choose(seconds, key=lambda name, seconds=seconds: seconds[name][0] / seconds[name][1])
-            yield ratio_row(f"{what}, mostly waiting, at {word} ({name})", peer, count, seconds[name], target)
+        ours = single_run(OURS, single_steps, MOSTLY_WAITING, model=name)
+        peer = single_run(SINGLE_PEER, single_steps)
+        # A second round would find every belief remembered.
+        single_seconds[name] = best_seconds(ours, peer, rounds=1)
+
+        ours = gymnasium_vector_run(OURS, vector_steps, MOSTLY_WAITING, model=name)
+        peer = gymnasium_vector_run(VECTOR_PEER, vector_steps)
+        vector_seconds[name] = best_seconds(ours, peer)
+
+    yield from best_and_worst("one environment", SINGLE_PEER, single_steps, single_seconds)
+    yield from best_and_worst(f"{COPIES:,} copies", VECTOR_PEER, vector_steps * COPIES, vector_seconds, target=1.5)
+
+
+def best_and_worst(what, peer, count, seconds_by_scenario, target=None):
+    """Yield the rows of the two scenarios in which we do best and worst against the peer."""
+
+    def relative_time(name):
+        our_seconds, peer_seconds = seconds_by_scenario[name]
+        return our_seconds / peer_seconds
+
+    best = min(seconds_by_scenario, key=relative_time)
+    worst = max(seconds_by_scenario, key=relative_time)
+    yield ratio_row(f"{what}, mostly waiting, at best ({best})", peer, count, seconds_by_scenario[best], target)
+    yield ratio_row(f"{what}, mostly waiting, at worst ({worst})", peer, count, seconds_by_scenario[worst], target)
+
+
+def sb3_row():
+    """Time our VecEnv beside stable-baselines3's DummyVecEnv over our single environments."""
+    steps = 200
+    our_envs = LimitedRepairVecEnv(SB3_COPIES)
+    peer_envs = DummyVecEnv([lambda: gym.make(OURS)] * SB3_COPIES)
+    action_count = our_envs.action_space.n
+
+    seconds = best_seconds(vector_run(our_envs, action_count, steps), vector_run(peer_envs, action_count, steps))
+    return ratio_row(f"our VecEnv, {SB3_COPIES} environments", "DummyVecEnv", steps * SB3_COPIES, seconds, target=20)
 
 
 def rows():
-    seconds = best_seconds(single(OURS, 50_000), single("FrozenLake-v1", 50_000))
-    yield ratio_row("one environment of paper, through gym.make", "FrozenLake-v1", 50_000, seconds, 2)
-    ours, theirs = gym.make_vec(OURS, 4096), gym.make_vec("CartPole-v1", 4096)
-    seconds = best_seconds(batched(ours, 3, 500), batched(theirs, 2, 500))
-    yield ratio_row("4,096 copies of paper, through gym.make_vec", "CartPole-v1", 500 * 4096, seconds, 3)
-    yield from mostly_waiting()
-    ours, theirs = LimitedRepairVecEnv(256), DummyVecEnv([lambda: gym.make(OURS)] * 256)
-    seconds = best_seconds(batched(ours, 3, 200), batched(theirs, 3, 200))
-    yield ratio_row("our VecEnv, 256 environments", "DummyVecEnv", 200 * 256, seconds, 20)
+    yield single_row()
+    yield vector_row()
+    yield from mostly_waiting_rows()
+    yield sb3_row()

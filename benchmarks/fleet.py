@@ -5,19 +5,26 @@ import time
 
 import gymnasium as gym
 import numpy as np
-from scale import wearing
-from timing import Row, best_seconds, duration, in_new_process, peak_gigabytes, per_second
+from scale import wearing_model
+from timing import MEMORY_TARGET, Row, best_seconds, in_new_process, peak_gigabytes, per_second, time_and_memory
 
 import limited_repair as lr
 
-WORK = {"inspect": 1, "repair": 4, "replace": 8}
+WORK = {"inspect": 1, "repair": 4, "replace": 8}  # The crew's time for each action.
+STEPS_BY_SIZE = {100: 5_000, 1_000: 1_000, 10_000: 100, 100_000: 10}  # The steps that are timed, by the fleet's units.
+
+RATE_TARGET = 20_000  # Steps a second, for a fleet of 100.
+GROWTH_TARGET = 1.5  # The most that the time for each unit may grow, from 1,000 units to 100,000.
+SOLVE_TARGET = 5  # In seconds.
 
 
-def stepping(units, steps):
-    fleet = lr.Fleet([lr.Group(lr.load_model("wearout"), units, WORK)], units / 2)
+def fleet_run(units, steps):
+    """Make a fleet of so many units, and return a function that takes so many steps in it."""
+    model = lr.load_model("wearout")
+    fleet = lr.Fleet([lr.Group(model, units, WORK)], units / 2)
     env = gym.make("LimitedRepairFleet-v0", fleet=fleet, horizon=None)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(3, size=(steps, units))
+    actions = np.random.default_rng(0).integers(model.action_count, size=(steps, units))
 
     def run():
         for action in actions:
@@ -26,36 +33,65 @@ def stepping(units, steps):
     return run
 
 
-def bounding():
-    """20 kinds of 5,000 units, with 5 to 14 levels, 2 to 5 repairs, and lives of 30 to 220 periods."""
+def stepping_rows():
+    """Yield the rate of a small fleet, and the growth of the time for each unit in larger ones."""
+    runs = [fleet_run(units, steps) for units, steps in STEPS_BY_SIZE.items()]
+    seconds = dict(zip(STEPS_BY_SIZE, best_seconds(*runs), strict=True))
+
+    yield Row(
+        what="a fleet of 100 through gym.make",
+        ours=per_second(STEPS_BY_SIZE[100], seconds[100]),
+        target=per_second(RATE_TARGET, 1),
+        met=STEPS_BY_SIZE[100] / seconds[100] >= RATE_TARGET,
+    )
+
+    nanoseconds = {units: 1e9 * seconds[units] / (units * steps) for units, steps in STEPS_BY_SIZE.items()}
+    growth = nanoseconds[100_000] / nanoseconds[1_000]
+    yield Row(
+        what="a fleet of 100,000, time for each unit",
+        ours=f"{nanoseconds[100_000]:.0f} ns",
+        beside=f"1,000 units: {nanoseconds[1_000]:.0f} ns; 10,000: {nanoseconds[10_000]:.0f} ns",
+        result=f"{growth:.2f}x that of 1,000",
+        target=f"at most {GROWTH_TARGET}x",
+        met=growth <= GROWTH_TARGET,
+    )
+
+
+def time_solving():
+    """Solve a large fleet, and return the seconds, the price of the crew's time, and the peak memory in gigabytes.
+
+    The fleet has 20 kinds of 5,000 units, with 5 to 14 levels, 2 to 5 repairs, and lives of 30 to 220 periods.
+    """
     from limited_repair.baselines import solve_fleet
 
-    solve_fleet("fleet-20")
-    groups = [lr.Group(wearing(5 + kind % 10, 2 + kind % 4, 30 + 10 * kind), 5_000, WORK) for kind in range(20)]
+    solve_fleet("fleet-20")  # This loads the compiled code, which is not to be timed.
+    groups = []
+    for kind in range(20):
+        model = wearing_model(levels=5 + kind % 10, max_repairs=2 + kind % 4, life=30 + 10 * kind)
+        groups.append(lr.Group(model, 5_000, WORK))
+
     started = time.perf_counter()
     solution = solve_fleet(lr.Fleet(groups, 15_000))
-    return time.perf_counter() - started, solution.price, peak_gigabytes()
+    seconds = time.perf_counter() - started
+    return seconds, solution.price, peak_gigabytes()
+
+
+def solving_row():
+    """Run `time_solving` in a new process, so that its peak memory is its own."""
+    seconds, price, gigabytes = json.loads(in_new_process(__file__))
+    return Row(
+        what="solve_fleet, 100,000 units of 20 kinds",
+        ours=time_and_memory(seconds, gigabytes),
+        result=f"a price of {price:.3g}",
+        target=f"{SOLVE_TARGET} s, {MEMORY_TARGET} GB",
+        met=seconds < SOLVE_TARGET and gigabytes < MEMORY_TARGET,
+    )
 
 
 def rows():
-    sizes = {100: 5_000, 1_000: 1_000, 10_000: 100, 100_000: 10}
-    seconds = best_seconds(*(stepping(*each) for each in sizes.items()))
-    rate = sizes[100] / seconds[0]
-    yield Row("a fleet of 100 through gym.make", per_second(sizes[100], seconds[0]), "", "", "20k/s", rate >= 20_000)
-    for_a_unit = [1e9 * total / (units * steps) for (units, steps), total in zip(sizes.items(), seconds, strict=True)]
-    growth = for_a_unit[-1] / for_a_unit[1]
-    yield Row(
-        "a fleet of 100,000, time for each unit",
-        f"{for_a_unit[3]:.0f} ns",
-        f"1,000 units: {for_a_unit[1]:.0f} ns; 10,000: {for_a_unit[2]:.0f} ns",
-        f"{growth:.2f}x that of 1,000",
-        "at most 1.5x",
-        growth <= 1.5,
-    )
-    seconds, price, gigabytes = json.loads(in_new_process(__file__))
-    ours, met = f"{duration(seconds)}, {gigabytes:.2f} GB", seconds < 5 and gigabytes < 1
-    yield Row("solve_fleet, 100,000 units of 20 kinds", ours, "", f"a price of {price:.3g}", "5 s, 1 GB", met)
+    yield from stepping_rows()
+    yield solving_row()
 
 
 if __name__ == "__main__":
-    print(json.dumps(bounding()))
+    print(json.dumps(time_solving()))

@@ -12,37 +12,56 @@ from limited_repair.baselines import estimate, evaluate, simulate, solve
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from slow_wear import CASES
 
+INTERVALS = ("interval", "paid_interval")  # The attributes of a result that may hold an interval.
 
-def count(run, seeds, exact):
-    """For each interval of a method's result: the runs in which it covers, and those in which it misses in silence."""
-    covered, silent, warned = {}, {}, 0
-    for seed in range(seeds):
+
+def coverage(run, seed_count, exact_cost):
+    """Call ``run`` with each seed, and describe how its intervals did.
+
+    For each kind of interval, that is the number of runs in which it covers the exact cost, and the number in which it
+    misses without a warning. The number of runs that warned comes last.
+    """
+    covered = {}
+    missed_in_silence = {}
+    warned = 0
+    for seed in range(seed_count):
         with warnings.catch_warnings(record=True, action="always") as notices:
             result = run(seed)
-        warned += bool(notices)
-        for name in ("interval", "paid_interval"):
-            if hasattr(result, name):
-                low, high = getattr(result, name)
-                covers = low <= exact <= high
-                covered[name] = covered.get(name, 0) + covers
-                silent[name] = silent.get(name, 0) + (not covers and not notices)
-    return f"of {seeds}: covered {covered}, missed in silence {silent}, warned {warned}"
+        if notices:
+            warned += 1
+
+        for name in INTERVALS:
+            if not hasattr(result, name):
+                continue
+            covered.setdefault(name, 0)
+            missed_in_silence.setdefault(name, 0)
+            low, high = getattr(result, name)
+            if low <= exact_cost <= high:
+                covered[name] += 1
+            elif not notices:
+                missed_in_silence[name] += 1
+    return f"of {seed_count}: covered {covered}, missed in silence {missed_in_silence}, warned {warned}"
 
 
-def measure(name, life, periods, seeds):
-    model, policy = CASES[name](life)
-    exact = evaluate(model, policy).average_cost
+def measure(case, life, periods, seed_count):
+    """Print the coverage of both methods on one case, with wear so slow that a unit lasts ``life`` periods."""
+    model, policy = CASES[case](life)
+    exact_cost = evaluate(model, policy).average_cost
     solution = solve(model)
-    methods = {
-        "estimate": lambda seed: estimate(model, policy, periods=periods, seed=seed, solution=solution, progress=False),
-        "simulate": lambda seed: simulate(model, policy, periods, seed, progress=False),
-    }
-    for method, run in methods.items():
-        print(f"life {life:,}, {name}, {method}, {count(run, seeds, exact)}", flush=True)
+
+    def run_estimate(seed):
+        return estimate(model, policy, periods=periods, seed=seed, solution=solution, progress=False)
+
+    def run_simulate(seed):
+        return simulate(model, policy, periods, seed, progress=False)
+
+    print(f"life {life:,}, {case}, estimate, {coverage(run_estimate, seed_count, exact_cost)}", flush=True)
+    print(f"life {life:,}, {case}, simulate, {coverage(run_simulate, seed_count, exact_cost)}", flush=True)
 
 
 if __name__ == "__main__":
-    life, periods, seeds = (int(float(word)) for word in sys.argv[1:4])
-    for name in CASES:
-        if any(words in name for words in sys.argv[4:] or [""]):
-            measure(name, life, periods, seeds)
+    life, periods, seed_count = (int(float(word)) for word in sys.argv[1:4])
+    wanted = sys.argv[4:]
+    for case in CASES:
+        if not wanted or any(words in case for words in wanted):
+            measure(case, life, periods, seed_count)

@@ -4,9 +4,11 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
-from timing import Row, duration, in_new_process, peak_gigabytes
+from scale import slowed_down
+from timing import MEMORY_TARGET, Row, in_new_process, peak_gigabytes, time_and_memory
 
 import limited_repair as lr
 from limited_repair.baselines import solve
@@ -14,49 +16,79 @@ from limited_repair.models.dynamics import unmaintained_life
 from limited_repair.models.scenarios.units import geometric_repair, neighbour_sensor, synthetic_wear
 
 
+class Case(NamedTuple):
+    """A model to solve, and what is asked of the solver."""
+
+    make_model: Callable
+    """Returns the model, or its name."""
+    gap: float
+    """The distance between the bounds that is asked for, as a share of the cost."""
+    time_limit: int
+    """In seconds."""
+    has_target: bool = True
+    """Whether reaching the gap within the limit is a target."""
+
+
 def long_lived(life):
+    """Return wearout-noisy, slowed down until an untouched unit lasts ``life`` periods on average."""
     model = lr.load_model("wearout-noisy")
     pace = unmaintained_life(model) / life
-    return model.replace(transitions=pace * model.transitions + (1 - pace) * np.eye(model.levels + 1))
+    return model.replace(transitions=slowed_down(model.transitions, pace))
 
 
-def with_sensor(levels, spread=0.0):
-    """Like fine-grained. A share ``spread`` of the readings is any level at all."""
+def with_sensor(levels, random_share=0.0):
+    """Return a model like fine-grained, with a noisy sensor. A ``random_share`` of its readings is any level at all."""
     model = lr.load_model("fine-grained")
     if levels != model.levels:
         wear = synthetic_wear(levels, leave=0.5, top_hazard=0.25, power=4, speed_up=0.3, max_repairs=5)
         model = lr.Model(wear.transitions(), geometric_repair(levels, 0.5), model.costs)
-    return model.replace(inspection_matrix=(1 - spread) * neighbour_sensor(levels, 0.8) + spread / levels)
+    sensor = (1 - random_share) * neighbour_sensor(levels, 0.8) + random_share / levels
+    return model.replace(inspection_matrix=sensor)
 
 
-CASES = {  # The model, the gap that is asked for, and the seconds allowed. The last has no target.
-    "wearout-noisy": (lambda: "wearout-noisy", 2e-4, 6),
-    "the same with a life of 303": (lambda: long_lived(303), 5e-3, 30),
-    "the same with a life of 3,023": (lambda: long_lived(3023), 5e-3, 30),
-    "the same with a life of 10,000": (lambda: long_lived(10_000), 5e-3, 30),
-    "ellis-bridge": (lambda: "ellis-bridge", 1e-4, 1),
-    "ellis-bridge at a discount of 0.999": (lambda: lr.load_model("ellis-bridge", discount=0.999), 5e-3, 5),
-    "fine-grained with a noisy sensor": (lambda: with_sensor(12), 5e-3, 50),
-    "50 noisy levels": (lambda: with_sensor(50), 0.05, 50),
-    "50 levels, where any reading is possible": (lambda: with_sensor(50, spread=0.1), 1e-3, 20),
+CASES = {
+    "wearout-noisy": Case(lambda: "wearout-noisy", gap=2e-4, time_limit=6),
+    "the same with a life of 303": Case(lambda: long_lived(303), gap=5e-3, time_limit=30),
+    "the same with a life of 3,023": Case(lambda: long_lived(3023), gap=5e-3, time_limit=30),
+    "the same with a life of 10,000": Case(lambda: long_lived(10_000), gap=5e-3, time_limit=30),
+    "ellis-bridge": Case(lambda: "ellis-bridge", gap=1e-4, time_limit=1),
+    "ellis-bridge at a discount of 0.999": Case(
+        lambda: lr.load_model("ellis-bridge", discount=0.999), gap=5e-3, time_limit=5
+    ),
+    "fine-grained with a noisy sensor": Case(lambda: with_sensor(12), gap=5e-3, time_limit=50),
+    "50 noisy levels": Case(lambda: with_sensor(50), gap=0.05, time_limit=50),
+    "50 levels, where any reading is possible": Case(
+        lambda: with_sensor(50, random_share=0.1), gap=1e-3, time_limit=20, has_target=False
+    ),
 }
 
 
+def time_solving(case):
+    """Solve one case, and return the seconds, the gap that was reached, and the peak memory in gigabytes."""
+    solve("paper-noisy", tolerance=0.1)  # This loads the compiled code, which is not to be timed.
+    model = case.make_model()
+
+    started = time.perf_counter()
+    low, high = solve(model, tolerance=case.gap, time_limit=case.time_limit).bounds
+    seconds = time.perf_counter() - started
+    return seconds, (high - low) / low, peak_gigabytes()
+
+
 def rows():
-    for number, (what, (_, gap, limit)) in enumerate(CASES.items(), 1):
-        seconds, reached, gigabytes = json.loads(in_new_process(__file__, what))
-        target, met = f"{100 * gap:g}% in {limit} s, 1 GB", reached <= gap and seconds < limit and gigabytes < 1
-        if number == len(CASES):
-            what, target, met = f"{what}, with a limit of {limit} s", "", None
-        yield Row(
-            f"solve {what}", f"{duration(seconds)}, {gigabytes:.2f} GB", "", f"{100 * reached:.2g}% apart", target, met
-        )
+    """Run each case in a new process, and yield its row."""
+    for name, case in CASES.items():
+        seconds, gap, gigabytes = json.loads(in_new_process(__file__, name))
+        ours = time_and_memory(seconds, gigabytes)
+        result = f"{100 * gap:.2g}% apart"
+        if case.has_target:
+            target = f"{100 * case.gap:g}% in {case.time_limit} s, {MEMORY_TARGET} GB"
+            met = gap <= case.gap and seconds < case.time_limit and gigabytes < MEMORY_TARGET
+            yield Row(what=f"solve {name}", ours=ours, result=result, target=target, met=met)
+        else:
+            yield Row(what=f"solve {name}, with a limit of {case.time_limit} s", ours=ours, result=result)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    make, gap, limit = CASES[sys.argv[1]]
-    solve("paper-noisy", tolerance=0.1)
-    model, started = make(), time.perf_counter()
-    low, high = solve(model, tolerance=gap, time_limit=limit).bounds
-    print(json.dumps([time.perf_counter() - started, (high - low) / low, peak_gigabytes()]))
+    case_name = sys.argv[1]
+    print(json.dumps(time_solving(CASES[case_name])))

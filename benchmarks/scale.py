@@ -1,46 +1,67 @@
-"""Large problems. Each runs in a new process, so that its peak memory is its own."""
+"""Large problems. Each runs in a new process, so that its peak memory is its own.
+
+Each function whose name starts with ``time_`` returns the seconds that its job took, and a remark on the result.
+The package is imported inside the functions, so that a process loads only what its own job needs.
+"""
 
 import csv
 import json
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from timing import Row, best_seconds, duration, in_new_process, peak_gigabytes
+from timing import MEMORY_TARGET, Row, best_seconds, in_new_process, peak_gigabytes, time_and_memory
+
+RECORD_COLUMNS = ("asset", "time", "level")
+WORKING_LEVELS = 4  # Of the made-up records, in which levels count from 1 and the next one is failure.
 
 
-def wearing(levels, max_repairs, life):
-    """Like fine-grained, slowed down until an untouched unit lasts ``life`` periods on average."""
+class Case(NamedTuple):
+    """A job to time."""
+
+    run: Callable[[], tuple[float, str]]
+    target: int | None = None
+    """The seconds within which it should end."""
+
+
+def slowed_down(transitions, pace):
+    """Return transitions that follow the given ones in a share ``pace`` of the periods, and stand still in the rest."""
+    standing_still = np.eye(transitions.shape[-1])
+    return pace * transitions + (1 - pace) * standing_still
+
+
+def wearing_model(levels, max_repairs, life=None):
+    """Return a model like fine-grained, slowed down if need be until an untouched unit lasts ``life`` periods."""
     import limited_repair as lr
     from limited_repair.models.deterioration import combine
     from limited_repair.models.dynamics import unmaintained_life
     from limited_repair.models.scenarios.units import geometric_repair, synthetic_wear
 
-    wear = synthetic_wear(levels, 0.5, 0.1, 4, 1.5 / max_repairs, max_repairs)
-    effect, costs = geometric_repair(levels, 0.5), lr.Costs(5, 40, 200, 2000)
-    own = unmaintained_life(lr.Model(combine(wear.drift, wear.hazard[None]), effect, costs))
-    pace = min(own / life, 1.0) if life else 1.0
-    return lr.Model(pace * wear.transitions() + (1 - pace) * np.eye(levels + 1), effect, costs)
+    wear = synthetic_wear(
+        levels, leave=0.5, top_hazard=0.1, power=4, speed_up=1.5 / max_repairs, max_repairs=max_repairs
+    )
+    repair_effect = geometric_repair(levels, 0.5)
+    costs = lr.Costs(inspection=5, repair=40, replacement=200, failure=2000)
 
-
-def solving(*size):
-    from limited_repair.baselines import solve
-
-    solve("paper")
-    model = wearing(*size)
-    started = time.perf_counter()
-    low, high = solve(model).bounds
-    return time.perf_counter() - started, f"bounds {(high - low) / high:.1e} g apart"
+    model_without_repairs = lr.Model(combine(wear.drift, wear.hazard[None]), repair_effect, costs)
+    natural_life = unmaintained_life(model_without_repairs)
+    pace = 1.0 if life is None else min(natural_life / life, 1.0)
+    return lr.Model(slowed_down(wear.transitions(), pace), repair_effect, costs)
 
 
 def write_table(name, header, rows):
+    """Write a CSV file or a workbook, as the name's suffix says."""
     if name.endswith(".csv"):
         with Path(name).open("w", newline="") as file:
             csv.writer(file).writerows(chain([header], rows))
         return
+
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
@@ -50,82 +71,119 @@ def write_table(name, header, rows):
     book.save(name)
 
 
-def fitting(rows, name):
-    """Every gap differs, which is the slowest case."""
-    from limited_repair.models.fitting import Layout, fit_records
+def time_solving(levels, max_repairs, life=None):
+    """Time `solve` on a `wearing_model`."""
+    from limited_repair.baselines import solve
 
-    generator, shape = np.random.default_rng(0), (rows // 10, 10)
-    times = generator.uniform(0.2, 2, shape).cumsum(axis=1)
-    levels = 1 + (times[:, :, None] > generator.exponential(5, (shape[0], 1, 4)).cumsum(axis=2)).sum(axis=2)
-    assets = (f"a{row // 10}" for row in range(rows))
-    write_table(name, ("asset", "time", "level"), zip(assets, times.round(7).flat, levels.flat, strict=True))
+    solve("paper")  # This loads the compiled code, which is not to be timed.
+    model = wearing_model(levels, max_repairs, life)
+
     started = time.perf_counter()
-    fit = fit_records(name, Layout("asset", "time", "level"), 1)
-    return time.perf_counter() - started, f"a rate of 0.2 comes out as {fit.rates[0, 1].value:.4f}"
+    low, high = solve(model).bounds
+    seconds = time.perf_counter() - started
+    return seconds, f"bounds {(high - low) / high:.1e} g apart"
 
 
-def misreading(assets):
-    """Like the C-MAPSS engines: lives of about 200 visits, and a reading that is wrong one time in four."""
+def time_fitting(row_count, file_name):
+    """Time `fit_records` on a file of made-up visits. Every gap between visits differs, which is the slowest case."""
     from limited_repair.models.fitting import Layout, fit_records
 
-    generator, rows = np.random.default_rng(0), []
-    for asset, stays in enumerate(generator.geometric([0.01, 0.0125, 0.025, 0.05], (assets, 4))):
-        levels = np.repeat([1, 2, 3, 4], stays)
-        readings = (levels + generator.choice([-1, 0, 1], len(levels), p=[0.15, 0.75, 0.1])).clip(1, 4)
-        rows += [(asset, visit, reading) for visit, reading in enumerate([*readings, 5])]
-    write_table("records.csv", ("asset", "time", "level"), rows)
+    visits_per_asset = 10
+    mean_stay = 5  # At each level, so the true rate of wear is 0.2.
+    asset_count = row_count // visits_per_asset
+    generator = np.random.default_rng(0)
+    visit_times = generator.uniform(0.2, 2, (asset_count, visits_per_asset)).cumsum(axis=1)
+    leaving_times = generator.exponential(mean_stay, (asset_count, 1, WORKING_LEVELS)).cumsum(axis=2)
+    levels = 1 + (visit_times[:, :, None] > leaving_times).sum(axis=2)  # One more for each level that was left.
+
+    assets = (f"a{row // visits_per_asset}" for row in range(row_count))
+    write_table(file_name, RECORD_COLUMNS, zip(assets, visit_times.round(7).flat, levels.flat, strict=True))
+
+    started = time.perf_counter()
+    fit = fit_records(file_name, Layout(*RECORD_COLUMNS), 1)
+    seconds = time.perf_counter() - started
+    return seconds, f"a rate of 0.2 comes out as {fit.rates[0, 1].value:.4f}"
+
+
+def time_fitting_misread(asset_count):
+    """Time `fit_records` on made-up records whose readings can be wrong.
+
+    They are like those of the C-MAPSS engines: lives of about 200 visits, and a reading that is wrong one time in four.
+    """
+    from limited_repair.models.fitting import Layout, fit_records
+
+    leaving_chances = [0.01, 0.0125, 0.025, 0.05]  # Of each level, from one visit to the next.
+    working_levels = np.arange(1, WORKING_LEVELS + 1)
+    failed_level = WORKING_LEVELS + 1
+    generator = np.random.default_rng(0)
+    stays_by_asset = generator.geometric(leaving_chances, (asset_count, WORKING_LEVELS))
+
+    records = []
+    for asset, stays in enumerate(stays_by_asset):
+        levels = np.repeat(working_levels, stays)
+        errors = generator.choice([-1, 0, 1], len(levels), p=[0.15, 0.75, 0.1])
+        readings = (levels + errors).clip(1, WORKING_LEVELS)
+        for visit, reading in enumerate([*readings, failed_level]):
+            records.append((asset, visit, reading))
+    write_table("records.csv", RECORD_COLUMNS, records)
+
     started = time.perf_counter()
     fit = fit_records("records.csv", Layout(), 1, misread=True)
-    return time.perf_counter() - started, f"{len(rows):,} rows; a chance of 0.15 comes out as {fit.readings[1, 0]:.3f}"
+    seconds = time.perf_counter() - started
+    return seconds, f"{len(records):,} rows; a chance of 0.15 comes out as {fit.readings[1, 0]:.3f}"
 
 
-def advising(units):
-    """The whole command, with its start-up, for a model whose units last ten years of days."""
+def time_advising(unit_count):
+    """Time the whole command `advise --units`, with its start-up, for a model whose units last ten years of days."""
     import limited_repair as lr
 
-    lr.save_model(wearing(12, 5, 3650).replace(period_unit="day"), "daily.toml", overwrite=True)
-    states = zip(*np.unravel_index(np.arange(units), (-(-units // 72), 6, 12)), strict=True)
-    rows = ((f"u{unit}", level + 1, days, repairs) for unit, (days, repairs, level) in enumerate(states))
-    write_table("units.csv", ("asset", "level", "periods", "repairs"), rows)
-    command = [
-        sys.executable,
-        "-m",
-        "limited_repair",
-        "advise",
-        "daily.toml",
-        "--units",
-        "units.csv",
-        "--csv",
-        "work.csv",
-    ]
-    (seconds,) = best_seconds(lambda: subprocess.run([*command, "--force"], check=True, capture_output=True), rounds=3)
-    return seconds, f"{len(Path('work.csv').read_text().splitlines()) - 1:,} lines of work"
+    model = wearing_model(levels=12, max_repairs=5, life=3650).replace(period_unit="day")
+    lr.save_model(model, "daily.toml", overwrite=True)
+    write_table("units.csv", ("asset", "level", "periods", "repairs"), distinct_units(model, unit_count))
+
+    arguments = ["advise", "daily.toml", "--units", "units.csv", "--csv", "work.csv", "--force"]
+    command = [sys.executable, "-m", "limited_repair", *arguments]
+    (seconds,) = best_seconds(lambda: subprocess.run(command, check=True, capture_output=True), rounds=3)
+
+    lines = Path("work.csv").read_text().splitlines()
+    return seconds, f"{len(lines) - 1:,} lines of work"
 
 
-CASES = (
-    ("solve, m = 100, K = 50", "solving", (100, 50, None), 5),
-    ("solve, m = 1,000, K = 50", "solving", (1000, 50, None), None),
-    ("solve, m = 100, K = 500", "solving", (100, 500, None), None),
-    ("solve, a life of 10,000 (m = 12, K = 5)", "solving", (12, 5, 10_000), 2),
-    ("solve, a life of 100,000", "solving", (12, 5, 100_000), None),
-    ("fit, a million rows of CSV", "fitting", (10**6, "records.csv"), 20),
-    ("fit, a million rows of xlsx", "fitting", (10**6, "records.xlsx"), 15),
-    ("fit --misread, 100 engines", "misreading", (100,), 10),
-    ("fit --misread, 1,000 engines", "misreading", (1000,), None),
-    ("advise --units, 100,000 distinct units of a daily model", "advising", (100_000,), 3),
-)
+def distinct_units(model, count):
+    """Yield units as (name, level, periods since it was seen, repairs), of which no two are in the same state."""
+    known_states = (model.max_repairs + 1) * model.levels
+    for unit in range(count):
+        periods, known_state = divmod(unit, known_states)
+        repairs, level_index = divmod(known_state, model.levels)
+        yield f"u{unit}", level_index + 1, periods, repairs
+
+
+CASES = {
+    "solve, m = 100, K = 50": Case(partial(time_solving, 100, 50), target=5),
+    "solve, m = 1,000, K = 50": Case(partial(time_solving, 1000, 50)),
+    "solve, m = 100, K = 500": Case(partial(time_solving, 100, 500)),
+    "solve, a life of 10,000 (m = 12, K = 5)": Case(partial(time_solving, 12, 5, life=10_000), target=2),
+    "solve, a life of 100,000": Case(partial(time_solving, 12, 5, life=100_000)),
+    "fit, a million rows of CSV": Case(partial(time_fitting, 10**6, "records.csv"), target=20),
+    "fit, a million rows of xlsx": Case(partial(time_fitting, 10**6, "records.xlsx"), target=15),
+    "fit --misread, 100 engines": Case(partial(time_fitting_misread, 100), target=10),
+    "fit --misread, 1,000 engines": Case(partial(time_fitting_misread, 1000)),
+    "advise --units, 100,000 distinct units of a daily model": Case(partial(time_advising, 100_000), target=3),
+}
 
 
 def rows():
-    for what, function, arguments, limit in CASES:
-        seconds, remark, gigabytes = json.loads(in_new_process(__file__, function, json.dumps(arguments)))
-        met = None if limit is None else seconds < limit and gigabytes < 1
-        yield Row(
-            what, f"{duration(seconds)}, {gigabytes:.2f} GB", "", remark, f"{limit} s, 1 GB" if limit else "", met
-        )
+    """Run each case in a new process, and yield its row."""
+    for name, case in CASES.items():
+        seconds, remark, gigabytes = json.loads(in_new_process(__file__, name))
+        row = Row(what=name, ours=time_and_memory(seconds, gigabytes), result=remark)
+        if case.target is not None:
+            met = seconds < case.target and gigabytes < MEMORY_TARGET
+            row = row._replace(target=f"{case.target} s, {MEMORY_TARGET} GB", met=met)
+        yield row
 
 
 if __name__ == "__main__":
-    functions = {each.__name__: each for each in (solving, fitting, misreading, advising)}
-    result = functions[sys.argv[1]](*json.loads(sys.argv[2]))
-    print(json.dumps([*result, peak_gigabytes()]))
+    case_name = sys.argv[1]
+    seconds, remark = CASES[case_name].run()
+    print(json.dumps([seconds, remark, peak_gigabytes()]))

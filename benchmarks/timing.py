@@ -1,4 +1,4 @@
-"""How everything here is timed."""
+"""How everything here is timed, and the rows in which the results are reported."""
 
 import os
 import resource
@@ -9,18 +9,25 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+MEMORY_TARGET = 1  # In gigabytes, for every row that has a target for its peak memory.
+
 
 class Row(NamedTuple):
+    """One row of the table in docs/speed.md."""
+
     what: str
     ours: str
-    beside: str
-    result: str
-    target: str
-    met: bool | None
+    """Our time or rate."""
+    beside: str = ""
+    """The time or rate of what we compare with."""
+    result: str = ""
+    target: str = ""
+    met: bool | None = None
+    """Whether the target is met, or None if there is no target."""
 
 
 def best_seconds(*functions, rounds=7):
-    """Each function's quickest call. They take turns, so that a busy spell hits all alike."""
+    """Return the seconds of each function's quickest call. They take turns, so that a busy spell hits all alike."""
     best = [float("inf")] * len(functions)
     for _ in range(rounds):
         for index, function in enumerate(functions):
@@ -31,35 +38,68 @@ def best_seconds(*functions, rounds=7):
 
 
 def per_second(count, seconds):
+    """Write a rate in millions or thousands a second."""
     rate = count / seconds
-    return f"{rate / 1e6:.3g}M/s" if rate >= 1e6 else f"{rate / 1e3:.0f}k/s"
+    if rate >= 1e6:
+        return f"{rate / 1e6:.3g}M/s"
+    return f"{rate / 1e3:.0f}k/s"
 
 
 def duration(seconds):
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+    """Write a time in seconds or milliseconds."""
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
+    return f"{seconds * 1e3:.3g} ms"
 
 
-def ratio_row(what, peer, count, seconds, target):
-    """``seconds`` are ours and the peer's, for ``count`` steps each."""
-    ratio = seconds[1] / seconds[0]
-    ours, theirs = (per_second(count, each) for each in seconds)
-    return Row(
-        what, ours, f"{peer}: {theirs}", f"{ratio:.3g}x", f"{target}x" if target else "", target and ratio >= target
+def time_and_memory(seconds, gigabytes):
+    """Write a time and a peak of memory."""
+    return f"{duration(seconds)}, {gigabytes:.2f} GB"
+
+
+def ratio_row(what, peer, count, seconds, target=None):
+    """Return a row that compares our rate with a peer's.
+
+    ``seconds`` is a pair: our time and the peer's, for ``count`` steps each. ``target`` is how many times as fast as
+    the peer we aim to be.
+    """
+    our_seconds, peer_seconds = seconds
+    speed_up = peer_seconds / our_seconds
+    row = Row(
+        what=what,
+        ours=per_second(count, our_seconds),
+        beside=f"{peer}: {per_second(count, peer_seconds)}",
+        result=f"{speed_up:.3g}x",
     )
+    if target is None:
+        return row
+    return row._replace(target=f"{target}x", met=speed_up >= target)
 
 
 def in_new_process(*arguments, cold=False):
-    """The output of Python with these arguments. A ``cold`` process finds no compiled code in the cache."""
+    """Run Python with these arguments in a temporary folder, and return what it prints.
+
+    A ``cold`` process finds no compiled code in the cache, and decides for itself whether to compile.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        env = os.environ | ({"NUMBA_CACHE_DIR": folder, "LIMITED_REPAIR_COMPILE": ""} if cold else {})
-        return subprocess.run(
-            [sys.executable, *arguments], check=True, capture_output=True, text=True, cwd=folder, env=env
-        ).stdout
+        environment = dict(os.environ)
+        if cold:
+            environment["NUMBA_CACHE_DIR"] = folder
+            environment["LIMITED_REPAIR_COMPILE"] = ""
+        command = [sys.executable, *arguments]
+        process = subprocess.run(command, check=True, capture_output=True, text=True, cwd=folder, env=environment)
+    return process.stdout
 
 
 def peak_gigabytes():
+    """Return the most memory that this process has held. On Linux, it is that of a child process if that is more."""
     status = Path("/proc/self/status")
-    if status.exists():  # On Linux, the figure of getrusage is inherited from the parent process.
-        own = int(status.read_text().split("VmHWM:")[1].split()[0])
-        return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e9
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    if not status.exists():
+        peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak_bytes / 1e9
+
+    # On Linux, the figure of getrusage is inherited from the parent process, so we read the kernel's own.
+    after_label = status.read_text().split("VmHWM:")[1]
+    own_kibibytes = int(after_label.split()[0])
+    child_kibibytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return max(own_kibibytes, child_kibibytes) * 1024 / 1e9

@@ -12,9 +12,14 @@ from limited_repair.baselines import evaluate
 
 
 def train(envs: TrackEnvs, seed: int, steps: int) -> PPO:
-    return PPO("MlpPolicy", envs.single(aids=False), seed=seed, device="cpu").learn(steps)
+    """Train PPO for so many steps, and return it. The benchmark calls this function, and scores its result."""
+    env = envs.single(aids=False)
+    learner = PPO("MlpPolicy", env, seed=seed, device="cpu")
+    learner.learn(steps)
+    return learner
 
 
 if __name__ == "__main__":
-    learner = train(TrackEnvs("wearout"), seed=0, steps=2048)
-    print(f"After one rollout it costs {evaluate('wearout', learner).average_cost:.4f} a period.")
+    trained = train(TrackEnvs("wearout"), seed=0, steps=2048)
+    cost = evaluate("wearout", trained).average_cost
+    print(f"After one rollout it costs {cost:.4f} a period.")
