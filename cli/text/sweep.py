@@ -35,7 +35,7 @@ def point_rows(sweep: Sweep) -> list[dict[str, Any]]:
     rows = []
     previous = None
     for point in sweep.points:
-        changes = []
+        changes: list[Entry] = []
         if previous is not None and _differ_only_in_last_axis(previous, point):
             changes = point.changes_from(previous.plan)
         rows.append(vars(point) | {"changes": changes, "changes_from_today": point.changes_from(todays_plan)})
