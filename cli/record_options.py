@@ -5,13 +5,36 @@ from typing import Annotated
 
 from typer import Option
 
-Asset = Annotated[str | None, Option(metavar="COL", help="The records' column that names the asset.")]
-Time = Annotated[str | None, Option(metavar="COL", help="The records' column of dates or times.")]
-Dates = Annotated[
-    str | None, Option(help="How unclear times are spelled: dmy, mdy, a form such as mmyy, fiscal, serial or numbers.")
+# The headings under which ``--help`` lists them.
+COLUMNS = "Columns of the records"
+FILE_FORMAT = "Format of the records"
+WORK_LIST = "Work list"
+
+Asset = Annotated[
+    str | None,
+    Option(metavar="COL", help="The records' column that names the asset.", rich_help_panel=COLUMNS),
 ]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet.  [default: all that have the columns]")]
-Encoding = Annotated[str | None, Option(help="The file's encoding, such as gbk, if it is not UTF-8.")]
+Time = Annotated[
+    str | None,
+    Option(metavar="COL", help="The records' column of dates or times.", rich_help_panel=COLUMNS),
+]
+
+Dates = Annotated[
+    str | None,
+    Option(
+        help="How unclear times are spelled: dmy, mdy, a form such as mmyy, fiscal, serial or numbers.",
+        rich_help_panel=FILE_FORMAT,
+    ),
+]
+Sheet = Annotated[
+    str | None,
+    Option(help="The workbook's sheet.  [default: all that have the columns]", rich_help_panel=FILE_FORMAT),
+]
+Encoding = Annotated[
+    str | None,
+    Option(help="The file's encoding, such as gbk, if it is not UTF-8.", rich_help_panel=FILE_FORMAT),
+]
+
 UnitsFile = Annotated[
     Path | None,
     Option(
@@ -19,6 +42,10 @@ UnitsFile = Annotated[
         "--records",
         metavar="FILE",
         help="For a work list: the inspection records, or a file with the columns asset, level, periods, repairs.",
+        rich_help_panel=WORK_LIST,
     ),
 ]
-On = Annotated[str | None, Option(metavar="DATE", help="The day of a work list from records.  [default: today]")]
+On = Annotated[
+    str | None,
+    Option(metavar="DATE", help="The day of a work list from records.  [default: today]", rich_help_panel=WORK_LIST),
+]

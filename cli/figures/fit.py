@@ -1,65 +1,116 @@
 """A fit beside its records."""
 
 import math
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from limited_repair.models.fitting import Fit, Groups, LifetimeFit, Survival
 
 from .style import BLUE, GREY, ORANGE, label, styled
 
-_MOST_GROUPS, _MOST_MOVES = 8, 14
+# More would not be legible.
+_MOST_GROUPS = 8
+_MOST_MOVES = 14
+
+# The figure's size, in inches.
+_BASE_WIDTH = 5
+_WIDTH_PER_PANEL = 3.5
+_HEIGHT_PER_FIT = 4.8
+
+# The most characters of a user's text that fit.
+_TITLE_LENGTH = 50
+_UNIT_LENGTH = 24
+_LEVEL_LENGTH = 14
+
+# The panel of moves.
+_LEAST_EXPECTED = 1  # A move is shown only if it is expected so often,
+_LEAST_OBSERVED = 2  # or was seen so often. The ratio of rarer ones is mostly chance.
+_TINY_EXPECTED = 1e-9  # Stands in for an expected count of 0.
+_LARGEST_RATIO = 3  # The axis ends here, and a larger ratio is an arrow at its end.
+_COUNTS_POSITION = 3.12  # The counts are written just past that end.
+_CHANCE_COLOUR = "#dde2e7"
 
 
 @styled
 def fit_figure(result: Fit | LifetimeFit | Groups) -> Figure:
-    """The observed and the fitted survival curve and, for inspection records, the moves. A row for each group."""
-    fits = list(result.fits.values())[:_MOST_GROUPS] if isinstance(result, Groups) else [result]
-    columns = 2 if isinstance(fits[0], Fit) else 1
-    figure = Figure(figsize=(5 + 3.5 * columns, 4.8 * len(fits)))
-    for fit, row in zip(fits, figure.subfigures(len(fits), squeeze=False)[:, 0], strict=True):
+    """Draw a fit beside its records.
+
+    Args:
+        result: what `fit_records`, `fit_lifetimes` or `fit_groups` returned.
+
+    Returns:
+        A figure of the observed and the fitted survival curve and, for inspection records, of the moves between
+        visits. It has a row for each group, up to eight.
+    """
+    if isinstance(result, Groups):
+        fits = list(result.fits.values())[:_MOST_GROUPS]
+    else:
+        fits = [result]
+    panels = 2 if isinstance(fits[0], Fit) else 1
+    figure = Figure(figsize=(_BASE_WIDTH + _WIDTH_PER_PANEL * panels, _HEIGHT_PER_FIT * len(fits)))
+    rows = figure.subfigures(len(fits), squeeze=False)[:, 0]
+
+    for fit, row in zip(fits, rows, strict=True):
+        title = label(fit.source.group or fit.source.file, _TITLE_LENGTH)
         verdict = "no misfit found" if fit.verdict.good else "do not rely on this fit"
-        row.suptitle(f"{label(fit.source.group or fit.source.file, 50)}: {verdict}")
-        axes = row.subplots(1, columns, squeeze=False)[0]
-        _survival(
-            axes[0], fit.verdict.survival, fit.period_unit, "age" if columns == 1 else "time since the first visit"
-        )
+        row.suptitle(f"{title}: {verdict}")
+
         if isinstance(fit, Fit):
-            _moves(axes[1], fit)
+            survival_axes, moves_axes = row.subplots(1, 2)
+            _draw_survival(survival_axes, fit.verdict.survival, fit.period_unit, "time since the first visit")
+            _draw_moves(moves_axes, fit)
+        else:
+            _draw_survival(row.subplots(), fit.verdict.survival, fit.period_unit, "age")
     return figure
 
 
-def _survival(axes: Any, curves: Survival, period_unit: str, clock: str) -> None:
+def _draw_survival(axes: Axes, curves: Survival, period_unit: str, time_name: str) -> None:
+    """Draw the observed and the fitted survival curve, with the mean life of each in the legend."""
     life = "mean life" if curves.whole else "mean life so far"
-    observed, fitted = (f"{life} {each:,.4g}" for each in (curves.observed_life, curves.fitted_life))
-    axes.step(curves.times, 100 * curves.observed, where="post", color=BLUE, label=f"observed: {observed}")
-    axes.step(curves.times, 100 * curves.fitted, where="post", color=ORANGE, label=f"fitted: {fitted}")
+    observed_label = f"observed: {life} {curves.observed_life:,.4g}"
+    fitted_label = f"fitted: {life} {curves.fitted_life:,.4g}"
+    axes.step(curves.times, 100 * curves.observed, where="post", color=BLUE, label=observed_label)
+    axes.step(curves.times, 100 * curves.fitted, where="post", color=ORANGE, label=fitted_label)
+
     unit = f"{period_unit}s" if period_unit.isalpha() else f"periods of {period_unit}"
-    axes.set(xlabel=f"{clock}, in {label(unit, 24)}", ylabel="% still working", ylim=(-2, 102), title="Survival")
+    time_label = f"{time_name}, in {label(unit, _UNIT_LENGTH)}"
+    axes.set(xlabel=time_label, ylabel="% still working", ylim=(-2, 102), title="Survival")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18))
 
 
-def _moves(axes: Any, fit: Fit) -> None:
-    """Each count as a multiple of what was expected, with the range that chance alone gives 95% of the time."""
-    surprise = abs(fit.observed - fit.expected) / np.sqrt(fit.expected + 1)
-    shown = np.argwhere((fit.expected >= 1) | (fit.observed >= 2))
-    shown = np.array(sorted(sorted(shown.tolist(), key=lambda at: -surprise[*at])[:_MOST_MOVES]), dtype=int).reshape(
-        -1, 2
-    )
-    for place, (before, after) in enumerate(shown):
-        observed, expected = fit.observed[before, after], max(fit.expected[before, after], 1e-9)
-        margin = 1.96 / math.sqrt(expected)
-        axes.plot(
-            [max(1 - margin, 0), min(1 + margin, 3)], [place] * 2, color="#dde2e7", linewidth=9, solid_capstyle="butt"
-        )
-        axes.plot(
-            min(observed / expected, 3), place, "o" if observed < 3 * expected else ">", color=BLUE, clip_on=False
-        )
-        axes.text(3.12, place, f"{observed:,.0f} ({expected:,.0f})", va="center", fontsize=10)
-    names = [f"{label(fit.level_names[before], 14)} → {label(fit.level_names[after], 14)}" for before, after in shown]
+def _draw_moves(axes: Axes, fit: Fit) -> None:
+    """Draw each move's count as a multiple of what was expected, in the range that chance gives 95% of the time."""
+    moves = _most_surprising_moves(fit)
+    move_names = []
+    for row, (before, after) in enumerate(moves):
+        observed = fit.observed[before, after]
+        expected = max(fit.expected[before, after], _TINY_EXPECTED)
+
+        margin = 1.96 / math.sqrt(expected)  # Of a Poisson count, relative to its mean.
+        chance_range = [max(1 - margin, 0), min(1 + margin, _LARGEST_RATIO)]
+        axes.plot(chance_range, [row, row], color=_CHANCE_COLOUR, linewidth=9, solid_capstyle="butt")
+
+        marker = "o" if observed < _LARGEST_RATIO * expected else ">"
+        axes.plot(min(observed / expected, _LARGEST_RATIO), row, marker, color=BLUE, clip_on=False)
+        axes.text(_COUNTS_POSITION, row, f"{observed:,.0f} ({expected:,.0f})", va="center", fontsize=10)
+
+        before_name = label(fit.level_names[before], _LEVEL_LENGTH)
+        after_name = label(fit.level_names[after], _LEVEL_LENGTH)
+        move_names.append(f"{before_name} → {after_name}")
+
     axes.axvline(1, color=GREY, linewidth=1)
-    axes.set_yticks(range(len(shown)), names, fontsize=10)
-    axes.set(xlim=(0, 3), ylim=(len(shown) - 0.4, -0.6), title="Moves between visits: observed (expected)")
+    axes.set_yticks(range(len(moves)), move_names, fontsize=10)
+    first_row_on_top = (len(moves) - 0.4, -0.6)
+    axes.set(xlim=(0, _LARGEST_RATIO), ylim=first_row_on_top, title="Moves between visits: observed (expected)")
     axes.set_xlabel("observed / expected; grey is within chance")
+
+
+def _most_surprising_moves(fit: Fit) -> list[tuple[int, int]]:
+    """Choose the moves whose counts are furthest from what was expected, and return them in the order of the levels."""
+    surprise = abs(fit.observed - fit.expected) / np.sqrt(fit.expected + 1)
+    is_common_enough = (fit.expected >= _LEAST_EXPECTED) | (fit.observed >= _LEAST_OBSERVED)
+    moves = [(before, after) for before, after in np.argwhere(is_common_enough).tolist()]
+    moves.sort(key=lambda move: -surprise[move])
+    return sorted(moves[:_MOST_MOVES])

@@ -1,61 +1,105 @@
 """A fit, for a person and as JSON."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from limited_repair.models.fitting import Count, Estimate, Fit, Groups, LifetimeFit
+from limited_repair.models.fitting import Count, Estimate, Fit, Groups, LifetimeFit, RepairEffect
 from limited_repair.models.wording import counted
 
 from . import output
 
-_OF_A_CHAIN = (
-    "level_names",
-    "state_names",
-    "transition",
-    "speed_up",
-    "repair_effect",
-    "observed",
-    "expected",
-    "structure",
-    "readings",
-    "first_levels",
-    "inspection_matrix",
-)
+_DIGITS = 4  # Significant digits of a rate, an interval's end or a mean life.
+_SURVIVAL_ROWS = 5  # Times at which the survival curves are shown.
+
+
+# As JSON.
 
 
 def result_json(result: Fit | LifetimeFit | Groups, paths: Mapping[str, Path]) -> dict[str, Any]:
+    """Return what ``fit --json`` prints. ``paths`` has the model files by group, with "" for a fit without groups."""
     if not isinstance(result, Groups):
-        return _fit_json(result) | {"out": paths.get("")}
-    groups = [{"name": name, **_fit_json(fit), "out": paths.get(name)} for name, fit in result.fits.items()]
-    test = {name: getattr(result, name) for name in ("statistic", "degrees_of_freedom", "p_value", "differ")}
-    return {"groups": groups, **test}
+        return {**_fit_json(result), "out": paths.get("")}
+    return {
+        "groups": [{"name": name, **_fit_json(fit), "out": paths.get(name)} for name, fit in result.fits.items()],
+        "statistic": result.statistic,
+        "degrees_of_freedom": result.degrees_of_freedom,
+        "p_value": result.p_value,
+        "differ": result.differ,
+    }
 
 
 def _fit_json(fit: Fit | LifetimeFit) -> dict[str, Any]:
-    verdict = {name: getattr(fit.verdict, name) for name in ("good", "checks", "options", "survival")}
-    shared = {name: getattr(fit, name) for name in ("period_unit", "log_likelihood", "mean_life", "source")}
-    shared |= {"rows": fit.source.rows, "assets": fit.source.assets, "verdict": verdict}
-    shared |= {"counts": _counts(fit), "notes": list(map(output.with_flags, fit.notes))}
-    if isinstance(fit, LifetimeFit):
-        intervals = {"shape_interval": fit.shape.interval, "scale_interval": fit.scale.interval}
-        return {"shape": fit.shape.value, "scale": fit.scale.value} | intervals | shared
+    """The keys of one fit: its estimates, and then what every kind of fit has."""
+    estimates = _chain_json(fit) if isinstance(fit, Fit) else _weibull_json(fit)
+    verdict = {
+        "good": fit.verdict.good,
+        "checks": fit.verdict.checks,
+        "options": fit.verdict.options,
+        "survival": fit.verdict.survival,
+    }
+    return {
+        **estimates,
+        "period_unit": fit.period_unit,
+        "log_likelihood": fit.log_likelihood,
+        "mean_life": fit.mean_life,
+        "source": fit.source,
+        "rows": fit.source.rows,
+        "assets": fit.source.assets,
+        "verdict": verdict,
+        "counts": _counts_with_flags(fit),
+        "notes": [output.with_flags(note) for note in fit.notes],
+    }
+
+
+def _chain_json(fit: Fit) -> dict[str, Any]:
+    """The keys that only a fit to inspection records has."""
+    names = fit.level_names
     rates = [
-        {"from": fit.level_names[before], "to": fit.level_names[after], "rate": rate.value, "interval": rate.interval}
+        {"from": names[before], "to": names[after], "rate": rate.value, "interval": rate.interval}
         for (before, after), rate in fit.rates.items()
     ]
-    return {name: getattr(fit, name) for name in _OF_A_CHAIN} | {"rates": rates} | shared
+    return {
+        "level_names": fit.level_names,
+        "state_names": fit.state_names,
+        "transition": fit.transition,
+        "speed_up": fit.speed_up,
+        "repair_effect": fit.repair_effect,
+        "observed": fit.observed,
+        "expected": fit.expected,
+        "structure": fit.structure,
+        "readings": fit.readings,
+        "first_levels": fit.first_levels,
+        "inspection_matrix": fit.inspection_matrix,
+        "rates": rates,
+    }
 
 
-def _counts(fit: Fit | LifetimeFit) -> list[Count]:
+def _weibull_json(fit: LifetimeFit) -> dict[str, Any]:
+    """The keys that only a fit to lifetimes has."""
+    return {
+        "shape": fit.shape.value,
+        "scale": fit.scale.value,
+        "shape_interval": fit.shape.interval,
+        "scale_interval": fit.scale.interval,
+    }
+
+
+def _counts_with_flags(fit: Fit | LifetimeFit) -> list[Count]:
+    """The irregularities in the records, with this command's flags in place of Python's arguments."""
     return [count._replace(treatment=output.with_flags(count.treatment)) for count in fit.counts]
 
 
+# For a person.
+
+
 def print_result(result: Fit | LifetimeFit | Groups) -> None:
+    """Print one fit, or the fit of each group and then whether the groups differ."""
     if not isinstance(result, Groups):
         _print_fit(result)
         return
+
     for fit in result.fits.values():
         output.say(f"== {fit.source.group} ==")
         _print_fit(fit)
@@ -68,106 +112,178 @@ def print_result(result: Fit | LifetimeFit | Groups) -> None:
 
 
 def _print_fit(fit: Fit | LifetimeFit) -> None:
-    source = fit.source
+    """Print what was read, what was estimated, and whether to rely on it."""
     if isinstance(fit, Fit):
-        gaps, names = f"{fit.observed.sum():,.0f} gaps between visits show wear", fit.level_names
-        output.say(f"Read {source.rows:,} rows on {source.assets:,} assets; {gaps}.")
-        output.say(f"Levels from best to worst: {', '.join(names[:-1])}; failed: {names[-1]}.")
+        _print_chain(fit)
     else:
-        output.say(
-            f"Read {source.rows:,} rows: {source.assets:,} lifetimes, of which {source.failures:,} ended in failure."
-        )
-    if counts := _counts(fit):
-        rows = [(f"{each.number:,}", each.kind, each.treatment, ", ".join(map(str, each.lines))) for each in counts]
-        output.table(["count", "in the records", "what was done", "first lines"], rows, [0])
-    if isinstance(fit, Fit):
-        _print_rates(fit)
-        _print_matrices(fit)
-    else:
-        estimates = (("shape", fit.shape), ("scale", fit.scale))
-        figures = [(name, output.amount(each.value), _interval(each)) for name, each in estimates]
-        output.table(["Weibull", "estimate", "95% interval"], figures, [1])
-        output.say(f"log L = {fit.log_likelihood:.4f}")
+        _print_weibull(fit)
+    _print_survival(fit)
     _print_verdict(fit)
 
 
-def _print_rates(fit: Fit) -> None:
-    names = fit.level_names
-    rates = [
-        (names[move[0]], names[move[1]], output.amount(rate.value, 4), _interval(rate))
-        for move, rate in fit.rates.items()
-    ]
-    output.table(["from", "to", f"rate per {fit.period_unit}", "95% interval"], rates, [2])
-    output.say(f"-2 log L = {-2 * fit.log_likelihood:.4f}")
-    if fit.speed_up:
-        output.say(
-            f"Each repair adds {fit.speed_up.value:.3g} times these rates (95% interval: {_interval(fit.speed_up)})."
-        )
+def _print_chain(fit: Fit) -> None:
+    """Print what was read from inspection records, and each table of estimates that applies."""
+    source = fit.source
+    *working_names, failed_name = fit.level_names
+    gaps = fit.observed.sum()
+    output.say(f"Read {source.rows:,} rows on {source.assets:,} assets; {gaps:,.0f} gaps between visits show wear.")
+    output.say(f"Levels from best to worst: {', '.join(working_names)}; failed: {failed_name}.")
+    _print_irregularities(fit)
 
-
-def _print_matrices(fit: Fit) -> None:
-    names, transition, working = fit.level_names, fit.transition, len(fit.level_names) - 1
-    if fit.state_names == names:
-        _matrix(f"one {fit.period_unit}, unrepaired", names, working + 1, lambda *at: f"{transition[at]:.4f}")
+    _print_rates(fit)
+    if fit.state_names == fit.level_names:  # Otherwise the matrix is not between the records' levels.
+        _print_transition(fit)
     if fit.structure.misread:
-        rows = [
-            [name, *(f"{chance:.3f}" for chance in fit.readings[row]), f"{fit.first_levels[row]:.3f}"]
-            for row, name in enumerate(names[:-1])
-        ]
-        headers = ["true level", *(f"read as {name}" for name in names[:-1]), "share at the first visit"]
-        output.table(headers, rows, range(1, working + 2))
+        _print_readings(fit)
+    _print_moves(fit)
+    if fit.repair_effect is not None:
+        _print_repair_effect(fit.repair_effect, working_names)
 
-    def moves(*at: int) -> str:
-        shown = at[1] >= at[0] or fit.structure.explains_improvements
-        return f"{fit.observed[at]:,.0f} ({fit.expected[at]:,.1f})" if shown else ""
 
-    _matrix("observed (expected)", names, working + 1, moves)
-    if effect := fit.repair_effect:
+def _print_weibull(fit: LifetimeFit) -> None:
+    """Print what was read from a file of lifetimes, and the shape and the scale."""
+    source = fit.source
+    output.say(
+        f"Read {source.rows:,} rows: {source.assets:,} lifetimes, of which {source.failures:,} ended in failure."
+    )
+    _print_irregularities(fit)
 
-        def outcome(row: int, column: int) -> str:
-            chance, low, high = (matrix[row, column] for matrix in (effect.matrix, effect.low, effect.high))
-            text = "unknown" if math.isnan(chance) else f"{chance:.2f} ({low:.2f} to {high:.2f})"
-            return "" if column > row else text
+    rows = [
+        ["shape", output.amount(fit.shape.value), _interval_text(fit.shape)],
+        ["scale", output.amount(fit.scale.value), _interval_text(fit.scale)],
+    ]
+    output.table(["Weibull", "estimate", "95% interval"], rows, numbers=[1])
+    output.say(f"log L = {fit.log_likelihood:.4f}")
 
-        _matrix("a repair (95% interval)", names, working, outcome)
+
+def _print_irregularities(fit: Fit | LifetimeFit) -> None:
+    """Print each kind of irregularity in the records and what was done about it, if there were any."""
+    rows = []
+    for count in _counts_with_flags(fit):
+        first_lines = ", ".join(str(line) for line in count.lines)
+        rows.append([f"{count.number:,}", count.kind, count.treatment, first_lines])
+    if rows:
+        output.table(["count", "in the records", "what was done", "first lines"], rows, numbers=[0])
+
+
+def _print_rates(fit: Fit) -> None:
+    """Print the rates of wear with their intervals, the likelihood, and any speed-up."""
+    names = fit.level_names
+    rows = [
+        [names[before], names[after], output.amount(rate.value, _DIGITS), _interval_text(rate)]
+        for (before, after), rate in fit.rates.items()
+    ]
+    output.table(["from", "to", f"rate per {fit.period_unit}", "95% interval"], rows, numbers=[2])
+    output.say(f"-2 log L = {-2 * fit.log_likelihood:.4f}")
+
+    if fit.speed_up is not None:
+        interval = _interval_text(fit.speed_up)
+        output.say(f"Each repair adds {fit.speed_up.value:.3g} times these rates (95% interval: {interval}).")
+
+
+def _print_transition(fit: Fit) -> None:
+    """Print one period's transition matrix, before any repair."""
+    transition = fit.transition
+
+    def cell(before: int, after: int) -> str:
+        return f"{transition[before, after]:.4f}"
+
+    _print_matrix(f"one {fit.period_unit}, unrepaired", fit.level_names[:-1], fit.level_names, cell)
+
+
+def _print_readings(fit: Fit) -> None:
+    """Print the chance of each reading at each true level, and that level's share at the first visit."""
+    working_names = fit.level_names[:-1]
+    headers = ["true level", *(f"read as {name}" for name in working_names), "share at the first visit"]
+    rows = []
+    for level, name in enumerate(working_names):
+        chances = [f"{chance:.3f}" for chance in fit.readings[level]]
+        rows.append([name, *chances, f"{fit.first_levels[level]:.3f}"])
+    output.table(headers, rows, numbers=range(1, len(headers)))
+
+
+def _print_moves(fit: Fit) -> None:
+    """Print how often each move between visits was seen, and how often the fit expects it."""
+
+    def cell(before: int, after: int) -> str:
+        is_improvement = after < before
+        if is_improvement and not fit.structure.explains_improvements:
+            return ""
+        return f"{fit.observed[before, after]:,.0f} ({fit.expected[before, after]:,.1f})"
+
+    _print_matrix("observed (expected)", fit.level_names[:-1], fit.level_names, cell)
+
+
+def _print_repair_effect(effect: RepairEffect, working_names: Sequence[str]) -> None:
+    """Print the chance of each level after a repair, with its interval."""
+
+    def cell(before: int, after: int) -> str:
+        if after > before:  # A repair does no harm.
+            return ""
+        chance = effect.matrix[before, after]
+        if math.isnan(chance):
+            return "unknown"
+        return f"{chance:.2f} ({effect.low[before, after]:.2f} to {effect.high[before, after]:.2f})"
+
+    _print_matrix("a repair (95% interval)", working_names, working_names, cell)
+
+
+def _print_matrix(
+    title: str, from_names: Sequence[str], to_names: Sequence[str], cell: Callable[[int, int], str]
+) -> None:
+    """Print a table of moves between levels. ``cell`` gives the text for the indices of a row and a column."""
+    headers = [title, *(f"to {name}" for name in to_names)]
+    rows = []
+    for row, name in enumerate(from_names):
+        cells = [cell(row, column) for column in range(len(to_names))]
+        rows.append([f"from {name}", *cells])
+    output.table(headers, rows, numbers=range(1, len(headers)))
+
+
+def _print_survival(fit: Fit | LifetimeFit) -> None:
+    """Print the observed and the fitted survival at a few times, and the mean life."""
+    curves = fit.verdict.survival
+    last_point = len(curves.times) - 1
+    points = {round(row * last_point / _SURVIVAL_ROWS) for row in range(1, _SURVIVAL_ROWS + 1)}
+
+    rows = []
+    for point in sorted(points):
+        time = _periods_text(curves.times[point], fit.period_unit)
+        rows.append([f"after {time}", f"{curves.observed[point]:.1%}", f"{curves.fitted[point]:.1%}"])
+    life = "mean life" if curves.whole else "mean life up to then"
+    rows.append([life, output.amount(curves.observed_life, _DIGITS), output.amount(curves.fitted_life, _DIGITS)])
+    output.table(["still working", "observed", "fitted"], rows, numbers=[1, 2])
+
+    if math.isfinite(fit.mean_life):
+        output.say(f"Left alone, a new unit lasts {_periods_text(fit.mean_life, fit.period_unit)} on average.")
 
 
 def _print_verdict(fit: Fit | LifetimeFit) -> None:
-    verdict, curves = fit.verdict, fit.verdict.survival
-    points = sorted({round(share * (len(curves.times) - 1) / 5) for share in range(1, 6)})
-    rows = [
-        [
-            f"after {periods_in(fit.period_unit, curves.times[at])}",
-            f"{curves.observed[at]:.1%}",
-            f"{curves.fitted[at]:.1%}",
-        ]
-        for at in points
-    ]
-    life = "mean life" if curves.whole else "mean life up to then"
-    rows.append([life, output.amount(curves.observed_life, 4), output.amount(curves.fitted_life, 4)])
-    output.table(["still working", "observed", "fitted"], rows, [1, 2])
-    if math.isfinite(fit.mean_life):
-        output.say(f"Left alone, a new unit lasts {periods_in(fit.period_unit, fit.mean_life)} on average.")
+    """Print the notes, and then the verdict with all that speaks against the fit."""
     for note in fit.notes:
         output.say(f"Note: {output.with_flags(note)}")
+
+    verdict = fit.verdict
     if verdict.good:
         output.say("Verdict: no check found a misfit between the model and the records.")
-    else:
-        findings = (*verdict.doubts, *verdict.problems, verdict.advice)
-        output.say("Verdict: do not rely on this fit.", *(f"  {output.with_flags(text)}" for text in findings if text))
+        return
+    findings = (*verdict.doubts, *verdict.problems, verdict.advice)
+    lines = [f"  {output.with_flags(finding)}" for finding in findings if finding]
+    output.say("Verdict: do not rely on this fit.", *lines)
 
 
-def periods_in(unit: str, periods: float) -> str:
-    return counted(periods, unit) if unit.isalpha() else f"{counted(periods, 'period')} of {unit}"
+def _periods_text(periods: float, period_unit: str) -> str:
+    """A length of time, such as "3 months" or "3 periods of 6 months"."""
+    if period_unit.isalpha():
+        return counted(periods, period_unit)
+    return f"{counted(periods, 'period')} of {period_unit}"
 
 
-def _interval(estimate: Estimate) -> str:
+def _interval_text(estimate: Estimate) -> str:
+    """An estimate's 95% interval in words."""
     if estimate.interval is None:
         return "none, as it was given"
     low, high = estimate.interval
-    return f"{output.amount(low, 4)} or more" if math.isinf(high) else output.span(estimate.interval, 4)
-
-
-def _matrix(title: str, names: tuple[str, ...], columns: int, cell: Callable[[int, int], str]) -> None:
-    rows = [[f"from {name}", *(cell(row, column) for column in range(columns))] for row, name in enumerate(names[:-1])]
-    output.table([title, *(f"to {name}" for name in names[:columns])], rows, range(1, columns + 1))
+    if math.isinf(high):
+        return f"{output.amount(low, _DIGITS)} or more"
+    return output.span(estimate.interval, _DIGITS)

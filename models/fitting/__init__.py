@@ -1,8 +1,12 @@
-"""Fitting a model to inspection records or to lifetimes, with a verdict on how well it fits."""
+"""Fitting a model to inspection records or to lifetimes, with a verdict on how well it fits.
+
+`fit_records` fits a Markov chain to inspection records, `fit_lifetimes` fits a Weibull distribution to lifetimes, and
+`fit_groups` does either for each kind of asset. Every fit has a ``verdict``, and a ``model`` method that adds costs.
+"""
 
 from limited_repair.models.provenance import Source
 
-from .diagnostics.checks import Check
+from .diagnostics.significance import Check
 from .diagnostics.survival import Survival
 from .diagnostics.verdict import Verdict
 from .estimation import fit_records
@@ -10,7 +14,7 @@ from .fit import Fit
 from .groups import Groups, fit_groups
 from .lifetimes import LifetimeFit, fit_lifetimes
 from .likelihoods.chain import Structure
-from .likelihoods.rates import FittedNumber as Estimate
+from .likelihoods.intervals import FittedNumber as Estimate
 from .records.layout import Count, Layout
 from .records.lives import LifetimeLayout
 from .repair_effect import RepairEffect

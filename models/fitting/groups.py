@@ -1,7 +1,7 @@
 """A fit for each kind of asset, and a likelihood-ratio test of whether the kinds differ."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,15 +12,18 @@ from limited_repair._utils.arrays import Bools
 from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.io.tables import folded
 
-from .estimation import Estimation, checked_options
+from .estimation import Estimation, check_option_names
 from .fit import Fit
-from .lifetimes import LifetimeFit, fitted_lives
+from .lifetimes import LifetimeFit, fit_weibull
 from .records.columns import Column
 from .records.layout import Layout, Ledger
 from .records.lives import LifetimeLayout, read_lives
 from .records.visits import read_records
 
-MAX_GROUPS = 50
+MAX_GROUPS = 50  # Each group is a fit of its own, and a column with more values hardly names kinds of asset.
+
+_SIGNIFICANCE = 0.05  # The usual level, since this is a single test.
+_WEIBULL_PARAMETERS = 2  # The shape and the scale.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,88 +35,171 @@ class Groups:
     statistic: float
     """Twice the gain in log likelihood over one model for all."""
     degrees_of_freedom: int
+    """How many more parameters the groups' models have than one model for all."""
     p_value: float
+    """The chance of so large a statistic if one model serves them all."""
 
     @property
     def differ(self) -> bool:
         """Whether the groups differ by more than chance, at the 5% level."""
-        return self.p_value < 0.05
-
-
-class _Part(NamedTuple):
-    log_likelihood: float
-    parameters: int
-    fit: Callable[[str], Fit | LifetimeFit]
+        return self.p_value < _SIGNIFICANCE
 
 
 def fit_groups(
     path: str | os.PathLike[str], layout: Layout | LifetimeLayout, period: float | str, by: str, **options: Any
 ) -> Groups:
-    """As `fit_records` or `fit_lifetimes`, for each value of the column ``by``. Groups too small are left out."""
+    r"""Fit a model to each group of a file, and test whether the groups differ.
+
+    A group that cannot be fitted, such as one that is too small, is left out with a warning.
+
+    Args:
+        path: a CSV or xlsx file, as for `fit_records` or `fit_lifetimes`.
+        layout: a `Layout` for inspection records, or a `LifetimeLayout` for lifetimes.
+        period: the model's period: a number in the file's unit of time, or text such as "6 months".
+        by: the column whose values name the groups.
+        options: for inspection records, the keyword arguments of `fit_records`.
+
+    Returns:
+        The fit to each group, and a likelihood-ratio test of those fits against one fit to all the groups together.
+
+    Example:
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> from limited_repair.models.fitting import LifetimeLayout, fit_groups
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "lives.csv")
+        ...     _ = path.write_text("age,material\n4,timber\n5,timber\n7,timber\n20,steel\n26,steel\n31,steel\n")
+        ...     groups = fit_groups(path, LifetimeLayout("age"), period=1, by="material")
+        >>> {name: round(fit.mean_life) for name, fit in groups.fits.items()}
+        {'timber': 5, 'steel': 26}
+        >>> groups.differ
+        True
+    """
+    file: _GroupedRecords | _GroupedLives
     if isinstance(layout, LifetimeLayout):
         if options:
-            raise InputError(f"A fit to lifetimes takes no {', '.join(f'`{name}`' for name in options)}.")
-        column, estimate = _of_lives(path, layout, period, by)
+            names = ", ".join(f"`{name}`" for name in options)
+            raise InputError(f"A fit to lifetimes takes no {names}.")
+        file = _GroupedLives(path, layout, period, by)
     else:
-        column, estimate = _of_records(path, layout, period, by, checked_options(options))
-    members, parts, causes = _members(column), {}, []
-    for name, rows in members.items():
+        check_option_names(options)
+        file = _GroupedRecords(path, layout, period, by, options)
+
+    rows_by_group = _rows_by_group(file.group_column)
+    maxima = {}
+    omissions = []
+    for name, rows in rows_by_group.items():
         try:
-            parts[name] = estimate(rows)
+            maxima[name] = file.maximise(rows)
         except InputError as error:
-            causes.append(f"The group {name!r} is left out. {error}")
-    if len(parts) < 2:
-        raise InputError(" ".join([f"{path}: {by!r} must give at least two groups that can be fitted.", *causes[:1]]))
-    pooled = estimate(np.any([members[name] for name in parts], axis=0))
-    statistic = max(2 * (sum(part.log_likelihood for part in parts.values()) - pooled.log_likelihood), 0.0)
-    freedom = max(sum(part.parameters for part in parts.values()) - pooled.parameters, 1)
-    fits = {name: part.fit(f"{by} = {name}") for name, part in parts.items()}
-    for warning in (*causes, *(f"{name}: {text}" for name, fit in fits.items() for text in fit.verdict.warnings)):
-        notify(warning)
-    return Groups(fits, statistic, freedom, float(chdtrc(freedom, statistic)))
+            omissions.append(f"The group {name!r} is left out. {error}")
+    if len(maxima) < 2:
+        message = f"{path}: {by!r} must give at least two groups that can be fitted."
+        if omissions:
+            message += f" {omissions[0]}"
+        raise InputError(message)
+
+    pooled_rows = np.any([rows_by_group[name] for name in maxima], axis=0)
+    statistic, degrees_of_freedom = _likelihood_ratio(maxima.values(), pooled=file.maximise(pooled_rows))
+    fits = {name: maximum.complete(f"{by} = {name}") for name, maximum in maxima.items()}
+
+    for omission in omissions:
+        notify(omission)
+    for name, fit in fits.items():
+        for warning in fit.verdict.warnings:
+            notify(f"{name}: {warning}")
+    return Groups(
+        fits=fits,
+        statistic=statistic,
+        degrees_of_freedom=degrees_of_freedom,
+        p_value=float(chdtrc(degrees_of_freedom, statistic)),
+    )
 
 
-def _members(column: Column) -> dict[str, Bools]:
-    codes: dict[str, list[int]] = {}
+class _GroupMaximum(NamedTuple):
+    """The maximum of the likelihood for some of a file's rows."""
+
+    log_likelihood: float
+    parameter_count: int
+    complete: Callable[[str], Fit | LifetimeFit]
+    """Makes the whole fit, with its verdict, given a label such as "material = steel"."""
+
+
+def _likelihood_ratio(separate: Collection[_GroupMaximum], pooled: _GroupMaximum) -> tuple[float, int]:
+    """Return the likelihood-ratio statistic of separate fits against a pooled one, and its degrees of freedom."""
+    gain = sum(maximum.log_likelihood for maximum in separate) - pooled.log_likelihood
+    extra_parameters = sum(maximum.parameter_count for maximum in separate) - pooled.parameter_count
+    return max(2 * gain, 0.0), max(extra_parameters, 1)
+
+
+def _rows_by_group(column: Column) -> dict[str, Bools]:
+    """Return a mask of the rows of each group, by the group's name as it is first spelled.
+
+    Spellings that are the same once `folded` are one group. Rows with an empty cell are in none.
+    """
+    codes_by_group: dict[str, list[int]] = {}
     for code, text in enumerate(column.texts):
-        codes.setdefault(folded(text), []).append(code)
-    if blank := codes.pop("", None):
-        notify(f"{np.isin(column.codes, blank).sum():,} rows have no {column.name!r}, and are left out.")
-    if len(codes) > MAX_GROUPS:
-        raise InputError(f"{column.name!r} has {len(codes):,} different values, and the limit is {MAX_GROUPS} groups.")
-    return {column.texts[own[0]]: np.isin(column.codes, own) for own in codes.values()}
+        codes_by_group.setdefault(folded(text), []).append(code)
+
+    blank_codes = codes_by_group.pop("", None)
+    if blank_codes:
+        blank_rows = np.isin(column.codes, blank_codes).sum()
+        notify(f"{blank_rows:,} rows have no {column.name!r}, and are left out.")
+    if len(codes_by_group) > MAX_GROUPS:
+        raise InputError(
+            f"{column.name!r} has {len(codes_by_group):,} different values, and the limit is {MAX_GROUPS} groups."
+        )
+    return {column.texts[codes[0]]: np.isin(column.codes, codes) for codes in codes_by_group.values()}
 
 
-def _of_records(
-    path: str | os.PathLike[str], layout: Layout, period: float | str, by: str, options: dict[str, Any]
-) -> tuple[Column, Callable[[Bools], _Part]]:
-    ledger = Ledger()
-    records = read_records(path, layout, ledger, by=by)
-    assert records.groups is not None
-    # An asset that changes its group counts as one in each, in the pooled fit too, so that both see the same gaps.
-    kinds = np.unique([folded(text) for text in records.groups.texts], return_inverse=True)[1][records.groups.codes]
-    apart = records.visits._replace(assets=records.visits.assets * (kinds.max() + 1) + kinds)
-    traits = {name: np.repeat(each, kinds.max() + 1) for name, each in records.traits.items()}
+class _GroupedRecords:
+    """A file of inspection records with a column of groups. It is read once, and any of its rows can then be fitted."""
 
-    def estimate(rows: Bools) -> _Part:
-        part = records._replace(visits=apart.chosen(rows), rows=int(rows.sum()), traits=traits)
-        found = Estimation(part, period, options, ledger.for_a_part())
-        return _Part(found.maximum.log_likelihood, len(found.maximum.point), found.fit)
+    def __init__(
+        self, path: str | os.PathLike[str], layout: Layout, period: float | str, by: str, options: Mapping[str, Any]
+    ) -> None:
+        """Read the file, and number its assets so that each belongs to one group."""
+        self._period = period
+        self._options = options
+        self._ledger = Ledger()
+        records = read_records(path, layout, self._ledger, by=by)
+        assert records.groups is not None
+        self.group_column = records.groups
 
-    return records.groups, estimate
+        folded_texts = [folded(text) for text in self.group_column.texts]
+        _, group_of_code = np.unique(folded_texts, return_inverse=True)
+        group_of_row = group_of_code[self.group_column.codes]
+        group_count = group_of_row.max() + 1
+
+        # An asset that changes its group counts as one in each, in the pooled fit too, so that both see the same gaps.
+        visits = records.visits._replace(assets=records.visits.assets * group_count + group_of_row)
+        traits = {name: np.repeat(kind_of_asset, group_count) for name, kind_of_asset in records.traits.items()}
+        self._records = records._replace(visits=visits, traits=traits)
+
+    def maximise(self, rows: Bools) -> _GroupMaximum:
+        """Find the likeliest chain for the marked rows."""
+        records = self._records._replace(visits=self._records.visits.chosen(rows), rows=int(rows.sum()))
+        estimation = Estimation(records, self._period, self._options, self._ledger.for_a_part())
+        maximum = estimation.maximum
+        return _GroupMaximum(maximum.log_likelihood, len(maximum.point), estimation.fit)
 
 
-def _of_lives(
-    path: str | os.PathLike[str], layout: LifetimeLayout, period: float | str, by: str
-) -> tuple[Column, Callable[[Bools], _Part]]:
-    ledger = Ledger()
-    lives = read_lives(path, layout, ledger, by)
-    assert lives.groups is not None
+class _GroupedLives:
+    """A file of lifetimes with a column of groups. It is read once, and any of its rows can then be fitted."""
 
-    def estimate(rows: Bools) -> _Part:
-        def fit(group: str) -> LifetimeFit:
-            return fitted_lives(lives.chosen(rows), layout, period, ledger.for_a_part(), group)
+    def __init__(self, path: str | os.PathLike[str], layout: LifetimeLayout, period: float | str, by: str) -> None:
+        self._layout = layout
+        self._period = period
+        self._ledger = Ledger()
+        self._lives = read_lives(path, layout, self._ledger, by)
+        assert self._lives.groups is not None
+        self.group_column = self._lives.groups
 
-        return _Part(fit("").log_likelihood, 2, fit)
+    def maximise(self, rows: Bools) -> _GroupMaximum:
+        """Find the likeliest Weibull distribution for the marked rows."""
 
-    return lives.groups, estimate
+        def complete(label: str) -> LifetimeFit:
+            return fit_weibull(self._lives.chosen(rows), self._layout, self._period, self._ledger.for_a_part(), label)
+
+        unlabelled_fit = complete("")
+        return _GroupMaximum(unlabelled_fit.log_likelihood, _WEIBULL_PARAMETERS, complete)

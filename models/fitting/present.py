@@ -4,13 +4,15 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError, notify
-from limited_repair.models.bayes import after_periods, normalised
+from limited_repair.models.actions import Action
+from limited_repair.models.base import UnitModel
+from limited_repair.models.bayes import after_effects, after_periods, normalised, with_readings
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.history import known
 from limited_repair.models.io.work_list import OddRow, Units, gathered
@@ -18,176 +20,304 @@ from limited_repair.models.model import Model
 from limited_repair.models.provenance import Provenance, provenance_of
 from limited_repair.models.wording import level_name
 
+from .estimation import period_of
 from .records.dates import time_text
 from .records.gaps import in_order
 from .records.layout import Layout, Ledger
 from .records.lives import LifetimeLayout, read_lives
-from .records.period import read_period
 from .records.visits import Records, Visits, read_records
 
+_END_OF_DAY = 0.9999  # In days: a few seconds before midnight.
+_ROOM_FOR_SURPRISE = 0.01  # The share of the prior that is spread over all levels, so that none is ruled out.
 
-def present_units(path: Path, model: Model, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str]:
-    """The assets as they stand at the time ``on``, and that time as text. By default it is today.
 
-    The file is read as it was for the model's fit, but for the arguments of `Layout` in ``options``.
+class _LastVisit(NamedTuple):
+    """What an asset's belief state at its last visit follows from. Assets that agree in this share one."""
+
+    level: int
+    repairs: int
+    asset_row: int | None
+    """In a noisy model, where each asset has a belief of its own, the row of that belief. Otherwise None."""
+
+
+def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str]:
+    """Work out from a file of records how each asset stands at one time.
+
+    Args:
+        path: a file of inspection records or, for a model that was fitted to lifetimes, of lifetimes.
+        model: the model. If it was fitted, the file is read as it was for the fit.
+        on: the time, spelled as in the file. By default it is today.
+        options: arguments of `Layout` that take the place of the fit's.
+
+    Returns:
+        The assets, each with its belief state at its last visit and the periods since then; and the time as text.
     """
-    fitted, ledger = provenance_of(model), Ledger()
-    if fitted and not fitted.chain:
-        return _units_by_age(path, model, fitted, options), "their last record"
-    column, _, group = fitted.source.group.partition(" = ") if fitted else ("", "", "")
-    records = _records(path, _layout(path, model, fitted, options), ledger, column, group)
-    period = _period(model, fitted, records)
-    now, visits = _moment(on, records), in_order(path, records.visits, records.layout.conflicts, ledger)
-    if later := int((visits.times > now).sum()):
-        notify(f"{later:,} rows of {path.name} are later than {time_text(now, records.clock.dated)}, and are left out.")
-    visits, odd = _without_doubtful(records, visits.chosen(visits.times <= now), now)
-    lasts = np.flatnonzero(np.diff(visits.assets, append=-1))
-    last, failed = visits.chosen(lasts), len(records.level_names) - 1
-    periods = np.rint((now - last.times) / period).astype(np.int64)
-    beliefs = _filtered(model, fitted, visits, np.rint((visits.times - now) / period).astype(np.int64), failed)
+    provenance = provenance_of(model)
+    if provenance is not None and not provenance.chain:  # A fit to lifetimes.
+        return _units_by_age(path, model, provenance, options), "their last record"
 
-    def state(key: tuple[int, int, int]) -> BeliefState | None:
-        level, repairs, row = key
-        if level == failed:
+    ledger = Ledger()
+    layout = _layout(path, model, provenance, options)
+    records = _read_model_group(path, layout, ledger, provenance)
+    period_length = _period_length(model, provenance, records)
+    now = _read_present_time(on, records)
+    now_text = time_text(now, records.clock.dated)
+
+    visits = in_order(path, records.visits, records.layout.conflicts, ledger)
+    later_rows = int((visits.times > now).sum())
+    if later_rows:
+        notify(f"{later_rows:,} rows of {path.name} are later than {now_text}, and are left out.")
+    visits, odd_rows = _without_doubtful_assets(records, visits.chosen(visits.times <= now), now)
+
+    failed_level = len(records.level_names) - 1
+    periods_ago = np.rint((now - visits.times) / period_length).astype(np.int64)
+    last_rows = _last_visit_rows(visits)
+    periods_unseen = periods_ago[last_rows].tolist()
+    beliefs = _filtered_beliefs(model, provenance, visits, periods_ago, failed_level) if model.noisy else None
+
+    def state_at(visit: _LastVisit) -> BeliefState | None:
+        """The belief state just after an asset's last visit, or None if it had failed."""
+        if visit.level == failed_level:
             return None
-        if beliefs is None:
-            return known(model, records.level_names[level], repairs)
-        return known(model, 1, repairs)._replace(belief=beliefs[row], spent=not periods[row])
+        if beliefs is None or visit.asset_row is None:
+            return known(model, records.level_names[visit.level], visit.repairs)
+        state = known(model, repairs=visit.repairs)  # This also checks the repair count.
+        inspected_this_period = periods_unseen[visit.asset_row] == 0
+        return state._replace(belief=beliefs[visit.asset_row], spent=inspected_this_period)
 
-    keys = zip(last.levels.tolist(), last.repairs.tolist(), (np.arange(len(lasts)) * model.noisy).tolist(), strict=True)
-    names = (records.asset_names[asset] for asset in last.assets.tolist())
-    rows = list(zip(last.lines.tolist(), names, keys, periods.tolist(), strict=True))
-    return gathered(rows, state, odd), time_text(now, records.clock.dated)
-
-
-def _layout(path: Path, model: Model, fitted: Provenance | None, options: Mapping[str, Any]) -> Layout:
-    if fitted:
-        stored = _arguments(Layout, fitted.layout)
-        if path.name != fitted.source.file:  # Another file has the same columns, but need not be stored alike.
-            stored |= {"sheet": None, "encoding": None}
-        if "repairs" in options:
-            stored.pop("repaired", None)
-        return Layout(**stored | dict(options))
-    names = [level_name(model, index) for index in range(model.levels + 1)]
-    worst = names[-1].split("/") if model.level_names else [str(model.levels + 1), "failed"]
-    return Layout(**{"levels": names[:-1] + worst, "failed": worst, "unrepaired": 0} | dict(options))  # type: ignore[arg-type]
+    last = visits.chosen(last_rows)
+    columns = zip(last.lines.tolist(), last.assets.tolist(), last.levels.tolist(), last.repairs.tolist(), strict=True)
+    rows = []
+    for row, (line, asset, level, repairs) in enumerate(columns):
+        visit = _LastVisit(level, repairs, asset_row=None if beliefs is None else row)
+        rows.append((line, records.asset_names[asset], visit, periods_unseen[row]))
+    return gathered(rows, state_at, odd_rows), now_text
 
 
-def _arguments(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {field.name: values[field.name] for field in fields(kind) if field.name in values}
+def _last_visit_rows(visits: Visits) -> Ints:
+    """The row of each asset's last visit, among visits that are sorted by asset and time."""
+    return np.flatnonzero(np.diff(visits.assets, append=-1))
 
 
-def _records(path: Path, layout: Layout, ledger: Ledger, column: str, group: str) -> Records:
-    """A model that was fitted to one group gets only that group's rows."""
+# Reading the file.
+
+
+def _layout(path: Path, model: UnitModel, provenance: Provenance | None, options: Mapping[str, Any]) -> Layout:
+    """Return how to read the file: as for the model's fit, or else by the model's levels. ``options`` override that."""
+    arguments: dict[str, Any]
+    if provenance is not None:
+        arguments = _arguments_of(Layout, provenance.layout)
+        if path.name != provenance.source.file:  # Another file has the same columns, but need not be stored alike.
+            arguments["sheet"] = None
+            arguments["encoding"] = None
+        if "repairs" in options:  # A column of counts takes the place of a column of flags.
+            arguments.pop("repaired", None)
+    else:
+        working_names = [level_name(model, level) for level in range(model.levels)]
+        if model.level_names:
+            failed_names = level_name(model, model.levels).split("/")
+        else:
+            failed_names = [str(model.levels + 1), "failed"]
+        arguments = {"levels": working_names + failed_names, "failed": failed_names, "unrepaired": 0}
+
+    arguments.update(options)
+    return Layout(**arguments)
+
+
+def _arguments_of(layout_class: type[Layout | LifetimeLayout], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that this kind of layout takes as arguments."""
+    return {field.name: values[field.name] for field in fields(layout_class) if field.name in values}
+
+
+def _read_model_group(path: Path, layout: Layout, ledger: Ledger, provenance: Provenance | None) -> Records:
+    """Read the records. A model that was fitted to one group gets only that group's rows."""
+    group_label = "" if provenance is None else provenance.source.group
+    column, _, group = group_label.partition(" = ")
     records = read_records(path, layout, ledger, by=column or None, strict=False)
     if records.groups is None:
         return records
-    own = records.groups.among(frozenset([group.casefold()]))
-    if not own.all():
-        notify(f"This model is for {column} = {group}, so {(~own).sum():,} other rows of {path.name} are left out.")
-    return records._replace(visits=records.visits.chosen(own))
+
+    in_group = records.groups.among(frozenset([group.casefold()]))
+    other_rows = (~in_group).sum()
+    if other_rows:
+        notify(f"This model is for {column} = {group}, so {other_rows:,} other rows of {path.name} are left out.")
+    return records._replace(visits=records.visits.chosen(in_group))
 
 
-def _period(model: Model, fitted: Provenance | None, records: Records) -> float:
-    if fitted and fitted.chain.get("dated") == records.clock.dated:
-        return fitted.source.period
-    unit = "year" if records.clock.spelling == "fiscal" else records.layout.unit
+def _period_length(model: UnitModel, provenance: Provenance | None, records: Records) -> float:
+    """Return the length of the model's period, in the unit of the records' times."""
+    if provenance is not None and provenance.chain.get("dated") == records.clock.dated:
+        return provenance.source.period
     try:
-        return read_period(model.period_unit, records.clock.dated, unit, records.layout.time).length
+        return period_of(records, model.period_unit).length
     except InputError:
-        if records.clock.dated or fitted:
+        if records.clock.dated or provenance is not None:
             raise InputError(
                 f"The times in {records.path} cannot be counted in the model's periods ({model.period_unit}). "
                 'Give the model a period_unit such as "month", and the file dates.'
             ) from None
-        return 1.0
+        return 1.0  # Plain numbers are taken to count periods.
 
 
-def _moment(on: str | None, records: Records) -> float:
+def _read_present_time(on: str | None, records: Records) -> float:
+    """Return the time ``on``, or else today, in the unit of the records' times."""
     clock = records.clock
     if on is None and not clock.dated:
         raise InputError(f"The times in {records.path} are no dates, so give the present time with `on`.")
+
     text = on or datetime.date.today().isoformat()
-    moment = clock.read(text)
-    if moment is None and clock.spelling == "fiscal" and text.isdecimal():
-        moment = float(text)
-    if moment is None:
+    now = clock.read(text)
+    if now is None and clock.spelling == "fiscal" and text.isdecimal():
+        now = float(text)
+    if now is None:
         raise InputError(f"`on` is {text!r}, which is not {clock.expectation}.")
-    return moment + 0.9999 * (clock.dated and moment % 1 == 0 and bool((records.visits.times % 1).any()))
+
+    # Where visits have a time of day, a bare date takes in all the visits of that day.
+    is_bare_date = clock.dated and now % 1 == 0
+    if is_bare_date and (records.visits.times % 1).any():
+        return now + _END_OF_DAY
+    return now
 
 
-def _without_doubtful(records: Records, visits: Visits, now: float) -> tuple[Visits, list[OddRow]]:
-    """An asset is not advised if a row that could not be read may be its latest.
+def _without_doubtful_assets(records: Records, visits: Visits, now: float) -> tuple[Visits, list[OddRow]]:
+    """Leave out each asset whose latest row may be one that could not be read, since it cannot be advised.
 
     A visit without a reading tells nothing, and is passed over unless it brings news of a repair.
+
+    Returns:
+        The visits of the other assets, and the rows that could not be read and were not passed over.
     """
-    last = visits.chosen(np.flatnonzero(np.diff(visits.assets, append=-1)))
-    names = (records.asset_names[asset] for asset in last.assets.tolist())
-    latest = dict(zip(names, zip(last.times.tolist(), last.repairs.tolist(), strict=True), strict=True))
-    faults, doubtful = [], set()
-    for fault in (fault for fault in records.faults if not fault.time > now):
-        time, repairs = latest.get(fault.asset, (-np.inf, -1))
-        if fault.repairs != repairs and not (fault.repairs >= 0 and fault.time < time):
-            faults.append(fault)
-            doubtful |= set() if fault.time < time else {fault.asset}
-    odd = [OddRow(fault.line, fault.asset, fault.cause, fault.asset not in doubtful) for fault in faults]
-    return visits.chosen(~np.array([name in doubtful for name in records.asset_names])[visits.assets]), odd
+    last = visits.chosen(_last_visit_rows(visits))
+    names = [records.asset_names[asset] for asset in last.assets.tolist()]
+    last_time = dict(zip(names, last.times.tolist(), strict=True))
+    last_repairs = dict(zip(names, last.repairs.tolist(), strict=True))
+
+    # A fault's time or repair count is NaN where it is not known, and every comparison with NaN is false.
+    reported_faults = []
+    doubtful_names = set()
+    for fault in records.faults:
+        if fault.time > now:
+            continue
+        is_outdated = fault.time < last_time.get(fault.asset, -np.inf)
+        lacks_only_reading = fault.repairs >= 0
+        same_repair_count = fault.repairs == last_repairs.get(fault.asset)
+        if lacks_only_reading and (same_repair_count or is_outdated):
+            continue
+        reported_faults.append(fault)
+        if not is_outdated:
+            doubtful_names.add(fault.asset)
+
+    odd_rows = [
+        OddRow(line=fault.line, asset=fault.asset, cause=fault.cause, advised=fault.asset not in doubtful_names)
+        for fault in reported_faults
+    ]
+    is_doubtful = np.array([name in doubtful_names for name in records.asset_names])
+    return visits.chosen(~is_doubtful[visits.assets]), odd_rows
 
 
-def _filtered(model: Model, fitted: Provenance | None, visits: Visits, periods: Ints, failed: int) -> Floats | None:
-    """Where a reading leaves the level in doubt: each asset's belief after its last, by Bayes' rule over them all."""
-    if not model.noisy:
-        return None
-    sensor, prior = _sensor(model, failed), _prior(model, fitted)
-    firsts = np.flatnonzero(np.diff(visits.assets, prepend=-1))
-    lengths, counts = np.diff(firsts, append=len(periods)), np.minimum(visits.repairs, model.max_repairs)
-    beliefs = np.tile(prior, (len(firsts), 1))
-    for step in range(lengths.max(initial=0)):
-        going = np.flatnonzero(lengths > step)
-        rows, ahead = firsts[going] + step, beliefs[going]
-        if step:
-            ahead = _between_visits(model, ahead, counts[rows - 1], counts[rows], periods[rows] - periods[rows - 1])
-            ahead[(visits.levels[rows - 1] == failed) | (counts[rows] < counts[rows - 1])] = prior
-        evidence = sensor.T[np.minimum(visits.levels[rows], failed - 1)]
-        impossible = (ahead * evidence).sum(axis=1) == 0  # As after work that nobody recorded.
-        beliefs[going] = normalised(np.where(impossible[:, None], 1.0, ahead) * evidence)
+# Noisy models, in which a reading leaves the level in doubt.
+
+
+def _filtered_beliefs(
+    model: UnitModel, provenance: Provenance | None, visits: Visits, periods_ago: Ints, failed_level: int
+) -> Floats:
+    """(assets, m): each asset's belief after its last reading, by Bayes' rule over all its readings.
+
+    The assets are stepped through side by side: the first visits of all, then the second visits, and so on.
+    """
+    _check_readings(model, working_levels=failed_level)
+    table = model.table
+    sensor = int(table.sensor[0, Action.INSPECT])
+    prior = _prior(model, provenance)
+
+    first_rows = np.flatnonzero(np.diff(visits.assets, prepend=-1))
+    visit_counts = np.diff(first_rows, append=len(visits.assets))
+    repairs = np.minimum(visits.repairs, model.max_repairs)
+    readings = np.minimum(visits.levels, failed_level - 1)  # The belief after a failure is never used.
+
+    beliefs = np.tile(prior, (len(first_rows), 1))
+    for step in range(visit_counts.max(initial=0)):
+        assets = np.flatnonzero(visit_counts > step)
+        rows = first_rows[assets] + step
+        predicted = beliefs[assets]
+
+        if step > 0:
+            previous = rows - 1
+            periods = periods_ago[previous] - periods_ago[rows]
+            predicted = _between_visits(model, predicted, repairs[previous], repairs[rows], periods)
+            was_renewed = (visits.levels[previous] == failed_level) | (repairs[rows] < repairs[previous])
+            predicted[was_renewed] = prior
+
+        # A reading can be impossible, as after work that nobody recorded. All that came before is then forgotten.
+        reading_chances = with_readings(table, predicted, sensor, readings[rows]).sum(axis=1)
+        predicted[reading_chances == 0] = 1.0
+        beliefs[assets] = normalised(with_readings(table, predicted, sensor, readings[rows]))
     return beliefs
 
 
-def _between_visits(model: Model, beliefs: Floats, before: Ints, after: Ints, periods: Ints) -> Floats:
-    """Repairs are put midway, as in the fit."""
-    beliefs = after_periods(model.table, beliefs, before, periods // 2)[0]
-    for done in range((after - before).max()):
-        beliefs[after - before > done] @= model.repair_effect
-    return after_periods(model.table, beliefs, after, periods - periods // 2)[0]
+def _between_visits(
+    model: UnitModel, beliefs: Floats, repairs_before: Ints, repairs_after: Ints, periods: Ints
+) -> Floats:
+    """Move each belief from one visit to the next. Any repairs are put midway, as in the fit."""
+    table = model.table
+    first_half = periods // 2
+    beliefs, _ = after_periods(table, beliefs, repairs_before, first_half)
+
+    repair_effect = int(table.effect[0, Action.MAINTAIN])
+    new_repairs = repairs_after - repairs_before
+    for repairs_done in range(new_repairs.max()):
+        has_another = new_repairs > repairs_done
+        beliefs[has_another] = after_effects(table, beliefs[has_another], repair_effect)
+
+    beliefs, _ = after_periods(table, beliefs, repairs_after, periods - first_half)
+    return beliefs
 
 
-def _sensor(model: Model, readings: int) -> Floats:
-    sensor = np.eye(model.levels) if model.inspection_matrix is None else model.inspection_matrix
-    if sensor.shape[1] != readings:
+def _check_readings(model: UnitModel, working_levels: int) -> None:
+    """Refuse a model whose inspection does not have one reading for each of the records' working levels.
+
+    A `GeneralModel` is refused too: asking it for its ``inspection_matrix`` raises an `InputError`.
+    """
+    inspection_matrix = cast(Model, model).inspection_matrix
+    readings = model.levels if inspection_matrix is None else inspection_matrix.shape[1]
+    if readings != working_levels:
         raise InputError(
-            f"The records have {readings} working levels, but the model's inspection has {sensor.shape[1]}."
+            f"The records have {working_levels} working levels, but the model's inspection has {readings}."
         )
-    return sensor
 
 
-def _prior(model: Model, fitted: Provenance | None) -> Floats:
-    """The level before an asset's first reading: as the fit found it, with a little room for any other."""
-    first = np.array(fitted.chain.get("first_states", ()) if fitted else (), dtype=float)
-    if not 0 <= model.levels - len(first) <= 1:
+def _prior(model: UnitModel, provenance: Provenance | None) -> Floats:
+    """(m,): the belief before an asset's first reading: as the fit found it, with a little room for any other level.
+
+    It is uniform for a model that was not fitted, or whose levels are no longer those of its fit.
+    """
+    stored = () if provenance is None else provenance.chain.get("first_states", ())
+    first_states = np.array(stored, dtype=float)
+    leading_levels = model.levels - len(first_states)  # 1 if the model starts with a level "new".
+    if leading_levels not in (0, 1):
         return np.full(model.levels, 1 / model.levels)
-    return np.pad(0.99 * first + 0.01 / len(first), (model.levels - len(first), 0))
+
+    prior = (1 - _ROOM_FOR_SURPRISE) * first_states + _ROOM_FOR_SURPRISE / len(first_states)
+    return np.pad(prior, (leading_levels, 0))
 
 
-def _units_by_age(path: Path, model: Model, fitted: Provenance, options: Mapping[str, Any]) -> Units:
-    """The units of a file of lifetimes that are still working, each at the age of its row."""
-    layout = LifetimeLayout(**_arguments(LifetimeLayout, {**fitted.layout, **options}))
-    lives = read_lives(path, layout, Ledger(), options.get("asset"))
-    names = [lives.groups.texts[code] for code in lives.groups.codes] if lives.groups else None
-    ages = np.rint(lives.ages / fitted.source.period).astype(int).tolist()
-    rows = [
-        (line, names[row] if names else f"line {line}", 0, ages[row])
-        for row, line in enumerate(lives.lines.tolist())
-        if not lives.failed[row]
-    ]
+# Models of ages.
+
+
+def _units_by_age(path: Path, model: UnitModel, provenance: Provenance, options: Mapping[str, Any]) -> Units:
+    """Return the units of a file of lifetimes that are still working, each at the age of its row."""
+    layout = LifetimeLayout(**_arguments_of(LifetimeLayout, {**provenance.layout, **options}))
+    lives = read_lives(path, layout, Ledger(), by=options.get("asset"))
+    lines = lives.lines.tolist()
+    ages = np.rint(lives.ages / provenance.source.period).astype(int).tolist()
+
+    name_column = lives.groups
+    if name_column is None:
+        names = [f"line {line}" for line in lines]
+    else:
+        names = [name_column.texts[code] for code in name_column.codes]
+
+    # Every unit was in the same state when it was last known: new, as many periods ago as its age.
+    working_rows = np.flatnonzero(~lives.failed).tolist()
+    rows = [(lines[row], names[row], "new", ages[row]) for row in working_rows]
     return gathered(rows, lambda _: known(model), [])

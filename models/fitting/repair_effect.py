@@ -1,7 +1,7 @@
 """What repairs do, from the pairs of visits with one repair between them.
 
 Records do not date a repair, so it is put midway: wear, then the repair, then wear. The maximum is found
-by expectation-maximisation, among repairs that do no harm.
+by expectation-maximisation (EM), among repairs that do no harm.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,29 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import one_period
 
-from .likelihoods.rates import Maximum
+from .likelihoods.maximum import Maximum
 from .records.gaps import Gaps
 
 LEAST_REPAIRS = 5
+"""The effect at a level is not estimated from fewer repairs than this."""
+
+# Gaps that are nearly alike are taken as one kind. Coarser rounding leaves fewer kinds, and blurs more.
+_STEPS_PER_LOG_LENGTH = 20  # Gaps within 5% of one another share their matrices.
+_SHORTEST_RELATIVE_LENGTH = 1e-9  # Stands in for a gap of no time, which has no log.
+_BELIEF_DECIMALS = 2
+
+_MOST_ROUNDS = 5000  # Of EM, which creeps where a chance tends to 0.
+_SETTLED = 1e-8  # EM stops when no chance moves by more than this in a round.
+_TINY = 1e-200  # Stands in for a divisor of 0.
+_NEGLIGIBLE_CHANCE = 1e-6  # EM never quite reaches 0, so a smaller chance is set to 0.
+
+# The bootstrap. More resamples and more rounds give steadier intervals, and take longer.
 _RESAMPLES = 100
+_MOST_ROUNDS_PER_RESAMPLE = 100
+_RESTART_SHARE = 0.1  # A resample starts from the estimate with this share of even chances, since EM cannot leave a 0.
+
+_INTERVAL_WIDTH = 3.92  # Of a 95% interval, in standard errors.
+_LEAST_VARIANCE = 1e-12  # Stands in for that of a row whose intervals have no width.
 
 
 class RepairEffect(NamedTuple):
@@ -26,64 +44,147 @@ class RepairEffect(NamedTuple):
     repairs: Floats
     """How many repairs started from each level, as the fit shares them out."""
     low: Floats
+    """(m, m): the lower ends of 95% bootstrap intervals, for the rates as fitted."""
     high: Floats
-    """95% bootstrap intervals, for the rates as fitted."""
+    """(m, m): their upper ends."""
 
     def weights(self) -> list[float]:
-        """For each row, how many repairs would give intervals this wide if their outcomes were seen at once."""
-        variances = (((self.high - self.low) / 3.92) ** 2).sum(axis=1)
-        counts = (self.matrix * (1 - self.matrix)).sum(axis=1) / np.maximum(variances, 1e-12)
-        return np.maximum(np.minimum(counts, self.repairs), 1.0).round(1).tolist()  # type: ignore[no-any-return]
+        """For each row, how many repairs would give intervals this wide if their outcomes were seen at once.
+
+        Returns:
+            The effective sample size of each row, from 1 up to the repairs that started from its level.
+        """
+        standard_errors = (self.high - self.low) / _INTERVAL_WIDTH
+        variances = (standard_errors**2).sum(axis=1)
+        variances_of_one_repair = (self.matrix * (1 - self.matrix)).sum(axis=1)
+        sample_sizes = variances_of_one_repair / np.maximum(variances, _LEAST_VARIANCE)
+        sample_sizes = np.maximum(np.minimum(sample_sizes, self.repairs), 1.0)
+        return [float(size) for size in sample_sizes.round(1)]
 
 
-def _halves(maximum: Maximum, everything: Gaps) -> tuple[Floats, Floats, Floats]:
-    """For each kind of gap: its count, the chance of each level at the repair, and of the next reading from each."""
-    chain, stages = maximum.chain, maximum.structure.stages
-    gaps = everything.chosen(everything.repaired)
-    if stages > 1 or maximum.structure.misread:  # The readings before the repair then tell more than the last alone.
-        used = maximum.structure.explains_improvements | (everything.after >= everything.before)
-        spells = everything.chosen(everything.repaired | used)
-        beliefs = maximum.spells(spells).forecasts(chain).beliefs[spells.repaired].round(2)
-    else:
-        beliefs = np.eye(maximum.levels)[gaps.before]
-    # Gaps within 5% of one another share their matrices.
-    steps = np.rint(20 * np.log(np.maximum(gaps.lengths / (gaps.lengths.max() or 1.0), 1e-9)))
-    kinds, counts = np.unique(np.column_stack([steps, gaps.repairs, gaps.after, beliefs]), axis=0, return_counts=True)
-    spans, span_of = np.unique(kinds[:, :2], axis=0, return_inverse=True)
-    arriving, leaving = np.empty((2, len(kinds), maximum.levels))  # With failure: a unit may fail before its repair.
-    for index, (step, repairs) in enumerate(spans):
-        half, own = gaps.lengths.max() * np.exp(step / 20) / 2, span_of.ravel() == index
-        early, late = (
-            one_period(chain.generator * half * max(1 + chain.speed_up * k, 0)) for k in (repairs, repairs + 1)
-        )
-        arriving[own] = np.add.reduceat(kinds[own, 3:] @ early, np.arange(0, len(early), stages), axis=1)
-        leaving[own] = (late[::stages] @ chain.emission).T[kinds[own, 2].astype(int)]
-    return counts.astype(float), arriving, leaving
+class _RepairedGaps(NamedTuple):
+    """The gaps with a repair, sorted into kinds that are alike.
+
+    The levels include failure, since a unit may fail before its repair.
+    """
+
+    counts: Floats
+    """(kinds,): the number of gaps of each kind."""
+    before_repair: Floats
+    """(kinds, levels): the chance of each level just before the repair."""
+    evidence: Floats
+    """(kinds, levels): the chance of the reading that ended the gap, from each level just after the repair."""
 
 
-def fit_repair_effect(maximum: Maximum, everything: Gaps) -> RepairEffect:
-    """From the gaps that have a repair, with the chain held as it was fitted."""
-    levels, (weights, arriving, leaving) = maximum.levels, _halves(maximum, everything)
+def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect:
+    """Estimate the repair effect from the gaps that have a repair, with the chain held as it was fitted."""
+    levels = maximum.levels
+    repaired = _repaired_gaps(maximum, all_gaps)
 
-    def improve(matrix: Floats, counts: Floats, rounds: int) -> tuple[Floats, Floats]:
-        for _ in range(rounds):
-            chances = np.einsum("gl,gl->g", arriving @ matrix, leaving)
-            shared = matrix * ((arriving.T * (counts / np.maximum(chances, 1e-200))) @ leaving)
-            totals = shared.sum(axis=1, keepdims=True)
-            previous, matrix = matrix, np.where(totals > 0, shared / np.maximum(totals, 1e-200), matrix)
-            if np.abs(matrix - previous).max() < 1e-8:
-                break
-        return matrix, totals[:, 0]
+    # The first guess has even chances of every level that is no worse. EM keeps its zeros, so no repair does harm.
+    no_worse = np.tril(np.ones((levels, levels)))
+    even_chances = no_worse / no_worse.sum(axis=1, keepdims=True)
+    matrix, repairs = _expectation_maximisation(repaired, even_chances, _MOST_ROUNDS)
 
-    even = np.tril(np.ones((levels, levels))) / np.arange(1, levels + 1)[:, None]
-    matrix, repairs = improve(even, weights, 5000)
-    draws = np.random.default_rng(0).multinomial(int(weights.sum()), weights / weights.sum(), _RESAMPLES)
-    resampled = [improve(0.9 * matrix + 0.1 * even, counts.astype(float), 100)[0] for counts in draws]
-    low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
-    matrix = np.where(matrix < 1e-6, 0.0, matrix)
+    restart = (1 - _RESTART_SHARE) * matrix + _RESTART_SHARE * even_chances
+    low, high = _bootstrap_intervals(repaired, restart)
+
+    matrix = np.where(matrix < _NEGLIGIBLE_CHANCE, 0.0, matrix)
     matrix /= matrix.sum(axis=1, keepdims=True)
-    unknown = (repairs < LEAST_REPAIRS) & (np.arange(levels) > 0)
-    matrix[unknown] = low[unknown] = high[unknown] = np.nan
-    return RepairEffect(
-        matrix[:-1, :-1], repairs[:-1], np.minimum(low, matrix)[:-1, :-1], np.maximum(high, matrix)[:-1, :-1]
-    )
+    low = np.minimum(low, matrix)
+    high = np.maximum(high, matrix)
+
+    is_unknown = repairs < LEAST_REPAIRS
+    is_unknown[0] = False  # A repair that does no harm can only leave the best level as it is.
+    for table in (matrix, low, high):
+        table[is_unknown] = np.nan
+
+    # The failed level is dropped.
+    return RepairEffect(matrix=matrix[:-1, :-1], repairs=repairs[:-1], low=low[:-1, :-1], high=high[:-1, :-1])
+
+
+def _expectation_maximisation(repaired: _RepairedGaps, start: Floats, most_rounds: int) -> tuple[Floats, Floats]:
+    """Improve a (levels, levels) repair effect by EM until it settles.
+
+    Returns:
+        The repair effect, and the expected number of repairs that started from each level.
+    """
+    matrix = start
+    for _ in range(most_rounds):
+        # Expectation: share each gap out among the moves that its repair may have made.
+        after_repair = repaired.before_repair @ matrix
+        likelihoods = np.einsum("gl,gl->g", after_repair, repaired.evidence)
+        weights = repaired.counts / np.maximum(likelihoods, _TINY)
+        expected_moves = matrix * ((repaired.before_repair.T * weights) @ repaired.evidence)
+
+        # Maximisation: each row becomes the shares of its moves. A row without any stays as it is.
+        repairs = expected_moves.sum(axis=1, keepdims=True)
+        previous = matrix
+        matrix = np.where(repairs > 0, expected_moves / np.maximum(repairs, _TINY), previous)
+        if np.abs(matrix - previous).max() < _SETTLED:
+            break
+    return matrix, repairs[:, 0]
+
+
+def _bootstrap_intervals(repaired: _RepairedGaps, start: Floats) -> tuple[Floats, Floats]:
+    """Return the ends of a 95% interval for each chance, by resampling the gaps. They are the same every time."""
+    total = repaired.counts.sum()
+    resampled_counts = np.random.default_rng(0).multinomial(int(total), repaired.counts / total, size=_RESAMPLES)
+
+    matrices = []
+    for counts in resampled_counts:
+        resample = repaired._replace(counts=counts.astype(float))
+        matrix, _ = _expectation_maximisation(resample, start, _MOST_ROUNDS_PER_RESAMPLE)
+        matrices.append(matrix)
+    low, high = np.quantile(matrices, [0.025, 0.975], axis=0)
+    return low, high
+
+
+def _repaired_gaps(maximum: Maximum, all_gaps: Gaps) -> _RepairedGaps:
+    """Sort the gaps with a repair into kinds, and work out the wear in each kind's two halves."""
+    chain = maximum.chain
+    stages = maximum.structure.stages
+    gaps = all_gaps.chosen(all_gaps.repaired)
+
+    # A gap's length is rounded to a whole number of steps below the longest, on a log scale.
+    longest = gaps.lengths.max()
+    relative_lengths = np.maximum(gaps.lengths / (longest or 1.0), _SHORTEST_RELATIVE_LENGTH)
+    length_steps = np.rint(_STEPS_PER_LOG_LENGTH * np.log(relative_lengths))
+
+    # Gaps are of one kind if they agree in all of these columns. Kinds of one length and repair count form a span.
+    table = np.column_stack([length_steps, gaps.repairs, gaps.after, _beliefs_before_repairs(maximum, all_gaps)])
+    kinds, counts = np.unique(table, axis=0, return_counts=True)
+    spans, span_of_kind = np.unique(kinds[:, :2], axis=0, return_inverse=True)
+    end_readings = kinds[:, 2].astype(int)
+    start_beliefs = kinds[:, 3:]
+
+    def transition(periods: float, repairs: float) -> Floats:
+        return one_period(chain.generator * periods * max(1 + chain.speed_up * repairs, 0))
+
+    first_stages = np.arange(0, len(chain.generator), stages)  # The state at which each level begins.
+    before_repair = np.empty((len(kinds), maximum.levels))
+    evidence = np.empty((len(kinds), maximum.levels))
+    for span, (steps, repairs) in enumerate(spans):
+        in_span = span_of_kind.ravel() == span
+        half_length = longest * np.exp(steps / _STEPS_PER_LOG_LENGTH) / 2
+
+        states_before_repair = start_beliefs[in_span] @ transition(half_length, repairs)
+        before_repair[in_span] = np.add.reduceat(states_before_repair, first_stages, axis=1)  # Sums a level's stages.
+
+        # A repair leaves a unit at the first stage of a level.
+        reading_chances = transition(half_length, repairs + 1)[first_stages] @ chain.emission
+        evidence[in_span] = reading_chances.T[end_readings[in_span]]
+    return _RepairedGaps(counts.astype(float), before_repair, evidence)
+
+
+def _beliefs_before_repairs(maximum: Maximum, all_gaps: Gaps) -> Floats:
+    """(gaps with a repair, states): the chance of each state at the visit before the repair."""
+    structure = maximum.structure
+    if not structure.hides_state:
+        return np.asarray(np.eye(maximum.levels)[all_gaps.before[all_gaps.repaired]])
+
+    # The readings before the repair then tell more than the last one alone.
+    gaps = all_gaps
+    if not structure.explains_improvements:
+        gaps = gaps.chosen(gaps.repaired | (gaps.after >= gaps.before))
+    return np.asarray(maximum.forecasts(gaps).beliefs[gaps.repaired].round(_BELIEF_DECIMALS))

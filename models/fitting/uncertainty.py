@@ -1,132 +1,148 @@
-"""A fit's uncertainty: into a model's provenance, and from there into other models that the records allow.
+"""From a fitted model's provenance to other models that its records allow.
 
 The draws are a parametric bootstrap from the estimates' normal approximation. Each is a correlated normal score,
 mapped so that scores of -1.96, 0 and 1.96 give the low end of the interval, the estimate and its high end.
 """
 
 import math
-import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError
-from limited_repair.models.model import Model
-from limited_repair.models.provenance import Provenance, Source, provenance_of
+from limited_repair.models.base import UnitModel
+from limited_repair.models.provenance import Provenance, provenance_of
 
 from .ages import age_transition
-from .diagnostics.verdict import Verdict
-from .likelihoods.rates import FittedNumber, Z
-from .wear import Wear
+from .likelihoods.intervals import Z_95
+from .stored_fit import OPEN_INTERVAL_FACTOR, stored_wear
 
-_WIDEST = 10.0  # Where the records set no limit, an interval is taken to end at this multiple of the estimate.
-_CURVE_POINTS = 40
+# The provenance can be edited like the rest of a model file, so reading it may raise any of these.
+_DAMAGE = (InputError, LookupError, TypeError, ValueError)
 
+# A model's matrices still count as those of its fit if they are this close to them.
+_RELATIVE_TOLERANCE = 1e-3
+_ABSOLUTE_TOLERANCE = 1e-7
+_EFFECT_TOLERANCE = 1e-6
 
-def summary(
-    source: Source, verdict: Verdict, layout: Any, estimates: dict[str, Any], chain: dict[str, Any]
-) -> Provenance:
-    """What a model keeps of its fit. ``layout`` is the dataclass that its file was read with."""
-    curves = verdict.survival
-    kept = np.unique(np.linspace(0, len(curves.times) - 1, _CURVE_POINTS).round().astype(int))
-    survival = {name: _rounded(value[kept] if np.ndim(value) else value) for name, value in curves._asdict().items()}
-    # Which option to try is advice for whoever fits, not for whoever reads the plan.
-    doubts = [re.sub(r" [^.?]*`.*", "", doubt) for doubt in verdict.doubts]
-    given = {field.name: value for field in fields(layout) if (value := getattr(layout, field.name)) not in (None, [])}
-    return Provenance(source, [*doubts, *verdict.problems], survival | {"whole": curves.whole}, given, estimates, chain)
+_MOST_SLOWDOWN = 0.99  # A drawn speed-up may take at most this share off the rates, so that wear never stops.
+_TINY_WEIGHT = 1e-12  # Keeps a drawn row of a repair effect from being all zeros.
 
 
-def estimates_table(estimates: Sequence[FittedNumber], correlation: Floats) -> dict[str, Any]:
-    values = [each.value for each in estimates]
-    lows, highs = np.transpose([each.interval or (each.value, each.value) for each in estimates])
-    highs = np.where(np.isinf(highs), np.abs(values) * _WIDEST, highs)
-    return {"value": values, "low": _rounded(lows), "high": _rounded(highs), "correlation": correlation.round(4)}
+def plausible_models(model: UnitModel, count: int, seed: int = 0) -> Iterator[UnitModel]:
+    """Yield up to ``count`` models that the records might as well have given.
 
+    They differ in the rates, the speed-up and a fitted repair effect, or in the Weibull shape and scale. Each is made
+    when it is asked for, since one can take many megabytes. A draw that gives no valid model is skipped.
 
-def _rounded(values: ArrayLike) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
-
-
-def plausible_models(model: Model, count: int, seed: int = 0) -> Iterator[Model]:
-    """Models that the records might as well have given. There are none unless its wear is still that of its fit.
-
-    They differ in the rates, the speed-up and a fitted repair effect, or in the Weibull shape and scale. Each
-    is made when it is asked for, since one can take many megabytes.
+    There are none unless the model was fitted, and its wear is still that of its fit.
     """
-    fitted = provenance_of(model)
-    if fitted is None:
+    provenance = provenance_of(model)
+    if provenance is None:
         return
     try:
-        transitions = _transitions(model, fitted)
-        rebuilt = transitions(np.array(fitted.estimates["value"], dtype=float))
-        if rebuilt.shape != model.transitions.shape or not np.allclose(rebuilt, model.transitions, 1e-3, 1e-7):
+        if not _has_fitted_wear(model, provenance):
             return
-        effects = _repair_effects(model, fitted.chain, np.random.default_rng(seed))
-        draws = _draws(fitted.estimates, count, seed, linear=[-1] if fitted.chain else [])
-    except (InputError, LookupError, TypeError, ValueError):  # The table can be edited like the rest of the file.
+        draw_repair_effect = _repair_effect_sampler(model, provenance.chain, np.random.default_rng(seed))
+        drawn_estimates = _draw_estimates(provenance, count, seed)
+    except _DAMAGE:
         return
-    for values in draws:
+
+    for values in drawn_estimates:
         try:
-            drawn = model.replace(transitions=transitions(values), provenance=None, **effects())
-        except (InputError, LookupError, TypeError, ValueError):
+            changes = {"transitions": _transitions(model, provenance, values)}
+            if draw_repair_effect is not None:
+                changes["repair_effect"] = draw_repair_effect()
+            drawn_model = model.replace(provenance=None, **changes)
+        except _DAMAGE:
             continue
-        yield drawn
+        yield drawn_model
 
 
-def _transitions(model: Model, fitted: Provenance) -> Callable[[Floats], Floats]:
-    def of_ages(values: Floats) -> Floats:
-        return age_transition(values[0], values[1] / fitted.source.period, model.levels)[None]
-
-    def of_a_chain(values: Floats) -> Floats:
-        wear = stored_wear(fitted.chain, values)
-        wear = wear._replace(speed_up=max(wear.speed_up, -0.99 / max(model.max_repairs, 1)))
-        return np.array([wear.transition(repairs) for repairs in range(model.max_repairs + 1)])
-
-    return of_a_chain if fitted.chain else of_ages
+def _has_fitted_wear(model: UnitModel, provenance: Provenance) -> bool:
+    """Whether the stored estimates still give the model's transition matrices."""
+    rebuilt = _transitions(model, provenance, np.array(provenance.estimates["value"], dtype=float))
+    if rebuilt.shape != model.transitions.shape:
+        return False
+    return np.allclose(rebuilt, model.transitions, rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE)
 
 
-def stored_wear(chain: dict[str, Any], values: Sequence[float] | Floats) -> Wear:
-    """``values`` are the rates of the chain's moves, and then the speed-up."""
-    rates = {(before, after): rate for (before, after), rate in zip(chain["moves"], values[:-1], strict=True)}
-    new = np.array(chain["first_states"], dtype=float) if chain["new_units_differ"] else None
-    return Wear(tuple(chain["level_names"]), chain["stages"], rates, values[-1], new)
+def _transitions(model: UnitModel, provenance: Provenance, values: Floats) -> Floats:
+    """Return the stack of transition matrices that the model would have if its estimates were ``values``."""
+    if not provenance.chain:  # A fit to lifetimes.
+        shape = values[0]
+        scale_in_periods = values[1] / provenance.source.period
+        return age_transition(shape, scale_in_periods, model.levels)[None]
+
+    wear = stored_wear(provenance.chain, values)
+    least_speed_up = -_MOST_SLOWDOWN / max(model.max_repairs, 1)
+    wear = wear._replace(speed_up=max(wear.speed_up, least_speed_up))
+    return wear.transitions(model.max_repairs)
 
 
-def _draws(estimates: dict[str, Any], count: int, seed: int, linear: list[int]) -> Floats:
-    """On the log scale, but for the ``linear`` entries and for those that may be 0."""
-    value, low, high = (np.array(estimates[name], dtype=float) for name in ("value", "low", "high"))
-    strengths, axes = np.linalg.eigh(estimates["correlation"])
-    # A Latin hypercube covers the tails more evenly than independent draws do.
-    uniforms = (
-        np.random.default_rng(seed).permuted(np.tile(np.arange(count)[:, None] + 0.5, len(value)), axis=0) / count
-    )
-    scores = ndtri(uniforms) @ (axes * np.sqrt(np.maximum(strengths, 0)) @ axes.T)  # The same for any sign of the axes.
-    shares, ends = np.abs(scores) / Z, np.where(scores < 0, low, high)
-    straight = value + shares * (ends - value)
-    with np.errstate(all="ignore"):
-        curved = value * np.clip(ends / value, _WIDEST**-2, _WIDEST**2) ** shares
-    draws = np.where((ends > 0) & (value > 0), curved, np.maximum(straight, value / _WIDEST**2))
-    draws[:, linear] = straight[:, linear]
+def _draw_estimates(provenance: Provenance, count: int, seed: int) -> Floats:
+    """(count, estimates): draw other values of the estimates.
+
+    A score moves an estimate towards one end of its interval. It moves on the log scale where the estimate and that
+    end are both positive. Otherwise, and always for the speed-up, it moves on the linear scale.
+    """
+    table = provenance.estimates
+    estimates = np.array(table["value"], dtype=float)
+    lows = np.array(table["low"], dtype=float)
+    highs = np.array(table["high"], dtype=float)
+
+    scores = _correlated_scores(table["correlation"], len(estimates), count, seed)
+    ends = np.where(scores < 0, lows, highs)
+    share_of_way = np.abs(scores) / Z_95
+
+    widest_ratio = OPEN_INTERVAL_FACTOR**2  # No end counts as farther from its estimate than this factor.
+    linear_draws = estimates + share_of_way * (ends - estimates)
+    with np.errstate(all="ignore"):  # An estimate may be 0, and its draw on the log scale is then not used.
+        end_ratios = np.clip(ends / estimates, 1 / widest_ratio, widest_ratio)
+        log_draws = estimates * end_ratios**share_of_way
+
+    has_log_scale = (ends > 0) & (estimates > 0)
+    draws = np.where(has_log_scale, log_draws, np.maximum(linear_draws, estimates / widest_ratio))
+    if provenance.chain:  # The last estimate is then the speed-up, which may be negative.
+        draws[:, -1] = linear_draws[:, -1]
     return np.asarray(draws)
 
 
-def _repair_effects(
-    model: Model, chain: dict[str, Any], generator: np.random.Generator
-) -> Callable[[], dict[str, Any]]:
-    """Each row of a fitted repair effect is drawn from a Dirichlet distribution that is as wide as its intervals."""
-    if "repair_effect" not in chain or not model.max_repairs:
-        return dict
-    wear, rows = stored_wear(chain, np.zeros(len(chain["moves"]) + 1)), np.array(chain["repair_effect"], dtype=float)
-    if not np.allclose(wear.repair_effect(rows), getattr(model, "repair_effect", math.nan), atol=1e-6):
-        return dict
+def _correlated_scores(correlation: Floats, size: int, count: int, seed: int) -> Floats:
+    """(count, size): standard normal scores with this correlation."""
+    # A Latin hypercube covers the tails more evenly than independent draws do.
+    slice_midpoints = (np.arange(count) + 0.5) / count
+    columns = np.tile(slice_midpoints[:, None], size)
+    uniforms = np.random.default_rng(seed).permuted(columns, axis=0)
 
-    def draw() -> dict[str, Any]:
-        weights = generator.gamma(rows * np.array(chain["repairs_seen"])[:, None]) + 1e-12 * rows
-        return {"repair_effect": wear.repair_effect(weights / weights.sum(axis=1, keepdims=True))}
+    # The symmetric square root is the same whichever signs the eigenvectors come with.
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    square_root = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ eigenvectors.T
+    return np.asarray(ndtri(uniforms) @ square_root)
+
+
+def _repair_effect_sampler(
+    model: UnitModel, chain: dict[str, Any], generator: np.random.Generator
+) -> Callable[[], Floats] | None:
+    """Return a function that draws a repair effect, or None if the model's own is not that of its fit.
+
+    Each row is drawn from a Dirichlet distribution that is as wide as the row's intervals.
+    """
+    if "repair_effect" not in chain or model.max_repairs == 0:
+        return None
+    wear = stored_wear(chain, np.zeros(len(chain["moves"]) + 1))  # Only its states are needed, and no rates.
+    fitted_effect = np.array(chain["repair_effect"], dtype=float)
+    current_effect = getattr(model, "repair_effect", math.nan)  # A general model has none.
+    if not np.allclose(wear.repair_effect(fitted_effect), current_effect, atol=_EFFECT_TOLERANCE):
+        return None
+
+    def draw() -> Floats:
+        # Independent gamma variables, divided by their sum, are a draw from a Dirichlet distribution.
+        sample_sizes = np.array(chain["repairs_seen"])[:, None]
+        weights = generator.gamma(fitted_effect * sample_sizes) + _TINY_WEIGHT * fitted_effect
+        return wear.repair_effect(weights / weights.sum(axis=1, keepdims=True))
 
     return draw

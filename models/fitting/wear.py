@@ -10,51 +10,87 @@ from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import mean_lives, one_period
 from limited_repair.models.validation import checked_effect
 
-from .likelihoods.chain import Move, generator_of
+from .likelihoods.chain import LevelMove, generator_of
 
 
 class Wear(NamedTuple):
     """What a model needs of a fitted chain.
 
-    The model has a level for each stage. If new units differ, it also starts with a level "new", which lasts for one
-    period and behaves as their mixture.
+    The model has a level for each state of the chain, and so one for each stage of the records' levels. If new units
+    differ, it also starts with a level "new", which lasts for one period and behaves as their mixture.
     """
 
     level_names: tuple[str, ...]
+    """The records' levels, from the best to the failed one."""
     stages: int
-    rates: Mapping[Move, float]
+    rates: Mapping[LevelMove, float]
     speed_up: float
-    new: Floats | None
+    new_unit_states: Floats | None
     """The chance of each working state for a new unit. None if it is always the first."""
 
     def generator(self) -> Floats:
+        """(states, states): the chain's rates before any repair."""
         return generator_of(self.rates, len(self.level_names), self.stages)
 
     def mean_life(self) -> float:
-        lives = mean_lives(self.generator())
-        return float(lives[0] if self.new is None or np.isinf(lives[0]) else self.new @ lives)
+        """The mean periods until a new unit fails, if it is left alone."""
+        life_by_state = mean_lives(self.generator())
+        if self.new_unit_states is None or np.isinf(life_by_state[0]):
+            return float(life_by_state[0])
+        return float(self.new_unit_states @ life_by_state)
 
-    def names(self) -> tuple[str, ...]:
-        *working, failed = self.level_names
-        if self.stages > 1:
-            working = [f"{name}, stage {stage + 1}" for name in working for stage in range(self.stages)]
-        first = "new" if "new" not in map(str.casefold, self.level_names) else "just installed"
-        return (*[first] * (self.new is not None), *working, failed)
+    def state_names(self) -> tuple[str, ...]:
+        """The names of the model's levels, from the first to the failed one."""
+        names = []
+        if self.new_unit_states is not None:
+            new_is_taken = any(name.casefold() == "new" for name in self.level_names)
+            names.append("just installed" if new_is_taken else "new")
+
+        *working_names, failed_name = self.level_names
+        for name in working_names:
+            if self.stages == 1:
+                names.append(name)
+            else:
+                names += [f"{name}, stage {stage}" for stage in range(1, self.stages + 1)]
+        return (*names, failed_name)
 
     def transition(self, repairs: int) -> Floats:
+        """One period's matrix between the model's levels, after so many repairs."""
         matrix = one_period(self.generator() * (1 + self.speed_up * repairs))
-        return matrix if self.new is None else np.pad(np.vstack([self.new @ matrix[:-1], matrix]), ((0, 0), (1, 0)))
+        if self.new_unit_states is None:
+            return matrix
+
+        # The level "new" comes first, and nothing leads back to it.
+        with_new = np.zeros((len(matrix) + 1, len(matrix) + 1))
+        with_new[0, 1:] = self.new_unit_states @ matrix[:-1]
+        with_new[1:, 1:] = matrix
+        return with_new
+
+    def transitions(self, max_repairs: int) -> Floats:
+        """The stack of `transition` matrices, for each repair count from 0 to ``max_repairs``."""
+        return np.array([self.transition(repairs) for repairs in range(max_repairs + 1)])
 
     def repair_effect(self, by_level: ArrayLike) -> Floats:
-        """A repair leaves a unit at the first stage of a level."""
-        first_stage = np.eye(self.stages)[[0] * self.stages]
-        matrix = np.kron(checked_effect("repair_effect", by_level, len(self.level_names) - 1), first_stage)
-        if self.new is not None:
+        """Turn a repair effect between the records' working levels into one between the model's.
+
+        A repair leaves a unit at the first stage of a level, and a new unit new.
+        """
+        effect = checked_effect("repair_effect", by_level, len(self.level_names) - 1)
+        to_first_stage = np.zeros((self.stages, self.stages))
+        to_first_stage[:, 0] = 1.0
+        matrix = np.kron(effect, to_first_stage)
+        if self.new_unit_states is not None:
             matrix = np.pad(matrix, (1, 0))
             matrix[0, 0] = 1.0
         return np.asarray(matrix, dtype=float)
 
     def by_state(self, by_level: ArrayLike) -> Floats:
-        """Operating costs or the chances of readings, from a row for each working level to one for each state."""
+        """Turn a row for each of the records' working levels into a row for each of the model's.
+
+        The rows are operating costs, or the chances of readings.
+        """
         rows = np.repeat(np.array(by_level, dtype=float), self.stages, axis=0)
-        return rows if self.new is None else np.concatenate([[self.new @ rows], rows])
+        if self.new_unit_states is None:
+            return rows
+        new_unit_row = self.new_unit_states @ rows
+        return np.concatenate([[new_unit_row], rows])

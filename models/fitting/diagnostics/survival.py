@@ -4,9 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from limited_repair._utils.arrays import Bools, Floats
+from limited_repair._utils.arrays import Bools, Floats, Ints
+from limited_repair.models.fitting.likelihoods.weibull import Weibull
+from limited_repair.models.fitting.records.lives import Lives
 
-_POINTS, _FEWEST_AT_RISK = 120, 5
+from .residuals import Events
+
+_MOST_POINTS = 120  # Enough to draw a curve, however many times the records have.
+_FEWEST_AT_RISK = 5  # With fewer units left, a curve tells too little, and is cut off.
+_TIME_DECIMALS = 9  # Times that agree to so many decimals differ only by rounding.
+
+# The records follow nearly all lives to their end if the observed curve falls this low:
+_WHOLE_AT_THE_END = 0.05  # at its very end,
+_WHOLE_AT_THE_CUT = 0.1  # and where it would be cut off.
 
 
 class Survival(NamedTuple):
@@ -14,36 +24,90 @@ class Survival(NamedTuple):
 
     times: Floats
     observed: Floats
+    """The share of units that still worked after each time."""
     fitted: Floats
+    """The share that the fit expects."""
     observed_life: float
+    """The area under the observed curve: the mean life, counted up to the last of ``times``."""
     fitted_life: float
-    """The areas under the curves: the mean life, counted up to the last of ``times``."""
+    """The same for the fitted curve."""
     whole: bool
     """Whether the records follow nearly all lives to their end, so that ``observed_life`` is the mean life itself."""
 
 
-def product_limit(failures: Floats, at_risk: Floats) -> Floats:
+def kaplan_meier(failures: Floats, at_risk: Floats) -> Floats:
     """Kaplan and Meier's (1958) estimate after each time, from the failures then and the number at risk."""
     return np.cumprod(1 - np.minimum(failures / at_risk, 1))
 
 
-def spell_survival(ends: Floats, last: Bools, failed: Bools, expected: Floats) -> Survival:
-    """From each gap's end in its spell's time, whether it is the spell's last, and its failure, seen and expected.
+def time_indices(times: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct times in rising order, and the index among them of each given time."""
+    return np.unique(times.round(_TIME_DECIMALS), return_inverse=True)
+
+
+def spell_survival(end_times: Floats, ends_spell: Bools, failures: Events) -> Survival:
+    """Return the survival curves of spells of inspection records.
 
     Both curves come from the same estimator and the same visits, so the timing of visits favours neither.
+
+    Args:
+        end_times: for each gap, the time from the start of its spell to the gap's end.
+        ends_spell: for each gap, whether it is the last of its spell.
+        failures: for each gap, its failure as seen and as expected.
     """
-    times, moments = np.unique(ends.round(9), return_inverse=True)
-    at_risk = np.cumsum(np.bincount(moments, last)[::-1])[::-1].astype(float)
-    observed, fitted = (product_limit(np.bincount(moments, each).astype(float), at_risk) for each in (failed, expected))
-    return compared_survival(times, observed, fitted, at_risk)
+    times, time_of_gap = time_indices(end_times)
+    spells_ending = np.bincount(time_of_gap, weights=ends_spell)
+    at_risk = np.cumsum(spells_ending[::-1])[::-1].astype(float)  # The spells that end then or later.
+
+    seen_failures = np.bincount(time_of_gap, weights=failures.seen).astype(float)
+    expected_failures = np.bincount(time_of_gap, weights=failures.expected).astype(float)
+    observed = kaplan_meier(seen_failures, at_risk)
+    fitted = kaplan_meier(expected_failures, at_risk)
+    return _summarise(times, observed, fitted, at_risk, start=0.0)
 
 
-def compared_survival(times: Floats, observed: Floats, fitted: Floats, at_risk: Floats, start: float = 0.0) -> Survival:
-    """The curves from ``start``, cut off where too few units are left to tell, and thinned out."""
-    count = int(np.flatnonzero(at_risk >= min(_FEWEST_AT_RISK, at_risk.max()))[-1]) + 1
-    whole = bool(observed[-1] <= 0.05 and observed[count - 1] <= max(0.1, _FEWEST_AT_RISK / at_risk.max()))
-    count = len(times) if whole else count
-    curves = np.column_stack([[start, 1.0, 1.0], np.array([times, observed, fitted])[:, :count]])
-    lives = start + curves[1:, :-1] @ np.diff(curves[0])
-    kept = np.unique(np.searchsorted(curves[0], np.linspace(start, curves[0, -1], _POINTS), side="right") - 1)
-    return Survival(curves[0, kept], curves[1, kept], curves[2, kept], float(lives[0]), float(lives[1]), whole)
+def lifetime_survival(weibull: Weibull, lives: Lives, period_length: float) -> Survival:
+    """Return the survival curves of lifetimes, for the units that reached the earliest age at entry."""
+    ages, age_of_unit = np.unique(lives.ages, return_inverse=True)
+    entered_before = np.searchsorted(np.sort(lives.entries), ages)
+    left_before = np.searchsorted(np.sort(lives.ages), ages)
+    at_risk = (entered_before - left_before).astype(float)
+    failures = np.bincount(age_of_unit, weights=lives.failed).astype(float)
+    observed = kaplan_meier(failures, at_risk)
+
+    earliest_entry = float(lives.entries.min())
+    hazards = weibull.cumulative_hazard(np.append(earliest_entry, ages))
+    fitted = np.exp(hazards[0] - hazards[1:])
+    return _summarise(ages / period_length, observed, fitted, at_risk, start=earliest_entry / period_length)
+
+
+def _summarise(times: Floats, observed: Floats, fitted: Floats, at_risk: Floats, start: float) -> Survival:
+    """Make both curves begin at 1 at ``start``, cut them off where too few units are left to tell, and thin them out.
+
+    Curves that follow nearly all lives to their end are not cut off.
+    """
+    most_at_risk = at_risk.max()
+    enough_at_risk = at_risk >= min(_FEWEST_AT_RISK, most_at_risk)
+    last_reliable = int(np.flatnonzero(enough_at_risk)[-1])
+    few_left_at_the_cut = observed[last_reliable] <= max(_WHOLE_AT_THE_CUT, _FEWEST_AT_RISK / most_at_risk)
+    whole = bool(observed[-1] <= _WHOLE_AT_THE_END and few_left_at_the_cut)
+    stop = len(times) if whole else last_reliable + 1
+
+    times = np.append(start, times[:stop])
+    observed = np.append(1.0, observed[:stop])
+    fitted = np.append(1.0, fitted[:stop])
+
+    # Each curve is a step function, which keeps its value until the next time.
+    step_heights = np.array([observed[:-1], fitted[:-1]])
+    observed_life, fitted_life = start + step_heights @ np.diff(times)
+
+    even_times = np.linspace(start, times[-1], _MOST_POINTS)
+    kept = np.unique(np.searchsorted(times, even_times, side="right") - 1)
+    return Survival(
+        times=times[kept],
+        observed=observed[kept],
+        fitted=fitted[kept],
+        observed_life=float(observed_life),
+        fitted_life=float(fitted_life),
+        whole=whole,
+    )

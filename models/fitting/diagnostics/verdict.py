@@ -1,30 +1,48 @@
 """Whether a fit can be trusted, and if not, what is likely to mend it."""
 
+import math
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from limited_repair.models.continuous_time import mean_lives
-from limited_repair.models.fitting.likelihoods.rates import Maximum
+from limited_repair.models.fitting.likelihoods.chain import Structure
+from limited_repair.models.fitting.likelihoods.maximum import Maximum
+from limited_repair.models.fitting.likelihoods.weibull import Weibull
 from limited_repair.models.fitting.records.gaps import FIRST_VISIT, Gaps
 from limited_repair.models.fitting.records.layout import Ledger
+from limited_repair.models.fitting.records.lives import Lives
 from limited_repair.models.fitting.records.visits import Records
 
 from . import checks
-from .checks import Check, Residuals
+from .lifetime_checks import check_failures_by_age
 from .remedies import better_fit
-from .survival import Survival
+from .residuals import Residuals
+from .significance import Check
+from .survival import Survival, lifetime_survival
 
-_HEAD_START = 0.05
-_MOST_TOLD = 3  # One cause fails many checks, and the first few say enough.
+_MOST_PROBLEMS_TOLD = 3  # One cause fails many checks, and the first few say enough.
+_NOTABLE_EXTRA_LIFE = 0.05  # If the model's new unit outlasts the records' assets by this share, the user is told.
+
+_ADVICE_FOR_DOUBTS = "First settle the doubt about how the file is read."
+_ADVICE_FOR_ONE_LEVEL = (
+    "With one working level, the risk of failure cannot depend on age. Fit the lifetimes instead, from a row for each "
+    "asset: `lifetime` names its age at the end, `event` whether it failed, and `entry` its age when records began."
+)
+_ADVICE_WITHOUT_REMEDY = (
+    "No further option fits them much better. If the assets are of several kinds, fit each kind apart."
+)
+_ADVICE_FOR_LIFETIMES = "If the units are of several kinds, or fail in several ways, fit each apart with `by`."
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """How well a fit agrees with its records."""
+    """How well a fit agrees with its records. Every fit has one, as its ``verdict``."""
 
     checks: tuple[Check, ...]
+    """Every check that was made, whether it passed or failed."""
     survival: Survival = field(repr=False)
+    """The observed and the fitted survival curve."""
     doubts: tuple[str, ...] = ()
     """Signs that the file was misunderstood."""
     options: dict[str, object] = field(default_factory=dict)
@@ -45,92 +63,139 @@ class Verdict:
     @property
     def warnings(self) -> tuple[str, ...]:
         """All that a user should be told. A good fit has none."""
-        poor = [" ".join(["The model fits the records poorly.", *self.problems[:_MOST_TOLD], self.advice]).strip()]
-        return (*self.doubts, *poor[: len(self.problems)])
+        if not self.problems:
+            return tuple(self.doubts)
+        sentences = ["The model fits the records poorly.", *self.problems[:_MOST_PROBLEMS_TOLD], self.advice]
+        return (*self.doubts, " ".join(sentences).strip())
 
 
-def judge(maximum: Maximum, residuals: Residuals, everything: Gaps, records: Records, ledger: Ledger) -> Verdict:
-    """``everything`` has also the gaps that the fit could not use."""
-    by_survival, survival = checks.check_survival(maximum, residuals, everything)
-    by_traits, trait = checks.check_traits(residuals, records.traits)
-    of_the_chain = [by_traits, _check_improvements(maximum, everything), by_survival]
-    of_the_chain += [checks.check_moves(residuals, records.level_names), checks.check_memory(residuals)]
-    of_the_chain += [checks.check_gap_lengths(residuals)] * (not maximum.structure.exact_failures)
-    of_the_chain += [checks.check_time(residuals)]
-    made = (*of_the_chain, check_losses(ledger, records.rows))
-    if doubts := (*ledger.doubts, *_reversed_scale(everything)):
-        return Verdict(made, survival, doubts, {}, "First settle the doubt about how the file is read.")
-    if trait:
-        return Verdict(made, survival, (), {"by": trait}, f'Fit a model for each kind with `by="{trait}"`.')
-    failed, misfit = {check.name for check in made if check.problem}, any(check.problem for check in of_the_chain)
-    if misfit and maximum.levels == 2:
-        return Verdict(made, survival, (), {}, _LIFETIMES)
-    better = better_fit(maximum, everything, "improvements" in failed) if misfit else maximum
-    options = {
-        name: value for name, value in asdict(better.structure).items() if value != getattr(maximum.structure, name)
-    }
-    advice = [f"Try {' '.join(f'`{name}={value}`' for name, value in options.items())}."] if options else []
+def judge_chain(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, records: Records, ledger: Ledger) -> Verdict:
+    """Run every check on a fitted chain, and advise on the most basic thing that is wrong.
+
+    Args:
+        maximum: the fitted chain.
+        residuals: its residuals.
+        all_gaps: the gaps, with those that the fit could not use.
+        records: the records that they come from.
+        ledger: what was done with the file's rows.
+    """
+    survival_check, survival = checks.check_survival(maximum, residuals, all_gaps)
+    traits_check, telling_column = checks.check_traits(residuals, records.traits)
+    improvements_check = checks.check_improvements(maximum.structure, all_gaps)
+
+    # The order counts, since a warning tells only the first few problems.
+    chain_checks = [
+        traits_check,
+        improvements_check,
+        survival_check,
+        checks.check_moves(residuals, records.level_names),
+        checks.check_time_at_level(residuals),
+    ]
+    gap_lengths_matter = False
+    if not maximum.structure.exact_failures:
+        gap_lengths_check = checks.check_gap_lengths(residuals)
+        gap_lengths_matter = gap_lengths_check.problem is not None
+        chain_checks.append(gap_lengths_check)
+    chain_checks.append(checks.check_trend_in_time(residuals))
+    all_checks = (*chain_checks, checks.check_lost_rows(ledger, records.rows))
+
+    doubts = (*ledger.doubts, *_doubts_of_scale(all_gaps))
+    if doubts:
+        return Verdict(all_checks, survival, doubts=doubts, advice=_ADVICE_FOR_DOUBTS)
+    if telling_column:
+        advice = f'Fit a model for each kind with `by="{telling_column}"`.'
+        return Verdict(all_checks, survival, options={"by": telling_column}, advice=advice)
+    if not any(check.problem for check in chain_checks):
+        return Verdict(all_checks, survival)
+    working_levels = maximum.levels - 1
+    if working_levels == 1:
+        return Verdict(all_checks, survival, advice=_ADVICE_FOR_ONE_LEVEL)
+
+    better = better_fit(maximum, all_gaps, explain_improvements=improvements_check.problem is not None)
+    options, advice = _remedies(maximum, better, all_gaps, gap_lengths_matter)
+    return Verdict(all_checks, survival, options=options, advice=advice)
+
+
+def judge_weibull(weibull: Weibull, lives: Lives, period_length: float, ledger: Ledger) -> Verdict:
+    """Run every check on a Weibull distribution that was fitted to these lives."""
+    age_check = check_failures_by_age(weibull, lives)
+    return Verdict(
+        checks=(age_check, checks.check_lost_rows(ledger, lives.rows)),
+        survival=lifetime_survival(weibull, lives, period_length),
+        advice=_ADVICE_FOR_LIFETIMES if age_check.problem else "",
+    )
+
+
+def _remedies(
+    poor: Maximum, better: Maximum, all_gaps: Gaps, gap_lengths_matter: bool
+) -> tuple[dict[str, object], str]:
+    """Return the options that are likely to mend a poor fit, and the same in words.
+
+    They are the options in which the better fit differs, and two more that the records can only hint at.
+    ``gap_lengths_matter`` says whether the poor fit failed the check of the gaps' lengths.
+    """
+    options = _changed_options(poor.structure, better.structure)
+    sentences = []
+    if options:
+        arguments = " ".join(f"`{name}={value}`" for name, value in options.items())
+        sentences.append(f"Try {arguments}.")
+
     # The records cannot prove these two, so they are for the user to confirm.
-    if "length of the gap" in failed and checks.failures_cut_gaps_short(Residuals(better)):
+    if gap_lengths_matter and checks.failures_cut_gaps_short(Residuals(better)):
         options["exact_failures"] = True
-        advice.append("If a failure's row has the time of the failure itself, add `exact_failures=True`.")
-    if misfit and max(_head_start(each, everything) for each in (maximum, better)) > _HEAD_START:
+        sentences.append("If a failure's row has the time of the failure itself, add `exact_failures=True`.")
+    extra_life = max(_extra_life_of_new_unit(poor, all_gaps), _extra_life_of_new_unit(better, all_gaps))
+    if extra_life > _NOTABLE_EXTRA_LIFE:
         options["from_new"] = True
-        advice.append("If every asset was new at its first visit, add `from_new=True`.")
-    return Verdict(made, survival, (), options, " ".join(advice) or _NO_REMEDY * misfit)
+        sentences.append("If every asset was new at its first visit, add `from_new=True`.")
+
+    return options, " ".join(sentences) or _ADVICE_WITHOUT_REMEDY
 
 
-_LIFETIMES = (
-    "With one working level, the risk of failure cannot depend on age. Fit the lifetimes instead, from a row for each "
-    "asset: `lifetime` names its age at the end, `event` whether it failed, and `entry` its age when records began."
-)
-_NO_REMEDY = "No further option fits them much better. If the assets are of several kinds, fit each kind apart."
+def _changed_options(old: Structure, new: Structure) -> dict[str, object]:
+    """The options in which ``new`` differs from ``old``, with their new values."""
+    return {name: value for name, value in asdict(new).items() if value != getattr(old, name)}
 
 
-def _changes(gaps: Gaps) -> tuple[int, int]:
-    """How often the level improved and worsened with no repair."""
-    change = (gaps.after - gaps.before)[~gaps.repaired]
-    return int((change < 0).sum()), int((change > 0).sum())
-
-
-def _check_improvements(maximum: Maximum, everything: Gaps) -> Check:
-    better, worse = _changes(everything)
-    if maximum.structure.explains_improvements or better < max(5, 0.1 * worse):
-        return Check("improvements", None, None)
-    problem = (
-        f"The level improved {better:,} times with no recorded repair, beside {worse:,} times that it got worse. "
-        "The improvements were set aside, which overstates wear."
-    )
-    return Check("improvements", None, problem)
-
-
-def _reversed_scale(everything: Gaps) -> list[str]:
-    better, worse = _changes(everything)
-    doubt = (
-        f"Levels improve more often ({better:,}) than they worsen ({worse:,}). "
+def _doubts_of_scale(all_gaps: Gaps) -> list[str]:
+    """Return a doubt if levels improve clearly more often than they worsen, and otherwise none."""
+    improvements, worsenings = checks.count_level_changes(all_gaps)
+    standard_error = math.sqrt(worsenings)
+    if improvements <= worsenings + 2 * standard_error:
+        return []
+    return [
+        f"Levels improve more often ({improvements:,}) than they worsen ({worsenings:,}). "
         "Is the scale the wrong way round (`high_is_good`)?"
-    )
-    return [doubt] if better > worse + 2 * np.sqrt(worse) else []
+    ]
 
 
-def check_losses(ledger: Ledger, rows: int) -> Check:
-    problem = f"{ledger.lost:,} of the {rows:,} rows could not be used."
-    return Check("rows set aside", None, problem if ledger.lost >= rows / 4 else None)
+def new_unit_notes(maximum: Maximum, all_gaps: Gaps) -> list[str]:
+    """Return a note if the model's new unit outlasts assets that may have been new too, and otherwise none."""
+    extra_life = _extra_life_of_new_unit(maximum, all_gaps)
+    if extra_life > _NOTABLE_EXTRA_LIFE:
+        return [
+            f"The model's new unit starts at the best level, and so lasts {extra_life:.0%} longer than these assets "
+            "did from their first visit. If they were all new then, add `from_new=True`."
+        ]
+    return []
 
 
-def start_notes(maximum: Maximum, everything: Gaps) -> list[str]:
-    excess = _head_start(maximum, everything)
-    note = (
-        f"The model's new unit starts at the best level, and so lasts {excess:.0%} longer than these assets did from "
-        "their first visit. If they were all new then, add `from_new=True`."
-    )
-    return [note] if excess > _HEAD_START else []
+def _extra_life_of_new_unit(maximum: Maximum, all_gaps: Gaps) -> float:
+    """Return the share by which a unit at the best level outlasts the assets, as they were at their first visit.
 
-
-def _head_start(maximum: Maximum, everything: Gaps) -> float:
-    """How much longer the model's new unit lasts than the records' did, if those seem to be followed from new."""
-    firsts, lives = ~everything.follows & (everything.origins == FIRST_VISIT), mean_lives(maximum.chain.generator)
-    from_zero = firsts.any() and np.abs(everything.times[firsts]).max() <= np.median(everything.lengths)
-    if maximum.structure.from_new or not from_zero or np.isinf(lives[0]):
+    It is 0 unless the assets seem to be followed from new: all their first visits lie within a typical gap of time 0.
+    It is also 0 if the model already starts its new unit as they did.
+    """
+    is_first_visit = ~all_gaps.follows & (all_gaps.origins == FIRST_VISIT)
+    if maximum.structure.from_new or not is_first_visit.any():
         return 0.0
-    return float(lives[0] / (maximum.first_states() @ lives) - 1)
+    latest_first_visit = np.abs(all_gaps.times[is_first_visit]).max()
+    if latest_first_visit > np.median(all_gaps.lengths):
+        return 0.0
+
+    life_by_state = mean_lives(maximum.chain.generator)
+    life_from_best_level = life_by_state[0]
+    if np.isinf(life_from_best_level):
+        return 0.0
+    life_from_first_visit = maximum.first_states() @ life_by_state
+    return float(life_from_best_level / life_from_first_visit - 1)

@@ -2,6 +2,8 @@
 
 With m working levels of N stages each, state i * N + s is stage s of level i, and the last state is failure.
 A stay in a level is then a sum of N exponential stays (an Erlang distribution), which is steadier than one.
+
+In this folder, a count named ``levels`` includes the failed level, so it is m + 1.
 """
 
 from collections.abc import Mapping
@@ -14,14 +16,23 @@ from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.models.validation import MAX_NOISY_LEVELS
 
-Move = tuple[int, int]
-"""The array indices of the level before and the level after."""
+LevelMove = tuple[int, int]
+"""A move from one level to another: the array indices of the level before and the level after."""
+
 MAX_STATES = MAX_NOISY_LEVELS  # So that the solver takes what is fitted.
 
 
 @dataclass(frozen=True)
 class Structure:
-    """The kind of chain. By default, wear moves one level at a time, and every visit shows the true level."""
+    """The kind of chain. By default, wear moves one level at a time, and every visit shows the true level.
+
+    Example:
+        >>> from limited_repair.models.fitting import Structure
+        >>> Structure().moves(3)
+        [(0, 1), (1, 2)]
+        >>> Structure(sudden=True).moves(3)
+        [(0, 1), (1, 2), (0, 2)]
+    """
 
     sudden: bool = False
     """A unit can also fail straight from any level."""
@@ -45,21 +56,43 @@ class Structure:
         return self.backward or self.misread
 
     @property
+    def hides_state(self) -> bool:
+        """Whether a reading can leave the chain's state in doubt, because it may be wrong or shows no stage."""
+        return self.misread or self.stages > 1
+
+    @property
     def seen_whole(self) -> bool:
         """Whether every row shows the chain's state at a visit, so that each gap can be taken by itself."""
-        return not (self.misread or self.exact_failures or self.stages > 1)
+        return not (self.hides_state or self.exact_failures)
 
-    def moves(self, levels: int) -> list[Move]:
-        """The moves that have a rate, among this many levels with the failed one."""
-        if (levels - 1) * self.stages > MAX_STATES:
-            raise InputError(f"{levels - 1} levels of {self.stages} `stages` pass the limit of {MAX_STATES} in all.")
-        moves = [(level, level + 1) for level in range(levels - 1)]
-        moves += [(level, levels - 1) for level in range(levels - 2) if self.sudden]
-        return moves + [(level, level - 1) for level in range(1, levels - 1) if self.backward]
+    def moves(self, levels: int) -> list[LevelMove]:
+        """List the moves that have a rate in this kind of chain.
+
+        Args:
+            levels: the number of levels, with the failed one.
+
+        Returns:
+            The indices of the level before and the level after each move. Wear comes first, then any sudden
+            failures, then any moves back.
+        """
+        working_levels = levels - 1
+        if working_levels * self.stages > MAX_STATES:
+            raise InputError(
+                f"{working_levels} levels of {self.stages} `stages` pass the limit of {MAX_STATES} in all."
+            )
+
+        moves = [(level, level + 1) for level in range(working_levels)]
+        if self.sudden:
+            # The worst working level needs no such move, since wear already takes it to failure.
+            failed_level = levels - 1
+            moves += [(level, failed_level) for level in range(working_levels - 1)]
+        if self.backward:
+            moves += [(level, level - 1) for level in range(1, working_levels)]
+        return moves
 
 
 class Chain(NamedTuple):
-    """A chain with all its numbers, or the derivatives of a log likelihood by them."""
+    """A chain with all its numbers. The gradient of a log likelihood has the same shape, and is kept in one too."""
 
     generator: Floats
     """(states, states): the rates before any repair. Each row sums to 0."""
@@ -71,21 +104,38 @@ class Chain(NamedTuple):
     """After k repairs, every rate is 1 + speed_up * k times as high."""
 
 
+def state_count(levels: int, stages: int) -> int:
+    """The number of states: one for each stage of each working level, and one for failure."""
+    return (levels - 1) * stages + 1
+
+
 def state_levels(levels: int, stages: int) -> Ints:
-    """The level that each state belongs to."""
-    return np.arange((levels - 1) * stages + 1) // stages
+    """(states,): the level that each state belongs to."""
+    return np.arange(state_count(levels, stages)) // stages
 
 
-def generator_of(rates: Mapping[Move, float], levels: int, stages: int = 1) -> Floats:
-    """The generator in which wear alone passes through a level in a mean time of 1 / rate, whatever the stages."""
-    failed = (levels - 1) * stages
-    generator = np.zeros((failed + 1, failed + 1))
+def generator_of(rates: Mapping[LevelMove, float], levels: int, stages: int = 1) -> Floats:
+    """Build the (states, states) generator matrix from the rates of the moves between levels.
+
+    Wear alone passes through a level in a mean time of 1 / rate, whatever the number of stages.
+    """
+    states = state_count(levels, stages)
+    failed_state = states - 1
+    worst_working_level = levels - 2
+    generator = np.zeros((states, states))
+
     for (before, after), rate in rates.items():
-        states = np.arange(before * stages, (before + 1) * stages)
-        if abs(after - before) == 1:
-            generator[states, states + after - before] += stages * rate
+        level_states = np.arange(before * stages, (before + 1) * stages)
+        direction = after - before
+        if abs(direction) == 1:
+            # A move to a neighbouring level goes stage by stage, and each stage takes its share of the time.
+            generator[level_states, level_states + direction] += stages * rate
         else:
-            # The worst level has no sudden rate of its own. Its early stages must not be safer than the level before.
-            generator[states[0] : failed - 1 if before == levels - 3 else states[-1] + 1, failed] += rate
+            generator[level_states, failed_state] += rate
+            if before == worst_working_level - 1:
+                # The worst level has no sudden rate of its own. Its early stages must not be safer than this level.
+                early_stages = slice(worst_working_level * stages, failed_state - 1)
+                generator[early_stages, failed_state] += rate
+
     np.fill_diagonal(generator, -generator.sum(axis=1))
     return generator

@@ -1,12 +1,15 @@
 """The likelihood of a hidden Markov model in continuous time (Jackson, Sharples, Thompson, Duffy and Couto, 2003).
 
-A spell with readings y0, y1, ... and gaps t1, t2, ... has the likelihood
+A spell is a run of visits to one asset with nothing but wear between them. One with readings y0, y1, ... and gaps
+t1, t2, ... has the likelihood
 
     start D(y0) exp(G t1) D(y1) exp(G t2) D(y2) ... 1,
 
 where D(y) is diagonal, with each state's chance of showing y. For a failure whose time is known, D has each state's
-rate of failing instead. The forward algorithm multiplies this out, and the backward pass gives its gradient. Both
-step through many spells side by side, so the work grows in step with the number of gaps.
+rate of failing instead. We call the diagonal of D the *evidence* of a reading.
+
+The forward algorithm multiplies this out, and the backward pass gives its gradient. Both step through many spells
+side by side, so the work grows in step with the number of gaps.
 """
 
 from itertools import pairwise
@@ -22,154 +25,283 @@ from .chain import Chain
 from .uniformisation import Uniformised
 
 _TINY = 1e-100  # In place of a chance of 0, so that a search can back away from it.
-_BLOCK_ENTRIES = 5_000_000
+_SHORTEST_SERIES_TIME = 1e-9  # The series divides by its longest time, so that must not be 0.
+
+# The gaps are worked through in blocks. Larger blocks take fewer steps in Python, and more memory.
+_BLOCK_ENTRIES = 5_000_000  # The most entries in one array.
+_BLOCK_GAPS = 50_000  # The most gaps, however few the states.
 
 
 class Forecasts(NamedTuple):
     """What the chain makes of each gap, given the spell's earlier readings."""
 
     beliefs: Floats
-    """(gaps, states) at the gap's start."""
+    """(gaps, states): the chance of each state at the gap's start."""
     readings: Floats
     """(gaps, levels): the chance of each reading at its end."""
     log_likelihood: float
-    """Given each spell's first reading."""
+    """Of all the readings, given each spell's first one."""
 
 
-class _Pass(NamedTuple):
-    """The forward algorithm's trace, with a row for each gap."""
+class Spells:
+    """Gaps between visits, arranged for the forward algorithm.
 
-    behind: Floats
-    ahead: Floats
-    """The beliefs at the gap's start, and at its end before the reading."""
-    chances: Floats
-    """Of the reading."""
+    Args:
+        gaps: the gaps, in order of asset and time.
+        states: the number of the chain's states, with failure.
+        exact_failures: whether a gap that ends in failure ends at the very time of the failure.
+    """
+
+    def __init__(self, gaps: Gaps, states: int, exact_failures: bool = False) -> None:
+        self.gaps = gaps
+        self.exact_failures = exact_failures
+        self._blocks = _split_into_blocks(gaps, states)
+
+    def log_likelihood(self, chain: Chain) -> tuple[float, Chain]:
+        """Return the log likelihood of the spells, and its gradient with respect to the chain's numbers."""
+        series = self._series(chain)
+        evidence_table = self._evidence_table(chain)
+        levels = len(evidence_table)
+        origins = len(chain.starts)
+
+        log_likelihood, speed_up_gradient = self._speed_up_term(chain)
+        powers_gradient = np.zeros_like(series.powers)
+        starts_gradient = np.zeros_like(chain.starts)
+        first_evidence_gradient = np.zeros_like(evidence_table)  # Through the first reading of each spell.
+        later_evidence_gradient = np.zeros_like(evidence_table)  # Through the reading at the end of each gap.
+
+        for block in self._blocks:
+            wear_times = block.wear_times(chain)
+            matrices = series.transition_matrices(wear_times)
+            evidence = evidence_table[block.end_readings]
+
+            first_beliefs, first_chances = block.after_first_readings(chain)
+            trace = block.forward(first_beliefs, matrices, evidence)
+            log_likelihood += float(np.log(first_chances).sum() + np.log(trace.reading_chances).sum())
+
+            # In each gap: joint = end belief * evidence, and end belief = start belief @ matrix.
+            joint_gradient, first_beliefs_gradient = block.backward(trace.reading_chances, matrices, evidence)
+            matrices_gradient = block.matrices_gradient(trace.start_beliefs, joint_gradient * evidence)
+            powers_gradient += series.powers_gradient(wear_times, matrices_gradient)
+            later_evidence_gradient += _sum_by_group(joint_gradient * trace.end_beliefs, block.end_readings, levels)
+
+            if block.span_repairs.any():
+                # The speed-up acts through the wear time, with which the end belief changes at the rate belief @ G.
+                drift = trace.end_beliefs @ chain.generator
+                wear_time_gradient = (drift * joint_gradient * evidence).sum(axis=1)
+                time_per_speed_up = block.span_lengths * block.span_repairs
+                speed_up_gradient += float(wear_time_gradient @ time_per_speed_up[block.span_of_gap])
+
+            # At each spell's first visit: joint = start * evidence.
+            first_joint_gradient = first_beliefs_gradient / first_chances[:, None]
+            starts = chain.starts[block.origins]
+            first_evidence = chain.emission.T[block.first_readings]
+            first_evidence_gradient += _sum_by_group(first_joint_gradient * starts, block.first_readings, levels)
+            starts_gradient += _sum_by_group(first_joint_gradient * first_evidence, block.origins, origins)
+
+        generator_gradient = series.generator_gradient(powers_gradient)
+        if self.exact_failures:  # The evidence of a failure is then the generator's last column.
+            generator_gradient[:-1, -1] += later_evidence_gradient[-1, :-1]
+        gradient = Chain(
+            generator=generator_gradient,
+            emission=(later_evidence_gradient + first_evidence_gradient).T,
+            starts=starts_gradient,
+            speed_up=speed_up_gradient,
+        )
+        return log_likelihood, gradient
+
+    def forecasts(self, chain: Chain, blind: bool = False) -> Forecasts:
+        """Forecast the reading at the end of each gap from the spell's earlier readings.
+
+        A ``blind`` forecast knows only the spell's first reading, and that the unit has not failed since.
+        """
+        series = self._series(chain)
+        evidence_table = self._evidence_table(chain)
+        if blind:  # A reading of any working level then rules out failure, and nothing else.
+            evidence_table[:-1, :-1] = 1.0
+            evidence_table[:-1, -1] = 0.0
+
+        states, levels = chain.emission.shape
+        gap_count = len(self.gaps.lengths)
+        beliefs = np.empty((gap_count, states))
+        readings = np.empty((gap_count, levels))
+        log_likelihood, _ = self._speed_up_term(chain)
+
+        for block in self._blocks:
+            first_beliefs, _ = block.after_first_readings(chain)
+            matrices = series.transition_matrices(block.wear_times(chain))
+            trace = block.forward(first_beliefs, matrices, evidence_table[block.end_readings])
+            beliefs[block.gap_indices] = trace.start_beliefs
+            readings[block.gap_indices] = trace.end_beliefs @ chain.emission
+            log_likelihood += float(np.log(trace.reading_chances).sum())
+        return Forecasts(beliefs, readings, log_likelihood)
+
+    def _series(self, chain: Chain) -> Uniformised:
+        """The series for exp(G t), with enough terms for the longest gap."""
+        longest_time = max(float(block.wear_times(chain).max()) for block in self._blocks)
+        return Uniformised(chain.generator, max(_SHORTEST_SERIES_TIME, longest_time))
+
+    def _evidence_table(self, chain: Chain) -> Floats:
+        """(levels, states): the evidence of each reading at the end of a gap."""
+        table = chain.emission.T.copy()
+        if self.exact_failures:
+            table[-1] = chain.generator[:, -1]
+        return table
+
+    def _speed_up_term(self, chain: Chain) -> tuple[float, float]:
+        """Return what the speed-up adds to the log likelihood at exact failures, and the derivative of that.
+
+        The evidence table has the rates of failing before any repair. After k repairs they are 1 + speed_up * k times
+        as high, and this term is the sum of the logs of those factors.
+        """
+        if not self.exact_failures:
+            return 0.0, 0.0
+        failed_level = chain.emission.shape[1] - 1
+        repairs = self.gaps.repairs[self.gaps.after == failed_level]
+        factors = np.maximum(1 + chain.speed_up * repairs, _TINY)
+        return float(np.log(factors).sum()), float((repairs / factors).sum())
+
+
+class _ForwardTrace(NamedTuple):
+    """What the forward algorithm computed, with a row for each gap of a block."""
+
+    start_beliefs: Floats
+    """(gaps, states): the belief at the gap's start."""
+    end_beliefs: Floats
+    """(gaps, states): the belief at its end, before the reading."""
+    reading_chances: Floats
+    """(gaps,): the chance of that reading, given the spell's earlier ones."""
 
 
 class _Block:
-    """Whole spells, reordered so that the first gaps of all come first, then the second gaps, and so on.
+    """The whole spells in ``gaps[start:stop]``, reordered so that they can be stepped through side by side.
 
-    Longer spells come first within each step, so a step's spells are the leading ones of the step before.
+    The first gaps of all spells come first, then the second gaps, and so on. Longer spells come first within each
+    step, so a step's spells are the leading ones of the step before.
+
+    Gaps of one length and repair count share a transition matrix. Each such combination is a *span*.
+
+    Attributes:
+        gap_indices: (gaps,), where each of the block's gaps stands in ``gaps``.
+        steps: for each step, the slice of the block's gaps that belong to it.
+        end_readings: (gaps,), the reading at the end of each gap.
+        origins: (spells,), what came before each spell.
+        first_readings: (spells,), the reading at each spell's first visit.
+        span_of_gap: (gaps,), the index of each gap's span.
+        span_repairs: (spans,), each span's repair count.
+        span_lengths: (spans,), each span's length in periods.
     """
 
     def __init__(self, gaps: Gaps, start: int, stop: int) -> None:
-        opens = ~gaps.follows[start:stop]
-        spells, firsts = np.cumsum(opens) - 1, np.flatnonzero(opens)
-        steps = np.arange(stop - start) - firsts[spells]
-        self.rows = start + np.lexsort((spells, -np.bincount(spells)[spells], steps))
-        self.steps = [slice(*ends) for ends in pairwise([0, *np.cumsum(np.bincount(steps)).tolist()])]
-        self.after, openers = gaps.after[self.rows], self.rows[self.steps[0]]
-        self.origins, self.first_readings = gaps.origins[openers], gaps.before[openers]
-        # Gaps of one length and repair count share a matrix. A complex number sorts by both.
-        spans, self.span_of = np.unique(gaps.repairs[self.rows] + 1j * gaps.lengths[self.rows], return_inverse=True)
-        self.repairs, self.lengths = spans.real, spans.imag
+        """Reorder the gaps, and find their spans."""
+        opens_spell = ~gaps.follows[start:stop]
+        spell_of_gap = np.cumsum(opens_spell) - 1
+        spell_starts = np.flatnonzero(opens_spell)
+        step_of_gap = np.arange(stop - start) - spell_starts[spell_of_gap]
+        gaps_in_spell = np.bincount(spell_of_gap)[spell_of_gap]
 
-    def times(self, chain: Chain) -> Floats:
-        return np.asarray(self.lengths * np.maximum(1 + chain.speed_up * self.repairs, 0))
+        # The last key counts most: by step, then the longest spells first, then by spell.
+        self.gap_indices = start + np.lexsort((spell_of_gap, -gaps_in_spell, step_of_gap))
+        step_ends = np.cumsum(np.bincount(step_of_gap)).tolist()
+        self.steps = [slice(first, end) for first, end in pairwise([0, *step_ends])]
+        self.end_readings = gaps.after[self.gap_indices]
 
-    def opening(self, chain: Chain) -> tuple[Floats, Floats]:
-        """Each spell's belief after its first reading, and the chance of that reading."""
+        first_gaps = self.gap_indices[self.steps[0]]
+        self.origins = gaps.origins[first_gaps]
+        self.first_readings = gaps.before[first_gaps]
+
+        # A complex number sorts by both of its parts, so it serves as a pair.
+        repairs_and_lengths = gaps.repairs[self.gap_indices] + 1j * gaps.lengths[self.gap_indices]
+        spans, self.span_of_gap = np.unique(repairs_and_lengths, return_inverse=True)
+        self.span_repairs = spans.real
+        self.span_lengths = spans.imag
+
+    def wear_times(self, chain: Chain) -> Floats:
+        """(spans,): the time in which an unrepaired unit would wear as much as a unit does in each span."""
+        speed_factors = np.maximum(1 + chain.speed_up * self.span_repairs, 0)
+        return np.asarray(self.span_lengths * speed_factors)
+
+    def after_first_readings(self, chain: Chain) -> tuple[Floats, Floats]:
+        """Return each spell's belief after its first reading, and the chance of that reading."""
         joint = chain.starts[self.origins] * chain.emission.T[self.first_readings]
         chances = joint.sum(axis=1) + _TINY
         return joint / chances[:, None], chances
 
-    def forward(self, belief: Floats, matrices: Floats, evidence: Floats) -> _Pass:
-        behind, ahead, chances = np.empty_like(evidence), np.empty_like(evidence), np.empty(len(evidence))
-        for rows in self.steps:
-            behind[rows] = belief[: rows.stop - rows.start]
-            ahead[rows] = self._moved(behind[rows], matrices, rows)
-            joint = ahead[rows] * evidence[rows]
-            chances[rows] = joint.sum(axis=1) + _TINY
-            belief = joint / chances[rows, None]
-        return _Pass(behind, ahead, chances)
+    def forward(self, first_beliefs: Floats, matrices: Floats, evidence: Floats) -> _ForwardTrace:
+        """Run the forward algorithm: in each gap, move the belief by the matrix and then weigh it by the evidence.
 
-    def backward(self, chances: Floats, matrices: Floats, evidence: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of log L by each gap's product of belief and evidence, and by the opening beliefs."""
-        by_joint, by_belief = np.empty_like(evidence), np.ones_like(evidence[self.steps[0]])
-        reverse = matrices.transpose(0, 2, 1)
-        for rows in reversed(self.steps):
-            going = slice(rows.stop - rows.start)
-            by_joint[rows] = np.minimum(by_belief[going] / chances[rows, None], 1 / _TINY)
-            by_belief[going] = self._moved(by_joint[rows] * evidence[rows], reverse, rows)
-        return by_joint, by_belief
+        Args:
+            first_beliefs: (spells, states), the beliefs after the first readings.
+            matrices: (spans, states, states), the transition matrices.
+            evidence: (gaps, states), the evidence of the reading at the end of each gap.
+        """
+        start_beliefs = np.empty_like(evidence)
+        end_beliefs = np.empty_like(evidence)
+        reading_chances = np.empty(len(evidence))
 
-    def by_matrices(self, behind: Floats, by_ahead: Floats) -> Floats:
-        if len(self.lengths) == 1:
-            return (behind.T @ by_ahead)[None]
-        products = (behind[:, :, None] * by_ahead[:, None, :]).reshape(len(behind), -1)
-        return _summed(products, self.span_of, len(self.lengths)).reshape(-1, behind.shape[1], behind.shape[1])
+        beliefs = first_beliefs
+        for step in self.steps:
+            running_spells = step.stop - step.start
+            start_beliefs[step] = beliefs[:running_spells]
+            end_beliefs[step] = self._times_matrices(start_beliefs[step], matrices, step)
+            joint = end_beliefs[step] * evidence[step]
+            reading_chances[step] = joint.sum(axis=1) + _TINY
+            beliefs = joint / reading_chances[step, None]
+        return _ForwardTrace(start_beliefs, end_beliefs, reading_chances)
 
-    def _moved(self, vectors: Floats, matrices: Floats, rows: slice) -> Floats:
+    def backward(self, reading_chances: Floats, matrices: Floats, evidence: Floats) -> tuple[Floats, Floats]:
+        """Run the backward pass that belongs to `forward`.
+
+        Returns:
+            The log likelihood's gradient with respect to each gap's product of end belief and evidence, which is
+            (gaps, states), and with respect to the first beliefs, which is (spells, states).
+        """
+        joint_gradient = np.empty_like(evidence)
+        beliefs_gradient = np.ones_like(evidence[self.steps[0]])  # Each spell's product ends in a column of ones.
+        transposed = matrices.transpose(0, 2, 1)
+
+        for step in reversed(self.steps):
+            running_spells = step.stop - step.start
+            scaled = beliefs_gradient[:running_spells] / reading_chances[step, None]
+            joint_gradient[step] = np.minimum(scaled, 1 / _TINY)  # A run of impossible readings must not overflow.
+            end_beliefs_gradient = joint_gradient[step] * evidence[step]
+            beliefs_gradient[:running_spells] = self._times_matrices(end_beliefs_gradient, transposed, step)
+        return joint_gradient, beliefs_gradient
+
+    def matrices_gradient(self, start_beliefs: Floats, end_beliefs_gradient: Floats) -> Floats:
+        """(spans, states, states): for each span, the sum over its gaps of the outer product of the two arguments."""
+        spans = len(self.span_lengths)
+        if spans == 1:
+            return (start_beliefs.T @ end_beliefs_gradient)[None]
+
+        gap_count, states = start_beliefs.shape
+        outer_products = start_beliefs[:, :, None] * end_beliefs_gradient[:, None, :]
+        sums = _sum_by_group(outer_products.reshape(gap_count, -1), self.span_of_gap, spans)
+        return sums.reshape(spans, states, states)
+
+    def _times_matrices(self, vectors: Floats, matrices: Floats, step: slice) -> Floats:
+        """Multiply the row vector of each gap in a step by the matrix of that gap's span."""
         if len(matrices) == 1:
             return np.asarray(vectors @ matrices[0])
-        return np.asarray(np.matmul(vectors[:, None], matrices[self.span_of[rows]])[:, 0])
+        gap_matrices = matrices[self.span_of_gap[step]]
+        return np.asarray(np.matmul(vectors[:, None], gap_matrices)[:, 0])
 
 
-def _summed(rows: Floats, groups: Ints, count: int) -> Floats:
-    return np.asarray(csr_array((np.ones(len(rows)), (groups, np.arange(len(rows)))), (count, len(rows))) @ rows)
+def _split_into_blocks(gaps: Gaps, states: int) -> list[_Block]:
+    """Cut the gaps into blocks of about the largest allowed size, without cutting through a spell."""
+    one_matrix_serves_all = np.ptp(gaps.lengths) == 0 and np.ptp(gaps.repairs) == 0
+    entries_per_gap = states if one_matrix_serves_all else states**2
+    block_size = min(_BLOCK_ENTRIES // entries_per_gap, _BLOCK_GAPS)
+
+    spell_starts = np.flatnonzero(~gaps.follows)
+    block_of_spell = spell_starts // block_size
+    opens_block = np.diff(block_of_spell, prepend=-1) > 0
+    boundaries = [*spell_starts[opens_block].tolist(), len(gaps.lengths)]
+    return [_Block(gaps, start, stop) for start, stop in pairwise(boundaries)]
 
 
-class Spells:
-    """Gaps, arranged for the forward algorithm."""
-
-    def __init__(self, gaps: Gaps, states: int, exact_failures: bool = False) -> None:
-        self.gaps, self.exact_failures = gaps, exact_failures
-        firsts, size = np.flatnonzero(~gaps.follows), min(_BLOCK_ENTRIES // states**2, 50_000)
-        if not np.ptp(gaps.lengths) and not np.ptp(gaps.repairs):
-            size = min(_BLOCK_ENTRIES // states, 50_000)  # One matrix serves them all.
-        cuts = firsts[np.diff(firsts // size, prepend=-1) > 0].tolist()
-        self.blocks = [_Block(gaps, start, stop) for start, stop in pairwise([*cuts, len(gaps.lengths)])]
-
-    def log_likelihood(self, chain: Chain) -> tuple[float, Chain]:
-        """The value, and its derivatives by the chain's numbers."""
-        series, evidence = self._series(chain), self._evidence(chain)
-        value, by_speed_up = self._failure_paces(chain)
-        by_powers, by_evidence = np.zeros_like(series.powers), np.zeros_like(evidence)
-        by_first, by_starts = np.zeros_like(evidence), np.zeros_like(chain.starts)
-        for block in self.blocks:
-            times, own, (belief, first_chances) = block.times(chain), evidence[block.after], block.opening(chain)
-            matrices = series.matrices(times)
-            behind, ahead, chances = block.forward(belief, matrices, own)
-            value += float(np.log(first_chances).sum() + np.log(chances).sum())
-            by_joint, by_belief = block.backward(chances, matrices, own)
-            by_powers += series.by_powers(times, block.by_matrices(behind, by_joint * own))
-            by_evidence += _summed(by_joint * ahead, block.after, len(evidence))
-            if block.repairs.any():
-                by_time = (ahead @ chain.generator * by_joint * own).sum(axis=1)
-                by_speed_up += float(by_time @ (block.lengths * block.repairs)[block.span_of])
-            by_opening = by_belief / first_chances[:, None]
-            by_first += _summed(by_opening * chain.starts[block.origins], block.first_readings, len(evidence))
-            by_starts += _summed(by_opening * chain.emission.T[block.first_readings], block.origins, len(by_starts))
-        by_generator = series.by_generator(by_powers)
-        if self.exact_failures:
-            by_generator[:-1, -1] += by_evidence[-1, :-1]
-        return value, Chain(by_generator, (by_evidence + by_first).T, by_starts, by_speed_up)
-
-    def forecasts(self, chain: Chain, blind: bool = False) -> Forecasts:
-        """A ``blind`` forecast knows only the spell's first reading, and that the unit has not failed since."""
-        series, evidence = self._series(chain), self._evidence(chain)
-        if blind:
-            evidence[:-1] = np.arange(len(chain.generator)) < len(chain.generator) - 1
-        beliefs, readings = (np.empty((len(self.gaps.after), size)) for size in chain.emission.shape)
-        value = self._failure_paces(chain)[0]
-        for block in self.blocks:
-            trace = block.forward(block.opening(chain)[0], series.matrices(block.times(chain)), evidence[block.after])
-            beliefs[block.rows], readings[block.rows] = trace.behind, trace.ahead @ chain.emission
-            value += float(np.log(trace.chances).sum())
-        return Forecasts(beliefs, readings, value)
-
-    def _series(self, chain: Chain) -> Uniformised:
-        return Uniformised(chain.generator, max(1e-9, *(float(block.times(chain).max()) for block in self.blocks)))
-
-    def _evidence(self, chain: Chain) -> Floats:
-        """(levels, states): the diagonal of D for each reading."""
-        evidence = chain.emission.T.copy()
-        if self.exact_failures:
-            evidence[-1] = chain.generator[:, -1]
-        return evidence
-
-    def _failure_paces(self, chain: Chain) -> tuple[float, float]:
-        """What the speed-up adds to log L through the rates of failing in D, and the derivative of that."""
-        repairs = self.gaps.repairs[self.exact_failures & (self.gaps.after == chain.emission.shape[1] - 1)]
-        paces = np.maximum(1 + chain.speed_up * repairs, _TINY)
-        return float(np.log(paces).sum()), float((repairs / paces).sum())
+def _sum_by_group(rows: Floats, group_of_row: Ints, groups: int) -> Floats:
+    """(groups, columns): the sum of the rows in each group."""
+    row_count = len(rows)
+    membership = csr_array((np.ones(row_count), (group_of_row, np.arange(row_count))), shape=(groups, row_count))
+    return np.asarray(membership @ rows)

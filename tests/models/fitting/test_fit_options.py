@@ -29,7 +29,18 @@ def fit_of(tmp_path):
 
 
 def untouched_life(model):
-    return np.linalg.solve(np.eye(model.levels) - model.transitions[0, :-1, :-1], np.ones(model.levels))[0]
+    """The mean periods until the model's new unit fails, if it is left alone."""
+    wear = model.transitions[0, :-1, :-1]
+    life_by_level = np.linalg.solve(np.eye(model.levels) - wear, np.ones(model.levels))
+    return life_by_level[0]
+
+
+def true_rate(truth, before, after):
+    if after == before + 1:
+        return truth.wear[before]
+    if after == before - 1:
+        return truth.backward[before]
+    return truth.sudden[before]
 
 
 @pytest.mark.slow
@@ -38,7 +49,7 @@ def test_each_option_recovers_its_known_values(fit_of, name):
     truth, options = CASES[name]
     fit = fit_of(truth, 1500, **options)
     for (before, after), rate in fit.rates.items():
-        true = {1: truth.wear, -1: truth.backward}.get(after - before, truth.sudden)[before]
+        true = true_rate(truth, before, after)
         assert abs(rate.value - true) < np.ptp(rate.interval) < 0.8 * true
     np.testing.assert_allclose(fit.readings, truth.readings, atol=0.03)
     np.testing.assert_allclose(fit.first_levels, truth.first_levels, atol=0.04)
@@ -51,8 +62,12 @@ def test_each_option_recovers_its_known_values(fit_of, name):
 
 @pytest.mark.slow
 def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
-    quick = [case for case in CASES.values() if "misread" not in case[1]]
-    flagged = [not fit_of(truth, 50, seed, **options).verdict.good for truth, options in quick for seed in range(9)]
+    flagged = []
+    for truth, options in CASES.values():
+        if "misread" in options:  # Those fits are slow.
+            continue
+        for seed in range(9):
+            flagged.append(not fit_of(truth, 50, seed, **options).verdict.good)
     assert np.mean(flagged) <= 0.05
 
 
@@ -60,9 +75,11 @@ def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
 @pytest.mark.parametrize("name", ["sudden", "backward", "exact failures", "stages", "misread"])
 def test_a_wrong_model_is_flagged_with_the_options_that_mend_it(fit_of, name):
     truth, options = CASES[name]
-    with pytest.warns(InputNotice, match=f"fits the records poorly.*`{next(iter(options))}="):
+    first_option = next(iter(options))
+    with pytest.warns(InputNotice, match=f"fits the records poorly.*`{first_option}="):
         verdict = fit_of(truth, 500).verdict
-    assert not verdict.good and verdict.options.keys() - {"from_new"} == options.keys()
+    assert not verdict.good
+    assert verdict.options.keys() - {"from_new"} == options.keys()
     assert fit_of(truth, 500, **verdict.options).verdict.good
 
 
@@ -75,7 +92,8 @@ def test_a_model_with_stages_has_the_fits_life_and_shows_only_levels(fit_of):
     truth, options = CASES["all at once"]
     fit = fit_of(truth, 400, **options)
     model = fit.model(replace(COSTS, operating=[0, 1, 5]), 2, np.eye(3)[[0, 0, 1]])
-    assert model.level_names[:3] == ("1, stage 1", "1, stage 2", "2, stage 1") and not model.repair_reveals_level
+    assert model.level_names[:3] == ("1, stage 1", "1, stage 2", "2, stage 1")
+    assert not model.repair_reveals_level
     assert model.costs.operating == (0, 0, 1, 1, 5, 5)
     assert model.repair_effect.argmax(axis=1).tolist() == [0, 0, 0, 0, 2, 2]
     np.testing.assert_allclose(model.inspection_matrix, np.repeat(fit.readings, 2, axis=0))
@@ -86,11 +104,13 @@ def test_new_units_that_differ_get_a_level_of_their_own(fit_of):
     truth = Truth(first_levels=(0.5, 0.5, 0), visits=100)
     assert "add `from_new=True`" in fit_of(truth, 800).notes[-1]
     fit = fit_of(truth, 800, from_new=True)
-    assert fit.verdict.good and fit.state_names == ("new", "1", "2", "3", "4")
+    assert fit.verdict.good
+    assert fit.state_names == ("new", "1", "2", "3", "4")
     assert untouched_life(fit.model(COSTS, 0)) == pytest.approx(0.5 / 0.3 + 1 / 0.4 + 1 / 0.5 + 0.5, rel=0.06)
 
 
 def two_kinds(path, other, seed=0, assets=80):
+    """Write records of steel assets that wear as usual, and of timber ones that wear as ``other`` says."""
     rows = [(*row, "steel") for row in Truth().rows(assets, 2 * seed)]
     rows += [(f"b{asset}", *rest, "Old timber") for asset, *rest in other.rows(assets, 2 * seed + 1)]
     return written(path, rows, "asset,time,level,repairs,material")
@@ -99,13 +119,17 @@ def two_kinds(path, other, seed=0, assets=80):
 def test_groups_that_differ_are_found_and_each_gets_its_model(cli, tmp_path):
     path = two_kinds(tmp_path / "r.csv", Truth(wear=(0.9, 1.2, 1.5)), assets=300)
     assert "--by material" in cli("fit", path, "--period", 1, "--json").json["warnings"][0]
+
     costs = ["--inspection-cost", 1, "--repair-cost", 9, "--replacement-cost", 50, "--failure-cost", 400]
     options = ["--by", "material", "--max-repairs", 0, "--out", "m.toml", "--plot", "fit.png", "--json"]
     result = cli("fit", path, "--period", 1, *costs, *options).json
-    assert result["differ"] and result["degrees_of_freedom"] == 3 and not result["warnings"]
+    assert result["differ"]
+    assert result["degrees_of_freedom"] == 3
+    assert not result["warnings"]
     assert [group["rates"][0]["rate"] for group in result["groups"]] == pytest.approx([0.3, 0.9], rel=0.15)
     assert lr.load_model("m-old-timber.toml").transitions[0, 0, 0] == pytest.approx(np.exp(-0.9), rel=0.15)
-    assert (tmp_path / "m-steel.toml").exists() and (tmp_path / "fit.png").stat().st_size > 10_000
+    assert (tmp_path / "m-steel.toml").exists()
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
 
 
 @pytest.mark.slow
@@ -140,14 +164,17 @@ def test_misread_heart_transplants_give_msms_fit_if_only_neighbours_are_confused
     def fit():
         return fit_records(shared("data/msm_cav.csv"), CAV, 1, sudden=True, misread=True, exact_failures=True)
 
-    def neighbours_only(gaps, levels, structure, any_reading=parameters._reading_odds):
+    def neighbours_only(gaps, levels, structure, any_reading=parameters.reading_odds):
         odds = any_reading(gaps, levels, structure)
-        odds.offset[: structure.stages, 2] = odds.offset[2 * structure.stages :, 0] = -np.inf
+        odds.offset[: structure.stages, 2] = -np.inf  # The first level is never read as the third,
+        odds.offset[2 * structure.stages :, 0] = -np.inf  # nor the third as the first.
         return odds
 
     assert -2 * fit().log_likelihood < 3951.83
-    monkeypatch.setattr(parameters, "_reading_odds", neighbours_only)
-    assert (-2 * fit().log_likelihood, fit().readings[1, 0]) == pytest.approx((3951.829, 0.245), abs=1e-3)
+    monkeypatch.setattr(parameters, "reading_odds", neighbours_only)
+    restricted = fit()
+    assert -2 * restricted.log_likelihood == pytest.approx(3951.829, abs=1e-3)
+    assert restricted.readings[1, 0] == pytest.approx(0.245, abs=1e-3)
 
 
 def test_the_heart_transplants_are_flagged():
@@ -158,17 +185,25 @@ def test_the_heart_transplants_are_flagged():
 
 @pytest.mark.slow
 def test_the_engines_are_flagged_and_then_last_as_long_as_they_did():
-    arguments = shared("data/cmapss_engines.csv"), Layout("unit", "cycle", "level"), 1
-    verdict = fit_records(*arguments).verdict
-    assert verdict.survival.observed_life == pytest.approx(205.3, abs=0.1) and verdict.survival.fitted_life < 30
-    assert untouched_life(fit_records(*arguments, **verdict.options).model(COSTS, 0)) == pytest.approx(205.3, rel=0.01)
+    path = shared("data/cmapss_engines.csv")
+    layout = Layout("unit", "cycle", "level")
+    verdict = fit_records(path, layout, 1).verdict
+    assert verdict.survival.observed_life == pytest.approx(205.3, abs=0.1)
+    assert verdict.survival.fitted_life < 30
+
+    mended = fit_records(path, layout, 1, **verdict.options)
+    assert untouched_life(mended.model(COSTS, 0)) == pytest.approx(205.3, rel=0.01)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cuts", [(2.5, 5, 7.5, 10), (2, 4, 6, 8, 10), (4, 7, 10), (5, 10)])
 def test_the_lasers_are_flagged_and_then_do_not_fail_early(cuts):
-    arguments = shared("data/gaas_laser.csv"), Layout("unit", "hours", "increase", cuts=cuts), 250
-    first = fit_records(*arguments)
-    mended = fit_records(*arguments, **first.verdict.options)
-    before, after = (np.linalg.matrix_power(fit.transition, 12)[0, -1] for fit in (first, mended))
-    assert before > 0.1 and after <= 0.02
+    def chance_of_early_failure(fit):
+        return np.linalg.matrix_power(fit.transition, 12)[0, -1]
+
+    path = shared("data/gaas_laser.csv")
+    layout = Layout("unit", "hours", "increase", cuts=cuts)
+    first = fit_records(path, layout, 250)
+    mended = fit_records(path, layout, 250, **first.verdict.options)
+    assert chance_of_early_failure(first) > 0.1
+    assert chance_of_early_failure(mended) <= 0.02

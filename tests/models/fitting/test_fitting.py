@@ -1,3 +1,5 @@
+"""The default fit to inspection records: its estimates, and what it makes of untidy files."""
+
 import datetime
 
 import gymnasium as gym
@@ -17,28 +19,44 @@ EFFECT = np.array([[1, 0, 0], [0.8, 0.2, 0], [0.5, 0.3, 0.2]])
 COSTS = ("--inspection-cost", 1, "--repair-cost", 10, "--replacement-cost", 50, "--failure-cost", 400)
 COLUMNS = ("--asset", "asset", "--time", "time", "--level", "level")
 PLAIN = Layout("asset", "time", "level")
+FAILED = 3
+FIRST_DAY = datetime.date(2001, 3, 4)
 
 
 def simulated(assets, seed=0, rates=RATES, speed_up=0.0, repair_chance=0.0):
     """Rows of (asset, days, level, repairs), from exponential stays with rates per year."""
-    generator, matrix, rows = np.random.default_rng(seed), generator_of(rates, 4), []
+    generator = np.random.default_rng(seed)
+    rate_matrix = generator_of(rates, 4)
 
     def wear(level, years):
-        while level < 3 and (years := years - generator.exponential(-1 / matrix[level, level])) > 0:
-            level = generator.choice(4, p=np.maximum(matrix[level], 0) / -matrix[level, level])
+        """The level after so many years."""
+        while level != FAILED:
+            leaving_rate = -rate_matrix[level, level]
+            years -= generator.exponential(1 / leaving_rate)
+            if years <= 0:
+                break
+            level = generator.choice(4, p=np.maximum(rate_matrix[level], 0) / leaving_rate)
         return level
 
+    rows = []
     for asset in range(assets):
-        day = level = repairs = 0
+        day = 0
+        level = 0
+        repairs = 0
         for _ in range(8):
             rows.append((f"a{asset}", day, level + 1, repairs))
-            if level == 3:
+            if level == FAILED:
                 break
-            gap = int(generator.integers(60, 700))
-            level = wear(level, gap / 730.5 * (1 + speed_up * repairs))
+
+            gap_days = int(generator.integers(60, 700))
+            half_gap_years = gap_days / 730.5
+            level = wear(level, half_gap_years * (1 + speed_up * repairs))
             if generator.random() < repair_chance:
-                level, repairs = generator.choice(3, p=EFFECT[level]) if level < 3 else 3, repairs + 1
-            level, day = wear(level, gap / 730.5 * (1 + speed_up * repairs)), day + gap
+                repairs += 1
+                if level != FAILED:
+                    level = generator.choice(3, p=EFFECT[level])
+            level = wear(level, half_gap_years * (1 + speed_up * repairs))
+            day += gap_days
     return rows
 
 
@@ -72,7 +90,9 @@ def test_known_rates_speed_up_and_repair_effect_are_recovered(fitted):
     rates = RATES | {(0, 3): 0.05, (1, 3): 0.1}
     rows = simulated(5000, rates=rates, speed_up=0.3, repair_chance=0.25)
     fit = fitted(rows, Layout("asset", "time", "level", "repairs", unit="days"), "1 year", sudden=True)
-    for estimate, truth in [*((fit.rates[move], rate) for move, rate in rates.items()), (fit.speed_up, 0.3)]:
+    estimates_and_truths = [(fit.rates[move], rate) for move, rate in rates.items()]
+    estimates_and_truths.append((fit.speed_up, 0.3))
+    for estimate, truth in estimates_and_truths:
         assert abs(estimate.value - truth) < np.ptp(estimate.interval) < 0.7 * truth
     np.testing.assert_allclose(fit.repair_effect.matrix, EFFECT, atol=0.08)
     np.testing.assert_allclose(fit.expected, fit.observed, rtol=0.1, atol=15)
@@ -80,15 +100,17 @@ def test_known_rates_speed_up_and_repair_effect_are_recovered(fitted):
 
 @pytest.mark.slow
 def test_the_intervals_cover_the_truth_95_times_in_100(fitted):
-    fits = [fitted(simulated(60, seed), period=365.25) for seed in range(100)]
-    hits = [
-        fit.rates[move].interval[0] < rate < fit.rates[move].interval[1] for fit in fits for move, rate in RATES.items()
-    ]
+    hits = []
+    for seed in range(100):
+        fit = fitted(simulated(60, seed), period=365.25)
+        for move, rate in RATES.items():
+            low, high = fit.rates[move].interval
+            hits.append(low < rate < high)
     assert 0.91 <= np.mean(hits) <= 0.985
 
 
 def dated(pattern):
-    return lambda day: (datetime.date(2001, 3, 4) + datetime.timedelta(day)).strftime(pattern)
+    return lambda day: (FIRST_DAY + datetime.timedelta(day)).strftime(pattern)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +135,7 @@ def test_any_spelling_gives_the_clean_files_model(fitted, spell, period, options
 @pytest.mark.parametrize("separator", ["-", "/", ".", " "])
 def test_dates_without_leading_zeros_follow_the_files_day_order(fitted, separator):
     def spell(day):
-        date = datetime.date(2001, 3, 4) + datetime.timedelta(day)
+        date = FIRST_DAY + datetime.timedelta(day)
         return separator.join(map(str, (date.day, date.month, date.year)))
 
     rows = [(asset, spell(day), *rest) for asset, day, *rest in ROWS]
@@ -130,7 +152,7 @@ def test_a_workbook_gives_the_csv_files_model(fitted, tmp_path):
     for row in [["Pumps"], [], ["asset", "time", "level"]]:
         sheet.append(row)
     for asset, day, level, _ in ROWS:
-        sheet.append([asset, datetime.date(2001, 3, 4) + datetime.timedelta(day), float(level)])
+        sheet.append([asset, FIRST_DAY + datetime.timedelta(day), float(level)])
     book.save(tmp_path / "records.xlsx")
     fit = fit_records(tmp_path / "records.xlsx", PLAIN, "6 months")
     np.testing.assert_allclose(fit.transition, fitted(ROWS, period=365.25 / 2).transition, atol=1e-7)
@@ -161,13 +183,21 @@ def test_python_is_told_the_argument_and_the_command_line_the_flag(cli, fitted):
 
 
 def test_other_scales_give_the_same_model(fitted):
-    expected, names = fitted(ROWS, period=100).transition, ["New", "fair", "poor", "dead"]
+    expected = fitted(ROWS, period=100).transition
+    names = ["New", "fair", "poor", "dead"]
     named = [(asset, day, names[level - 1].upper(), 0) for asset, day, level, _ in ROWS]
-    rated = [(asset, day, 10 - level - (level == 4) * (day % 2), 0) for asset, day, level, _ in ROWS]
+    rated = []
+    for asset, day, level, _ in ROWS:
+        rating = 10 - level
+        if level == 4 and day % 2 == 1:  # Failure has two ratings.
+            rating -= 1
+        rated.append((asset, day, rating, 0))
+
     by_name = fitted(named, Layout("asset", "time", "level", levels=names), 100)
     by_rating = fitted(rated, Layout("asset", "time", "level", high_is_good=True, failed=["6", "5"]), 100)
     np.testing.assert_allclose([by_name.transition, by_rating.transition], [expected] * 2, atol=1e-7)
-    assert (by_name.level_names, by_rating.level_names) == (tuple(names), ("9", "8", "7", "6/5"))
+    assert by_name.level_names == tuple(names)
+    assert by_rating.level_names == ("9", "8", "7", "6/5")
 
 
 def test_every_irregularity_is_counted(fitted):
@@ -175,15 +205,19 @@ def test_every_irregularity_is_counted(fitted):
     rows += [("x", 30, 1), ("once", 1, 1), ("x", 31, "N"), ("x", "", 2), ("", 3, 2)]
     with pytest.warns(InputNotice, match="4 of the 13 rows could not be used"):
         fit = fitted(rows, header="asset,time,level")
-    assert counts(fit) == dict.fromkeys(
-        [
-            *("rows without an asset", "rows without a time", "rows without a level", "rows out of time order"),
-            *("repeated rows", "visits with conflicting levels", "assets seen once", "returns from failure"),
-            *("visits to a unit that was already failed", "improvements with no recorded repair"),
-            "gaps that skip a level",
-        ],
-        1,
-    )
+    assert counts(fit) == {
+        "rows without an asset": 1,
+        "rows without a time": 1,
+        "rows without a level": 1,
+        "rows out of time order": 1,
+        "repeated rows": 1,
+        "visits with conflicting levels": 1,
+        "assets seen once": 1,
+        "returns from failure": 1,
+        "visits to a unit that was already failed": 1,
+        "improvements with no recorded repair": 1,
+        "gaps that skip a level": 1,
+    }
     assert fit.observed.tolist() == [[0, 1, 0, 1], [0, 0, 1, 0], [0, 0, 0, 0]]
     with pytest.raises(lr.InputError, match="lines 5 and 6: one visit has two different levels"):
         fitted(rows, Layout("asset", "time", "level", conflicts="refuse"))
@@ -191,9 +225,11 @@ def test_every_irregularity_is_counted(fitted):
 
 @pytest.mark.filterwarnings("ignore:The model fits the records poorly")
 def test_a_level_that_is_never_left_or_seen_needs_the_users_word(fitted):
-    layout, rows = Layout("asset", "time", "level", levels=list("1234")), [row for row in ROWS if row[2] < 4]
+    layout = Layout("asset", "time", "level", levels=list("1234"))
+    rows = [(asset, day, level, repairs) for asset, day, level, repairs in ROWS if level < 4]
     fit = fitted(rows, layout, 100)
-    assert "Level 4 is never seen." in fit.notes and fit.rates[2, 3].value == 0
+    assert "Level 4 is never seen." in fit.notes
+    assert fit.rates[2, 3].value == 0
     with pytest.raises(lr.InputError, match="how long level 3 lasts.*`speed_up`.*`repair_effect`"):
         fit.model(lr.Costs(1, 2, 3, 4), 2)
     model = fitted(rows, layout, 100, stays={"3": 5}, speed_up=1.0).model(lr.Costs(1, 2, 3, 4), 1, EFFECT)
@@ -245,12 +281,12 @@ def test_costs_never_come_from_a_default(cli, fitted):
 )
 def test_public_records_go_all_the_way_as_they_are(cli, name, options):
     path = shared(f"data/{name}.csv")
-    assert (
-        cli("fit", path, "--asset", "asset", *options.split(), *COSTS, "--max-repairs", 2, "--out", "m.toml").code == 0
-    )
+    ran = cli("fit", path, "--asset", "asset", *options.split(), *COSTS, "--max-repairs", 2, "--out", "m.toml")
+    assert ran.code == 0
     assert "per year" in cli("solve", "m.toml").out
     assert cli("report", "m.toml").code == 0
-    assert gym.make("LimitedRepairMaintenance-v0", model="m.toml").reset(seed=0)[0][0] == 1
+    observation, _ = gym.make("LimitedRepairMaintenance-v0", model="m.toml").reset(seed=0)
+    assert observation[0] == 1
 
 
 @pytest.mark.filterwarnings("ignore:The model fits the records poorly")

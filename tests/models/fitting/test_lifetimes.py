@@ -1,3 +1,5 @@
+"""The Weibull fit to lifetimes, and the model of ages that it gives."""
+
 import numpy as np
 import pytest
 from cases import shared
@@ -18,22 +20,28 @@ pytestmark = pytest.mark.filterwarnings("ignore::limited_repair._utils.errors.In
 
 @pytest.fixture
 def fit_of(tmp_path):
-    return lambda rows, period=1: fit_lifetimes(written(tmp_path / "r.csv", rows, "age,event,entry"), LAYOUT, period)
+    def fit(rows, period=1):
+        return fit_lifetimes(written(tmp_path / "r.csv", rows, "age,event,entry"), LAYOUT, period)
+
+    return fit
 
 
 def best_age(shape, scale, replacement, failure):
-    """Barlow and Hunter's age replacement, in continuous time."""
+    """The best age and its cost rate, in Barlow and Hunter's age replacement in continuous time."""
     life = weibull_min(shape, scale=scale)
 
     def cost(age):
-        return (replacement * life.sf(age) + failure * life.cdf(age)) / quad(life.sf, 0, age)[0]
+        cycle_cost = replacement * life.sf(age) + failure * life.cdf(age)
+        cycle_length, _ = quad(life.sf, 0, age)
+        return cycle_cost / cycle_length
 
-    found = minimize_scalar(cost, bounds=(1, 2 * scale))
-    return found.x, found.fun
+    best = minimize_scalar(cost, bounds=(1, 2 * scale))
+    return best.x, best.fun
 
 
 def test_censored_lifetimes_give_scipys_fit(fit_of):
-    ages, events, _ = np.transpose([row for row in weibull_rows(600) if row[2] == 0])
+    followed_from_new = [(age, event) for age, event, entry in weibull_rows(600) if entry == 0]
+    ages, events = np.transpose(followed_from_new)
     shape, _, scale = weibull_min.fit(CensoredData.right_censored(ages, events == 0), floc=0)
     fit = fit_of([(age, "yes" if event else "no", "") for age, event in zip(ages, events, strict=True)])
     assert (fit.shape.value, fit.scale.value) == pytest.approx((shape, scale), rel=1e-4)
@@ -42,18 +50,21 @@ def test_censored_lifetimes_give_scipys_fit(fit_of):
 def test_truncated_lifetimes_are_covered_by_the_intervals_and_seldom_flagged(fit_of):
     fits = [fit_of(weibull_rows(300, seed)) for seed in range(150)]
     for name, truth in (("shape", 3.0), ("scale", 40.0)):
-        ends = np.array([getattr(fit, name).interval for fit in fits])
-        assert 0.9 <= np.mean((ends[:, 0] < truth) & (truth < ends[:, 1])) <= 0.99
+        lows, highs = np.transpose([getattr(fit, name).interval for fit in fits])
+        assert 0.9 <= np.mean((lows < truth) & (truth < highs)) <= 0.99
     assert np.mean([not fit.verdict.good for fit in fits]) <= 0.05
 
 
 def test_early_failures_beside_wear_are_flagged_and_told_apart_by_group(fit_of, tmp_path):
-    early, late = weibull_rows(300, 0, 1.5, 5), weibull_rows(600, 1, 6, 45)
+    early = weibull_rows(300, seed=0, shape=1.5, scale=5)
+    late = weibull_rows(600, seed=1, shape=6, scale=45)
     with pytest.warns(InputNotice, match="units failed at ages"):
         assert not fit_of(early + late).verdict.good
-    rows = [(*row, kind) for kind, own in (("a", early), ("b", late)) for row in own]
+
+    rows = [(*row, "a") for row in early] + [(*row, "b") for row in late]
     groups = fit_groups(written(tmp_path / "g.csv", rows, "age,event,entry,maker"), LAYOUT, 1, "maker")
-    assert groups.differ and [fit.scale.value for fit in groups.fits.values()] == pytest.approx([5, 45], rel=0.1)
+    assert groups.differ
+    assert [fit.scale.value for fit in groups.fits.values()] == pytest.approx([5, 45], rel=0.1)
 
 
 @pytest.mark.parametrize("period", [0.5, 1])
@@ -62,7 +73,8 @@ def test_the_plan_is_that_of_the_closed_form(fit_of, period):
     age, cost = best_age(fit.shape.value, fit.scale.value, 100, 600)
     solution = solve(fit.model(100, 600))
     first = next(iter(solution.schedule))
-    assert first.action == "replace" and abs(first.wait * period - age) <= period
+    assert first.action == "replace"
+    assert abs(first.wait * period - age) <= period
     assert solution.average_cost / period == pytest.approx(cost, rel=0.01)
 
 
@@ -98,20 +110,25 @@ def test_the_transformers_give_the_known_fit_and_plan(cli):
     model = ["--replacement-cost", 4000, "--failure-cost", 15000, "--out", "m.toml", "--plot", "fit.svg"]
     result = cli("fit", shared("data/relife_transformers.csv"), *columns, *model, "--json").json
     assert [result[key] for key in ("shape", "scale")] == pytest.approx([3.46597, 81.4432], rel=2e-6)
-    assert result["log_likelihood"] == pytest.approx(-1698.243, abs=1e-3) and not result["warnings"]
+    assert result["log_likelihood"] == pytest.approx(-1698.243, abs=1e-3)
+    assert not result["warnings"]
+
     solution = solve("m.toml")
-    assert next(iter(solution.schedule)).wait == 47 and solution.average_cost == pytest.approx(121.33, rel=0.01)
+    assert next(iter(solution.schedule)).wait == 47
+    assert solution.average_cost == pytest.approx(121.33, rel=0.01)
 
 
 @pytest.mark.parametrize("yearly", [False, True])
 def test_the_transformers_as_visits_are_sent_to_the_lifetime_fit(cli, tmp_path, yearly):
+    lifetimes = np.loadtxt(shared("data/relife_transformers.csv"), delimiter=",", skiprows=1)
     rows = []
-    for asset, (age, event, entry) in enumerate(
-        np.loadtxt(shared("data/relife_transformers.csv"), delimiter=",", skiprows=1)
-    ):
-        rows += [(asset, time, 1) for time in (np.arange(entry, age) if yearly else [entry])]
-        rows.append((asset, age, 1 + int(event)))
-    (warning,) = cli("fit", written(tmp_path / "r.csv", rows, "asset,time,level"), "--period", 1, "--json").json[
-        "warnings"
-    ]
-    assert "poorly" in warning and "--lifetime" in warning
+    for asset, (age, event, entry) in enumerate(lifetimes):
+        times_seen_working = np.arange(entry, age) if yearly else [entry]
+        rows += [(asset, time, 1) for time in times_seen_working]
+        last_level = 2 if event else 1
+        rows.append((asset, age, last_level))
+
+    path = written(tmp_path / "r.csv", rows, "asset,time,level")
+    (warning,) = cli("fit", path, "--period", 1, "--json").json["warnings"]
+    assert "poorly" in warning
+    assert "--lifetime" in warning
