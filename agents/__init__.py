@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from limited_repair._utils.extras import require_extra
 
-from .agent import Agent
-from .fleet_agent import FleetAgent
-from .fleet_training import train_fleet
+from .fleet.agent import FleetAgent
 from .storage import load_agent, load_fleet_agent, save_agent
 from .track_envs import TrackEnvs
-from .training import train
+from .training import train, train_fleet
+from .unit.agent import Agent
 
 if TYPE_CHECKING:
     from .sb3.callbacks import ExactCostCallback

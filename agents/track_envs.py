@@ -9,16 +9,18 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from limited_repair._utils.extras import require_extra
-from limited_repair.envs import LimitedRepairMaintenanceEnv, LimitedRepairVectorEnv
+from limited_repair.baselines.problems.unit import UnitProblem
+from limited_repair.envs import LimitedRepairVectorEnv
 from limited_repair.models.io.loading import ModelLike, load_model
 
-from .tracks import TRACKS, check_allowed, recipe, track_name
+from .tracks import TRACKS, check_allowed, horizon_of, recipe, track_name
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 _FROM_THE_MODEL = ("expected_cost", "hidden_level", "action_mask")
 Gate = Callable[[dict[str, Any], int], dict[str, Any]]
+"""Takes an ``info`` and the number of steps behind it, and gives what the learner may see of it."""
 
 
 class TrackEnvs:
@@ -32,10 +34,22 @@ class TrackEnvs:
     Attributes:
         track: "informed", "model-free" or "memory".
         steps: the steps taken so far, over all copies of all environments.
+
+    Example:
+        >>> from limited_repair.agents import TrackEnvs
+        >>> envs = TrackEnvs("wearout", "model-free")
+        >>> env = envs.single()
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> envs.steps, "hidden_level" in info
+        (1, False)
     """
 
     def __init__(self, model: ModelLike, track: str = "informed") -> None:
-        self._model, self.track, self.steps = load_model(model), track_name(track), 0
+        self._problem = UnitProblem(load_model(model))
+        self._model = self._problem.model
+        self.track = track_name(track)
+        self.steps = 0
         self._made: list[dict[str, Any]] = []
         self._steps_by_kind: Counter[tuple[str, bool]] = Counter()
 
@@ -45,12 +59,12 @@ class TrackEnvs:
 
         Unless the learner's result tells otherwise, it is scored on their observation and their kind of episode.
         """
-        return max(self._made, key=lambda each: self._steps_by_kind[_kind(each)], default={})
+        return max(self._made, key=self._steps_in, default={})
 
     def single(self, aids: bool = True, **changes: Any) -> gym.Env[Any, Any]:
         """One Gymnasium environment."""
         arguments, gate = self._chosen(aids, changes)
-        return _Single(LimitedRepairMaintenanceEnv(self._model, **arguments), gate)
+        return _Single(self._problem.make_env(**arguments), gate)
 
     def vector(self, num_envs: int, aids: bool = True, **changes: Any) -> VectorEnv[Any, Any, Any]:
         """A Gymnasium vector environment. It also takes ``autoreset_mode``."""
@@ -70,15 +84,21 @@ class TrackEnvs:
         """The environments' keyword arguments, before any changes."""
         if aids:
             return recipe(self._model, self.track)
-        off = dict.fromkeys(("cycle", "expected_costs", "shaping"), False) | {"exploring_starts": 0, "cost_rate": None}
-        return off | {"observation": "belief" if self.track == "informed" else TRACKS[self.track]}
+        return {
+            "cycle": False,
+            "expected_costs": False,
+            "shaping": False,
+            "exploring_starts": 0,
+            "cost_rate": None,
+            "observation": "belief" if self.track == "informed" else TRACKS[self.track],
+        }
 
     def _chosen(self, aids: bool, changes: dict[str, Any]) -> tuple[dict[str, Any], Gate]:
         """A new environment's arguments, and what its steps must pass through."""
         arguments = self.usual_arguments(aids) | changes
         check_allowed(self.track, arguments)
         self._made.append(arguments)
-        horizon = {"horizon": None if arguments["cycle"] else 1000}
+        horizon = {"horizon": horizon_of(arguments["cycle"])}
         return horizon | arguments, partial(self._passed, _kind(arguments))
 
     def _passed(self, kind: tuple[str, bool], info: dict[str, Any], steps: int) -> dict[str, Any]:
@@ -87,13 +107,20 @@ class TrackEnvs:
         self._steps_by_kind[kind] += steps
         if self.track == "informed" or not info:
             return info
+        # A vector environment's info also has a mask "_key" for each key.
         kept = {key: value for key, value in info.items() if key.lstrip("_") not in _FROM_THE_MODEL}
-        return kept | ({"final_info": self._passed(kind, kept["final_info"], 0)} if "final_info" in kept else {})
+        if "final_info" in kept:
+            kept["final_info"] = self._passed(kind, kept["final_info"], 0)
+        return kept
+
+    def _steps_in(self, arguments: dict[str, Any]) -> int:
+        """The steps taken in environments with the same observation and kind of episode."""
+        return self._steps_by_kind[_kind(arguments)]
 
 
 def stepped_values(envs: TrackEnvs, argument: str) -> set[Any]:
     """The values of "observation" or "cycle" among the environments that took any steps."""
-    return {each[argument] for each in envs._made if envs._steps_by_kind[_kind(each)]}
+    return {arguments[argument] for arguments in envs._made if envs._steps_in(arguments) > 0}
 
 
 def _kind(arguments: dict[str, Any]) -> tuple[str, bool]:
@@ -102,6 +129,8 @@ def _kind(arguments: dict[str, Any]) -> tuple[str, bool]:
 
 
 class _Single(gym.Wrapper[Any, Any, Any, Any]):
+    """Passes one environment's ``info`` through a gate."""
+
     def __init__(self, env: gym.Env[Any, Any], gate: Gate) -> None:
         super().__init__(env)
         self._gate = gate
@@ -116,6 +145,8 @@ class _Single(gym.Wrapper[Any, Any, Any, Any]):
 
 
 class _Vector(VectorWrapper):
+    """Passes a vector environment's ``info`` through a gate."""
+
     def __init__(self, env: VectorEnv[Any, Any, Any], gate: Gate) -> None:
         super().__init__(env)
         self._gate = gate

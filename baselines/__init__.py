@@ -1,4 +1,4 @@
-"""The solver, the evaluator, the simulator, the estimator and the classical rules."""
+"""`solve` finds the least cost, and `score_policy` gives any policy's. The rest are their methods and their uses."""
 
 from .fleet.estimator import FleetEstimate, estimate_fleet
 from .fleet.policies import FleetPolicy
@@ -11,6 +11,8 @@ from .planning.tuning import tune_rules
 from .planning.uncertainty import Uncertainty, uncertainty
 from .policies.rules import AgeRule, PeriodicInspection, RiskThreshold, RunToFailure
 from .policies.schedule import Entry, Schedule
+from .problems.base import PolicyScore
+from .scorer import score_policy
 from .scoring.exact.evaluator import evaluate
 from .scoring.exact.tallies import CostSplit, Evaluation
 from .scoring.regret.estimator import Estimate, estimate
@@ -35,6 +37,7 @@ __all__ = [
     "FleetSolution",
     "GapSolution",
     "PeriodicInspection",
+    "PolicyScore",
     "RecordRegret",
     "RiskThreshold",
     "RunToFailure",
@@ -51,6 +54,7 @@ __all__ = [
     "estimate_fleet",
     "evaluate",
     "explain",
+    "score_policy",
     "simulate",
     "solve",
     "solve_fleet",

@@ -17,9 +17,10 @@ from typing import Any
 from leaderboard_plan import PLAN, model_named
 
 from limited_repair._utils.atomic import write_atomically
-from limited_repair.agents.benchmark import aggregate, benchmark
-from limited_repair.agents.runs import is_finished, read_run, run_folder
-from limited_repair.agents.training import TrainingJob
+from limited_repair.agents.benchmark import benchmark
+from limited_repair.agents.benchmark.results import aggregate
+from limited_repair.agents.benchmark.run_files import is_finished, read_run, run_folder
+from limited_repair.agents.kind import TrainingJob
 from limited_repair.baselines import solve
 from limited_repair.baselines.planning.ladder import ladder, rule_costs
 from limited_repair.baselines.scoring.scores import NormalisedScore

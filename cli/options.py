@@ -9,80 +9,135 @@ from typer import Argument, Option
 
 from limited_repair._utils.atomic import check_writable
 from limited_repair.models import InputError, UnitModel, load_model
+from limited_repair.models.io.fleet.file import is_fleet
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.wording import periods_per_year
 
+# The headings of a command's help.
+PROBLEM = "The problem"
+SOLVING = "Solving"
+TRAINING = "Training"
+RUNNING = "Running a policy"
+WORKERS = "Where the work is done"
+OUTPUT = "Output"
+
+TIME_LIMIT = 50.0
+PICTURE_FORMATS = (".png", ".svg", ".pdf")
+ANY_DISCOUNT = 0.5  # Lets a model that needs a discount be read, before its real one is known.
+
+_HIGHEST_INTEREST = 0.5  # More is surely a factor that was written as a percentage.
+_YEARLY = ("", "year", "yr", "a year", "per year")
+_NO_SETTINGS = ("model", "algo", "seed", "track", "out", "overwrite", "progress", "callback")
+_PYTHON_WORDS = {"True": True, "False": False, "None": None}
+
 ModelArgument = Annotated[str, Argument(metavar="MODEL", help="A scenario's name, a model file or a fleet file.")]
 MaxGap = Annotated[
-    str | None, Option(metavar="T", help='The longest allowed gap between inspections: periods, or as "2 years".')
-]
-Draws = Annotated[
-    int | None, Option(metavar="N", help="Draws that carry a fit's uncertainty through; 0 for none.  [default: 100]")
+    str | None,
+    Option(
+        metavar="T",
+        help='The longest allowed gap between inspections: periods, or as "2 years".',
+        rich_help_panel=PROBLEM,
+    ),
 ]
 Discount = Annotated[
     str | None,
     Option(
         metavar="FACTOR|RATE%",
         help="In place of the model's: a factor for one period (0.95), a yearly interest rate (4%), or 1 for none.",
+        rich_help_panel=PROBLEM,
     ),
 ]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead.")]
-Force = Annotated[bool, Option("--force", help="Overwrite files that exist.")]
-Seed = Annotated[int, Option(min=0, help="Decides the random numbers.")]
-Csv = Annotated[Path | None, Option("--csv", help="Write the table to this CSV file.")]
-Plot = Annotated[Path | None, Option(help="Draw the picture in this PNG, SVG or PDF file.")]
-TimeLimit = Annotated[float, Option(help="Seconds allowed for solving a noisy model.")]
-Jobs = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
-Steps = Annotated[float | None, Option(metavar="N", help="Environment steps to train for.")]
+
+TimeLimit = Annotated[float, Option(help="Seconds allowed for solving a noisy model.", rich_help_panel=SOLVING)]
+Draws = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Draws that carry a fit's uncertainty through; 0 for none.  [default: 100]",
+        rich_help_panel=SOLVING,
+    ),
+]
+
+Track = Annotated[
+    str,
+    Option(metavar="NAME", help="What the learner may use: informed, model-free or memory.", rich_help_panel=TRAINING),
+]
+Steps = Annotated[float | None, Option(metavar="N", help="Environment steps to train for.", rich_help_panel=TRAINING)]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change any training setting. Can be repeated."),
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change any training setting. Can be repeated.", rich_help_panel=TRAINING
+    ),
+]
+
+Observation = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What your policy sees: belief, features, last-seen or raw.  [default: its own, or belief]",
+        rich_help_panel=RUNNING,
+    ),
 ]
 EpisodeStart = Annotated[
     str | None,
     Option(
         metavar="once|renewal",
         help="When a policy with memory is told that an episode starts.  [default: as in its training, or once]",
+        rich_help_panel=RUNNING,
     ),
 ]
-Observation = Annotated[
-    str | None,
-    Option(
-        metavar="NAME", help="What your policy sees: belief, features, last-seen or raw.  [default: its own, or belief]"
-    ),
-]
-Track = Annotated[str, Option(metavar="NAME", help="What the learner may use: informed, model-free or memory.")]
 POLICY_HELP = (
     "optimal, run-to-failure, age, periodic, risk, agent (the one that ships for the scenario), "
     "an agent's folder, a stable-baselines3 .zip or its folder, or your own as module:attribute. "
     "For a fleet, index (the default), worst-first, fixed-rounds and own-plans replace optimal, age, periodic and risk."
 )
-TIME_LIMIT = 50.0
-PICTURE_FORMATS = (".png", ".svg", ".pdf")
+
+Jobs = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]", rich_help_panel=WORKERS)]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.", rich_help_panel=WORKERS)
+]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead.", rich_help_panel=OUTPUT)]
+Force = Annotated[bool, Option("--force", help="Overwrite files that exist.", rich_help_panel=OUTPUT)]
+Csv = Annotated[Path | None, Option("--csv", help="Write the table to this CSV file.", rich_help_panel=OUTPUT)]
+Plot = Annotated[Path | None, Option(help="Draw the picture in this PNG, SVG or PDF file.", rich_help_panel=OUTPUT)]
+
+Seed = Annotated[int, Option(min=0, help="Decides the random numbers.")]
 
 
 def open_model(source: str, discount: str | None) -> UnitModel:
-    """The model that a command's MODEL and ``--discount`` name."""
+    """The model of one unit that a command's MODEL and ``--discount`` name."""
     if discount is None:
         return load_model(source)
-    rate, percent, per = discount.partition("%")
-    if not percent:
-        return load_model(source, discount=read_number("--discount", discount))
+    if "%" in discount:
+        return load_model(source, discount=_factor_of_interest(source, discount))
+    return load_model(source, discount=read_number("--discount", discount))
+
+
+def _factor_of_interest(source: str, discount: str) -> float:
+    """A yearly interest rate, such as "4%", as the factor for one of the model's periods."""
+    rate, _, time_unit = discount.partition("%")
     interest = read_number("--discount", rate.strip()) / 100
-    if not 0 <= interest < 0.5 or per.strip(" /").casefold() not in ("", "year", "yr", "a year", "per year"):
+    if not 0 <= interest < _HIGHEST_INTEREST or time_unit.strip(" /").casefold() not in _YEARLY:
         raise InputError(
-            f"--discount {discount}: a percentage is a yearly interest rate, from 0% to below 50%. "
+            f"--discount {discount}: a percentage is a yearly interest rate, from 0% to below {_HIGHEST_INTEREST:.0%}. "
             "Write a factor for one period as a plain number, such as 0.95."
         )
-    with warnings.catch_warnings(action="ignore"):  # The model is read again below.
-        model = load_model(source, discount=0.5)
-    if (periods := periods_per_year(model)) is None:
+    with warnings.catch_warnings(action="ignore"):  # The model is read again with its real discount.
+        model = load_model(source, discount=ANY_DISCOUNT)
+    periods = periods_per_year(model)
+    if periods is None:
         raise InputError(
             f"--discount {discount} is a yearly interest rate, but the model's period is {model.period_unit!r}. "
             'Set period_unit to a length of time such as "month", or give the factor for one period, such as 0.95.'
         )
-    return load_model(source, discount=(1 + interest) ** (-1 / periods))
+    return float((1 + interest) ** (-1 / periods))
+
+
+def require_unit(command: str, source: str) -> None:
+    """Refuse a fleet, for a command that takes only the model of one unit."""
+    if is_fleet(source):
+        raise InputError(f"{command} takes the model of one unit, but {source} is a fleet.")
 
 
 def check_outputs(force: bool, *files: Path | None, plot: Path | None = None, source: Path | str | None = None) -> None:
@@ -100,26 +155,40 @@ def check_outputs(force: bool, *files: Path | None, plot: Path | None = None, so
 
 def listed(texts: list[str] | None) -> list[str]:
     """The items of an option that can be repeated, or hold several with commas between them."""
-    return [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+    items = []
+    for text in texts or ():
+        items += [item.strip() for item in text.split(",")]
+    return [item for item in items if item]
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
-    found = {}
+    """The values by name, of an option that is given as NAME=VALUE any number of times."""
+    values = {}
     for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals and value):
+        name, _, value = text.partition("=")
+        if not name.strip() or not value.strip():
             raise InputError(f"{option} takes a name, =, and a value, not {text!r}.")
-        found[key] = value
-    return found
+        values[name.strip()] = value.strip()
+    return values
 
 
 def training_settings(steps: float | None, texts: list[str] | None) -> dict[str, Any]:
-    settings: dict[str, Any] = {} if steps is None else {"steps": int(steps) if steps % 1 == 0 else steps}
-    for key, text in assignments("--set", texts).items():
-        if key in ("model", "algo", "seed", "track", "out", "overwrite", "progress", "callback"):
-            raise InputError(f"--set cannot change {key!r}, which is no training setting.")
-        try:
-            settings[key] = json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
-        except ValueError:
-            settings[key] = text
+    """The changes that ``--steps`` and ``--set`` ask for."""
+    settings: dict[str, Any] = {}
+    if steps is not None:
+        settings["steps"] = int(steps) if steps.is_integer() else steps  # Training refuses a fraction by name.
+    for name, text in assignments("--set", texts).items():
+        if name in _NO_SETTINGS:
+            raise InputError(f"--set cannot change {name!r}, which is no training setting.")
+        settings[name] = _setting_value(text)
     return settings
+
+
+def _setting_value(text: str) -> Any:
+    """A value in JSON, one of Python's three words, or else plain text."""
+    if text in _PYTHON_WORDS:
+        return _PYTHON_WORDS[text]
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text

@@ -1,25 +1,36 @@
-"""What `solve`, `advise` and `report` share: the plan under any longest gap, the fit behind it, and the units."""
+"""What the owner's commands share: the plan under any longest gap, the fit behind it, and crews of other sizes."""
 
 import math
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from limited_repair.baselines import GapSolution, Solution, Uncertainty, solve_with_max_gap, uncertainty
+from limited_repair._utils.errors import Interrupted
+from limited_repair._utils.progress import progress_bar
+from limited_repair.baselines import (
+    FleetSolution,
+    GapSolution,
+    Solution,
+    Uncertainty,
+    solve_fleet,
+    solve_with_max_gap,
+    uncertainty,
+)
+from limited_repair.baselines.fleet.planning import CrewSize, crew_sizes, usual_capacities
 from limited_repair.baselines.solvers.max_gap import inspections_only_cost
-from limited_repair.models import InputError, UnitModel
+from limited_repair.models import Fleet, InputError, UnitModel, load_fleet
 from limited_repair.models.dynamics import do_nothing_cost
-from limited_repair.models.io.tables import TableFile, folded
-from limited_repair.models.io.work_list import COLUMNS, Units, read_units
 from limited_repair.models.provenance import Provenance, provenance_of
 from limited_repair.models.wording import level_name, periods_per_year
 
 from .text import describe, output
 
-MAX_MEGABYTES = 200
+_SAME_COST = 1e-9  # A smaller share of the cost is within the solver's tolerance.
+_PERIOD_ROUNDING = 1e-6  # So that "1 year" of monthly periods is 12, and never 11.999.
+_PROBLEMS_SHOWN = 3
 
 
 class Planned(NamedTuple):
+    """A solved model, as an owner is shown it."""
+
     plan: Solution | GapSolution
     """The one to follow."""
     free: Solution
@@ -42,45 +53,67 @@ class Planned(NamedTuple):
     @property
     def doing_nothing(self) -> float:
         """The cost of running to failure, with any inspections that are required."""
-        return inspections_only_cost(self.model, self.max_gap) if self.max_gap else do_nothing_cost(self.model)
+        if self.max_gap:
+            return inspections_only_cost(self.model, self.max_gap)
+        return do_nothing_cost(self.model)
 
     @property
     def cost_of_rule(self) -> float:
+        """What the longest gap adds to the least cost."""
         extra = self.plan.objective - self.free.objective
-        return extra if extra > 1e-9 * abs(self.free.objective) else 0.0
+        return extra if extra > _SAME_COST * abs(self.free.objective) else 0.0
 
     def shown_levels(self) -> dict[int, str]:
         """The levels that a person can tell apart, by their index. Each stands for itself and its later stages."""
-        model, chain = self.model, self.fitted.chain if self.fitted else {}
-        names, stages = chain.get("level_names"), chain.get("stages")
-        if (
-            isinstance(names, list)
-            and isinstance(stages, int)
-            and (first := model.levels - stages * (len(names) - 1)) in (0, 1)
-        ):
-            shown = {0: "new"} | {first + stages * index: str(name) for index, name in enumerate(names[:-1])}
-        else:
-            shown = {index: level_name(model, index) for index in range(model.levels)}
-        return {index: f"level {name}" if name.isdecimal() else name for index, name in shown.items()}
+        names = self._fitted_level_names()
+        if names is None:
+            names = {index: level_name(self.model, index) for index in range(self.model.levels)}
+        return {index: f"level {name}" if name.isdecimal() else name for index, name in names.items()}
+
+    def _fitted_level_names(self) -> dict[int, str] | None:
+        """The records' working levels, each by the index of its first stage. None if the model is not such a fit."""
+        if self.fitted is None:
+            return None
+        names = self.fitted.chain.get("level_names")
+        stages = self.fitted.chain.get("stages")
+        if not isinstance(names, list) or not isinstance(stages, int):
+            return None
+        working_names = names[:-1]
+        first_stage = self.model.levels - stages * len(working_names)
+        if first_stage not in (0, 1):  # It is 1 if the fit has a level of its own for a new unit.
+            return None
+        by_index = {0: "new"}
+        for number, name in enumerate(working_names):
+            by_index[first_stage + stages * number] = str(name)
+        return by_index
 
     def uncertainty(self, draws: int | None, seed: int = 0) -> Uncertainty | None:
+        """What the fit's uncertainty means for the plan, or None if there is no fit or none was asked for."""
         if self.fitted is None or draws == 0:
             return None
-        found = uncertainty(self.plan, draws, seed)
-        if found is None:
+        spread = uncertainty(self.plan, draws, seed)
+        if spread is None:
             output.notice("This model's wear is no longer that of its fit, so the fit's uncertainty is not shown.")
-        return found
+        return spread
 
     def json(self) -> dict[str, Any]:
         """What every result says of the model, the rule and the fit."""
-        rule = {"max_gap": self.max_gap, "cost_of_max_gap": self.cost_of_rule if self.max_gap else None}
-        fit = self.fitted and {"source": self.fitted.source, "good": not self.fitted.problems}
-        return describe.labels(self.model) | {"bounds": self.plan.bounds, **rule, "fit": fit}
+        fit = None
+        if self.fitted is not None:
+            fit = {"source": self.fitted.source, "good": not self.fitted.problems}
+        return describe.labels(self.model) | {
+            "bounds": self.plan.bounds,
+            "max_gap": self.max_gap,
+            "cost_of_max_gap": self.cost_of_rule if self.max_gap else None,
+            "fit": fit,
+        }
 
 
 def planned(model: UnitModel, max_gap: str | None, time_limit: float, **options: Any) -> Planned:
-    """Solve the model, and warn if it rests on a poor fit."""
-    limited = None if max_gap is None else solve_with_max_gap(model, _periods(model, max_gap))
+    """Solve the model, and warn if it rests on a poor fit. ``options`` go to `solve`."""
+    limited = None
+    if max_gap is not None:
+        limited = solve_with_max_gap(model, _gap_in_periods(model, max_gap))
     fitted = provenance_of(model)
     if fitted and fitted.problems:
         output.notice(poor_fit_warning(fitted))
@@ -88,44 +121,52 @@ def planned(model: UnitModel, max_gap: str | None, time_limit: float, **options:
     return Planned(limited or free, free, fitted)
 
 
+def planned_fleet(source: str, time_limit: float) -> FleetSolution:
+    """Solve a fleet, and warn of any group that rests on a poor fit."""
+    fleet = load_fleet(source)
+    for group in fleet.groups:
+        fitted = provenance_of(group.model)
+        if fitted and fitted.problems:
+            output.notice(f"{group.name}: {poor_fit_warning(fitted)}")
+    return solve_fleet(fleet, time_limit=time_limit)
+
+
+def try_crew_sizes(fleet: Fleet, capacities: list[float] | None, time_limit: float) -> list[CrewSize]:
+    """The fleet's cost at each capacity, or at the usual ones. On Ctrl-C, `Interrupted` carries the points so far."""
+    capacities = capacities or usual_capacities(fleet)
+    points = []
+    try:
+        with progress_bar("Trying crews of other sizes", len(capacities)) as report:
+            for point in crew_sizes(fleet, capacities, time_limit):
+                points.append(point)
+                report(len(points))
+    except KeyboardInterrupt:
+        raise Interrupted(points) from None
+    return points
+
+
 def poor_fit_warning(fitted: Provenance) -> str:
-    return f"The model fits {fitted.source.file} poorly, so do not rely on this plan. {' '.join(fitted.problems[:3])}"
+    problems = " ".join(fitted.problems[:_PROBLEMS_SHOWN])
+    return f"The model fits {fitted.source.file} poorly, so do not rely on this plan. {problems}"
 
 
-def _periods(model: UnitModel, text: str) -> int:
+def _gap_in_periods(model: UnitModel, text: str) -> int:
     """A number of periods, or a time such as "2 years", rounded down to whole periods."""
-    from limited_repair.models.fitting.records.period import read_period
-
     try:
         periods = float(text)
     except ValueError:
-        per_year = periods_per_year(model)
-        if per_year is None:
-            raise InputError(
-                f"The model's period has no unit of time, so give --max-gap as a number, not {text!r}."
-            ) from None
-        periods = read_period(text, False, "year", "", "`max_gap`").length * per_year
-    if not 1 <= periods + 1e-6 < math.inf:
+        periods = _time_in_periods(model, text)
+    periods += _PERIOD_ROUNDING
+    if not 1 <= periods < math.inf:
         raise InputError(f"--max-gap must be at least one period ({model.period_unit}), not {text!r}.")
-    return math.floor(periods + 1e-6)
+    return math.floor(periods)
 
 
-def open_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str | None]:
-    """The units of a list or of a file of records, and the day for which records were read.
+def _time_in_periods(model: UnitModel, text: str) -> float:
+    from limited_repair.models.fitting.records.period import read_period
 
-    ``options`` are arguments of `Layout`, of which those that are None were not given.
-    """
-    given = {name: value for name, value in options.items() if value is not None}
-    file = TableFile(path, MAX_MEGABYTES, given.get("sheet"), given.get("encoding"), strict=False)
-    as_records = on is not None or given.keys() - {"sheet", "encoding"}
-    if not as_records and (tables := file.with_columns(COLUMNS)):
-        return read_units(file, tables, model), None
-    header = set(map(folded, file.nearest_header(COLUMNS)))
-    if not as_records and ("periods" in header or not (provenance_of(model) or "time" in header)):
-        raise InputError(
-            f"{file.missing_column(COLUMNS)} If it holds inspection records, name their columns with "
-            "`asset`, `time`, `level` and `repairs`."
-        )
-    from limited_repair.models.fitting.present import present_units
-
-    return present_units(path, model, on, given)
+    per_year = periods_per_year(model)
+    if per_year is None:
+        raise InputError(f"The model's period has no unit of time, so give --max-gap as a number, not {text!r}.")
+    years = read_period(text, False, "year", "", "`max_gap`").length
+    return years * per_year

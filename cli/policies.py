@@ -1,76 +1,88 @@
-"""From a word on the command line to a policy."""
+"""From a word on the command line to a policy, for any kind of problem."""
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
-from limited_repair._utils.errors import InputNotice, suggestion
+from limited_repair._utils.errors import suggestion
 from limited_repair._utils.extras import MissingExtraError
 from limited_repair._utils.importing import imported_policy
-from limited_repair.agents import load_agent
+from limited_repair.agents import Agent
+from limited_repair.agents.kinds import kind_for_model
 from limited_repair.agents.sb3.files import load_sb3, newest_zip
-from limited_repair.agents.storage import AGENT_FILE
-from limited_repair.baselines import RunToFailure, Solution, tune_rules
+from limited_repair.agents.storage import AGENT_FILE, load_agent_of_kind, shipped_agent
 from limited_repair.baselines.policies.adapters import OtherModelNotice
 from limited_repair.baselines.policies.protocol import Policy
-from limited_repair.models import SCENARIOS, InputError, UnitModel, load_model
+from limited_repair.baselines.problems.base import AnyProblem
+from limited_repair.models import InputError
 
 from .text import output
-
-_RULES = {
-    "age": "age",
-    "periodic": "periodic inspection",
-    "periodic-inspection": "periodic inspection",
-    "risk": "risk threshold",
-    "risk-threshold": "risk threshold",
-}
+from .views.base import AnyView
 
 
-def scenario_of(model: UnitModel) -> str | None:
-    return next((name for name in SCENARIOS if model == load_model(name)), None)
+def find_policy(word: str, view: AnyView, observation: str | None = None) -> Policy:
+    """The policy that a word names: a built-in one, a stable-baselines3 file, one of our agents, or a user's own."""
+    problem: AnyProblem = view.problem
+    policy: Policy | None = _built_in_policy(word, view)
+    if policy is not None:
+        return policy
 
-
-def find_policy(
-    word: str, model: UnitModel, solution: Callable[[], Solution], observation: str | None = None
-) -> Policy:
-    plain = word.casefold().replace("_", "-").replace(" ", "-")
-    if plain == "optimal":
-        return solution().policy
-    if plain == "run-to-failure":
-        return RunToFailure(model)
-    if plain in _RULES:
-        return tune_rules(model)[_RULES[plain]]
-    if plain == "agent" and not Path(word).exists():
-        scenario = scenario_of(model)
-        if scenario is None:
-            raise InputError(f"No agent ships for {model.name!r}. Train one, and give its folder.")
-        return load_agent(scenario)
-    if files := sb3_files(word):
+    files = _sb3_files(word)
+    if files is not None:
+        archive, statistics = files
         with blamed_on(word):
-            return load_sb3(files[0], model, files[1], observation)  # type: ignore[no-any-return]
-    if Path(word).exists() or word in SCENARIOS:
-        agent = load_agent(Path(word) if Path(word).exists() else word, model)
-        if agent.model != model:
-            warnings.warn(f"{word} was trained on another model of this shape ({agent.model.name!r}).", InputNotice, 1)
-            warnings.simplefilter("ignore", OtherModelNotice)  # It would say the same, without the agent's name.
+            policy = load_sb3(archive, problem, statistics, observation)
+    elif Path(word).exists() or word in kind_for_model(problem.model).shipped:
+        policy = _saved_agent(word, problem)
+    elif ":" in word:
+        with blamed_on(word):
+            policy = imported_policy(word)
+    else:
+        hint = suggestion(word, [problem.best_policy_name, *view.rule_words, "agent"])
+        raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
+    return policy
+
+
+def _built_in_policy(word: str, view: AnyView) -> Policy | None:
+    """The solver's policy, a tuned rule or the shipped agent, if the word names one of them."""
+    problem: AnyProblem = view.problem
+    name = word.casefold().replace("_", "-").replace(" ", "-")
+    if name == problem.best_policy_name:
+        return problem.best_policy
+    for short_name, rule in view.rule_words.items():
+        if name in (short_name, rule.replace(" ", "-")):
+            return problem.tuned_rule(rule)
+    if name == "agent" and not Path(word).exists():
+        agent = shipped_agent(problem.model)
+        if agent is None:
+            raise InputError(f"No agent ships for {problem.model.name!r}. Train one, and give its folder.")
         return agent
-    if ":" in word:
-        with blamed_on(word):
-            return imported_policy(word)  # type: ignore[no-any-return]
-    hint = suggestion(word, ["optimal", "run-to-failure", "age", "periodic", "risk", "agent"])
-    raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
+    return None
 
 
-def sb3_files(word: str) -> tuple[Path, Path | None] | None:
+def _saved_agent(word: str, problem: AnyProblem) -> Policy:
+    """One of our agents. On the command line, a folder wins over a scenario of the same name."""
+    source = Path(word) if Path(word).exists() else word
+    agent: Policy = load_agent_of_kind(kind_for_model(problem.model), source, problem.model)
+    if isinstance(agent, Agent) and agent.model != problem.model:
+        output.notice(f"{word} was trained on another model of this shape ({agent.model.name!r}).")
+        warnings.simplefilter("ignore", OtherModelNotice)  # It would say the same, without the agent's name.
+    return agent
+
+
+def _sb3_files(word: str) -> tuple[Path, Path | None] | None:
     """The stable-baselines3 file that a word stands for, with any statistics that it names."""
     archive, plus, statistics = word.partition(".zip+")
     if plus:
         return Path(archive + ".zip"), Path(statistics)
-    if not Path(word).is_dir():
-        return (Path(word), None) if word.endswith(".zip") else None
-    newest = None if (Path(word) / AGENT_FILE).exists() else newest_zip(Path(word))
+    path = Path(word)
+    if not path.is_dir():
+        return (path, None) if word.endswith(".zip") else None
+    if (path / AGENT_FILE).exists():
+        return None
+    newest = newest_zip(path)
     if newest is None:
         return None
     output.remark(f"Using {newest}")
@@ -86,6 +98,9 @@ def blamed_on(name: str) -> Iterator[None]:
     except MissingExtraError:
         raise
     except InputError as error:
-        raise InputError(str(error) if str(error).startswith(name) else f"{name}: {error}") from None
+        message = str(error)
+        if not message.startswith(name):
+            message = f"{name}: {message}"
+        raise InputError(message) from None
     except Exception as error:
         raise InputError(f"The policy {name} raised {type(error).__name__}: {error}") from None

@@ -2,21 +2,22 @@
 
 import time
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList, ConvertCallback
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from limited_repair._utils.errors import InputError, whole_number
-from limited_repair.baselines import Solution, solve
-from limited_repair.baselines.planning.comparison import exact_or_estimated
+from limited_repair.agents.tracks import horizon_of
+from limited_repair.baselines import Solution
+from limited_repair.baselines.problems.base import ScoreOptions
+from limited_repair.baselines.problems.unit import UnitProblem
 from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.models.io.loading import ModelLike, load_model
 
 from .vec_env import LimitedRepairVecEnv
 
-_ENTROPY_LEFT = 0.04
+_ENTROPY_LEFT = 0.04  # The share of the first entropy bonus that remains at the end of training.
 
 
 class ExactCostCallback(BaseCallback):
@@ -32,7 +33,8 @@ class ExactCostCallback(BaseCallback):
         periods: the length of each estimate.
 
     Attributes:
-        history: the same figures for each evaluation, with its ``steps`` and any ``interval``.
+        history: the same figures for each evaluation, with its ``steps``, its ``cost`` by the model's aim and any
+            ``interval``.
         cpu_seconds: the processor time that the evaluations took.
     """
 
@@ -40,16 +42,18 @@ class ExactCostCallback(BaseCallback):
         self, model: ModelLike, every: int = 50_000, *, optimum: float | Solution | None = None, periods: int = 50_000
     ) -> None:
         super().__init__()
-        self._problem, self._every = load_model(model), whole_number("every", every, 1)
-        self._optimum, self._periods = optimum, whole_number("periods", periods, 1)
-        least = self._solution.objective if optimum is None or isinstance(optimum, Solution) else optimum
-        self._scale = NormalisedScore.of(self._problem, least)
+        model = load_model(model)
+        self._every = whole_number("every", every, 1)
+        self._options = ScoreOptions(periods=whole_number("periods", periods, 1), quick=True)
+        if optimum is None or isinstance(optimum, Solution):
+            self._problem = UnitProblem(model, solution=optimum)
+            least_cost = self._problem.solution.objective
+        else:
+            self._problem = UnitProblem(model)
+            least_cost = optimum
+        self._scale = NormalisedScore.of(model, least_cost)
         self.history: list[dict[str, Any]] = []
         self.cpu_seconds = 0.0
-
-    @cached_property
-    def _solution(self) -> Solution:
-        return self._optimum if isinstance(self._optimum, Solution) else solve(self._problem)
 
     def _on_training_start(self) -> None:
         self._log()
@@ -63,17 +67,19 @@ class ExactCostCallback(BaseCallback):
         self._log()
 
     def _log(self) -> None:
+        """Score the present policy, and record the figures."""
         started = time.process_time()
-        found = exact_or_estimated(self._problem, self.model, lambda: self._solution, periods=self._periods)
+        measured = self._problem.measure(self.model, self._options)
         figures = {
-            "average_cost": found.average_cost,
-            "discounted_cost": found.discounted_cost,
-            "excess": self._scale.excess(found.objective),
-            "score": self._scale.score(found.objective),
+            "average_cost": measured.average_cost,
+            "discounted_cost": measured.discounted_cost,
+            "excess": self._scale.excess(measured.cost),
+            "score": self._scale.score(measured.cost),
         }
         if self.history and self.history[-1]["steps"] == self.num_timesteps:
-            self.history.pop()
-        self.history.append({"steps": self.num_timesteps, "interval": found.interval} | figures)
+            self.history.pop()  # The policy has learned from the last rollout since then.
+        point = {"steps": self.num_timesteps, "cost": measured.cost, "interval": measured.uncertain_interval}
+        self.history.append(point | figures)
         for name, value in figures.items():
             if value is not None:
                 self.logger.record(f"exact/{name}", value)
@@ -89,7 +95,9 @@ class RolloutCallback(BaseCallback):
 
     def __init__(self, steps: int, anneal: bool, report: Callable[[int], None]) -> None:
         super().__init__()
-        self._steps, self._anneal, self._report = steps, anneal, report
+        self._steps = steps
+        self._anneal = anneal
+        self._report = report
 
     def _on_training_start(self) -> None:
         self._first_bonus = getattr(self.model, "ent_coef", None)
@@ -99,22 +107,32 @@ class RolloutCallback(BaseCallback):
 
     def _on_rollout_end(self) -> None:
         if self._anneal and self._first_bonus:
-            vars(self.model)["ent_coef"] = self._first_bonus * _ENTROPY_LEFT ** (self.num_timesteps / self._steps)
+            share_done = self.num_timesteps / self._steps
+            vars(self.model)["ent_coef"] = self._first_bonus * _ENTROPY_LEFT**share_done
         self._report(min(self.num_timesteps, self._steps))
 
 
 def users_callbacks(given: Any, observation: str) -> list[BaseCallback]:
     """A callback, a function of (locals, globals) or a list of them, ready for a learner of ``observation``."""
-    found: list[BaseCallback] = []
-    for each in [] if given is None else given if isinstance(given, list | tuple) else [given]:
-        if isinstance(each, CallbackList):
-            each.callbacks = users_callbacks(each.callbacks, observation)
-        elif isinstance(envs := getattr(each, "eval_env", None), VecEnv):
-            each.eval_env = _seeing(envs, observation)
-        elif not isinstance(each, BaseCallback) and not callable(each):
-            raise InputError(f"A callback must be one of stable-baselines3's or a function, not {type(each).__name__}.")
-        found.append(each if isinstance(each, BaseCallback) else _function_callback(each))
-    return found
+    if given is None:
+        return []
+    if not isinstance(given, list | tuple):
+        given = [given]
+    return [_prepared(callback, observation) for callback in given]
+
+
+def _prepared(callback: Any, observation: str) -> BaseCallback:
+    """One callback as stable-baselines3 takes it. Any environment of its own shows the learner's observation."""
+    if not isinstance(callback, BaseCallback):
+        if not callable(callback):
+            kind = type(callback).__name__
+            raise InputError(f"A callback must be one of stable-baselines3's or a function, not {kind}.")
+        return _function_callback(callback)
+    if isinstance(callback, CallbackList):
+        callback.callbacks = users_callbacks(callback.callbacks, observation)
+    elif hasattr(callback, "eval_env") and isinstance(callback.eval_env, VecEnv):
+        callback.eval_env = _seeing(callback.eval_env, observation)
+    return callback
 
 
 def _function_callback(function: Callable[..., Any]) -> BaseCallback:
@@ -129,7 +147,9 @@ def _function_callback(function: Callable[..., Any]) -> BaseCallback:
 
 def _seeing(envs: VecEnv, observation: str) -> VecEnv:
     """An `EvalCallback`'s environment, made anew if it shows another observation than the learner's."""
-    model, horizon, cycle, own = (envs.get_attr(name)[0] for name in ("model", "horizon", "cycle", "observation"))
-    if own == observation:
+    if envs.get_attr("observation")[0] == observation:
         return envs
-    return VecMonitor(LimitedRepairVecEnv(envs.num_envs, model, horizon or 1000, cycle=cycle, observation=observation))
+    model = envs.get_attr("model")[0]
+    horizon = envs.get_attr("horizon")[0] or horizon_of(cycle=False)
+    cycle = envs.get_attr("cycle")[0]
+    return VecMonitor(LimitedRepairVecEnv(envs.num_envs, model, horizon, cycle=cycle, observation=observation))

@@ -4,19 +4,17 @@ import json
 import math
 import pickle
 import re
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from limited_repair._utils.errors import InputNotice
+from limited_repair._utils.errors import notify
 from limited_repair._utils.extras import require_extra
-from limited_repair.baselines.fleet.adapter import fleet_view
 from limited_repair.baselines.policies.preprocessing import ROUNDING, Frames, distance_from_observations, newest_frames
-from limited_repair.baselines.policies.views import view_of
-from limited_repair.models import Fleet, InputError, UnitModel
+from limited_repair.baselines.problems.base import AnyProblem
+from limited_repair.models import InputError
 
 _CHECKPOINT = re.compile(r"(?P<prefix>.+)_(?P<steps>\d+)_steps")
 # Acting needs no schedules, and they often come from code that is not at hand, such as RL Zoo's.
@@ -24,33 +22,20 @@ _NO_SCHEDULES = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "de
 _DRIFT = 0.01  # Statistics that were saved a little before or after the agent are about this far off.
 
 
-def load_sb3(
-    path: Path, problem: UnitModel | Fleet, statistics: Path | None = None, observation: str | None = None
-) -> Any:
-    """``statistics`` is a saved ``VecNormalize``; by default, one found beside the file, if it needs one."""
+def load_sb3(path: Path, problem: AnyProblem, statistics: Path | None = None, observation: str | None = None) -> Any:
+    """The learner in a file, with the scaling of observations that it was trained with.
+
+    ``statistics`` is a saved ``VecNormalize``. By default it is one found beside the file, if the learner needs one.
+    """
     learner = _open_sb3(path)
-    observer: Frames
-    if isinstance(problem, Fleet):
-        observer = fleet_view(problem, learner)
-    else:
-        observer = view_of(problem, learner, observation).observer
+    frames = problem.frames_seen_by(learner, observation)
     guessed = False
     if statistics is None:
-        own, others = _statistics_beside(path)
-        changed = distance_from_observations(observer, learner._last_obs) > ROUNDING
-        # ARS keeps no last observations, so only a file that is certainly its own can tell that it needs one.
-        statistics = (
-            next(filter(Path.is_file, own + others * changed), None) if changed or learner._last_obs is None else None
-        )
-        if statistics is None and changed:
-            raise InputError(
-                f"{path} was trained on changed observations. If VecNormalize changed them, save it beside "
-                f"the file as {own[0].name}, or name both as {path}+STATISTICS.pkl."
-            )
-        guessed = statistics not in own
+        statistics = _find_statistics(path, learner, frames)
+        guessed = statistics not in _own_statistics(path)
     if statistics is not None:
-        learner._vec_normalize_env = _statistics(statistics)
-        _check_statistics(observer, learner, (path, statistics), guessed)
+        learner._vec_normalize_env = _load_statistics(statistics)
+        _check_statistics(frames, learner, path, statistics, guessed)
     return learner
 
 
@@ -68,24 +53,61 @@ def _open_sb3(path: Path) -> Any:
 def newest_zip(folder: Path) -> Path | None:
     """The final agent of an RL Zoo run, else the latest of CheckpointCallback's files, else EvalCallback's best."""
     archives = sorted(folder.glob("*.zip"))
-    final = [path for path in archives if (path.with_suffix("") / "config.yml").is_file()]
-    checkpoints = {path: match for path in archives if (match := _CHECKPOINT.fullmatch(path.stem))}
-    if not final and len({match["prefix"] for match in checkpoints.values()}) > 1:
+    for path in archives:
+        if (path.with_suffix("") / "config.yml").is_file():
+            return path
+
+    runs = set()
+    steps_of = {}
+    for path in archives:
+        checkpoint = _CHECKPOINT.fullmatch(path.stem)
+        if checkpoint:
+            runs.add(checkpoint["prefix"])
+            steps_of[path] = int(checkpoint["steps"])
+    if len(runs) > 1:
         raise InputError(f"{folder} holds the checkpoints of several runs. Name one of its .zip files.")
-    latest = sorted(checkpoints, key=lambda path: -int(checkpoints[path]["steps"]))
-    return next(iter(final + latest + [path for path in archives if path.stem == "best_model"]), None)
+    if steps_of:
+        return max(steps_of, key=lambda path: steps_of[path])
+
+    best = folder / "best_model.zip"
+    return best if best in archives else None
 
 
-def _statistics_beside(path: Path) -> tuple[list[Path], list[Path]]:
-    """Where a VecNormalize may be: under names that tie it to the agent or its run, and under names that do not."""
-    own = [path.with_name(f"{path.stem}_vecnormalize.pkl")]
-    if match := _CHECKPOINT.fullmatch(path.stem):
-        own.append(path.with_name(f"{match['prefix']}_vecnormalize_{match['steps']}_steps.pkl"))
-    own += [config.with_name("vecnormalize.pkl") for config in path.parent.glob("*/config.yml")]  # RL Zoo's.
-    return own, [path.with_name(name) for name in ("vecnormalize.pkl", "vec_normalize.pkl")]
+def _find_statistics(path: Path, learner: Any, frames: Frames) -> Path | None:
+    """The VecNormalize beside an agent's file, or None if the agent needs none. One that it needs must be there."""
+    own = _own_statistics(path)
+    if learner._last_obs is None:
+        # ARS keeps no last observations, so only a file that is certainly its own can tell that it needs one.
+        return _first_file(own)
+    if distance_from_observations(frames, learner._last_obs) <= ROUNDING:
+        return None
+    unnamed = [path.with_name("vecnormalize.pkl"), path.with_name("vec_normalize.pkl")]
+    statistics = _first_file(own + unnamed)
+    if statistics is None:
+        raise InputError(
+            f"{path} was trained on changed observations. If VecNormalize changed them, save it beside "
+            f"the file as {own[0].name}, or name both as {path}+STATISTICS.pkl."
+        )
+    return statistics
+
+
+def _own_statistics(path: Path) -> list[Path]:
+    """The names that would tie a VecNormalize to this agent, or to its run."""
+    names = [path.with_name(f"{path.stem}_vecnormalize.pkl")]
+    checkpoint = _CHECKPOINT.fullmatch(path.stem)
+    if checkpoint:
+        names.append(path.with_name(f"{checkpoint['prefix']}_vecnormalize_{checkpoint['steps']}_steps.pkl"))
+    for config in path.parent.glob("*/config.yml"):  # RL Zoo's.
+        names.append(config.with_name("vecnormalize.pkl"))
+    return names
+
+
+def _first_file(paths: list[Path]) -> Path | None:
+    return next((path for path in paths if path.is_file()), None)
 
 
 def _algorithm(data: dict[str, Any]) -> Any:
+    """The class that saved a file, going by its policy's module and then by its settings."""
     import sb3_contrib
     import stable_baselines3
 
@@ -95,8 +117,9 @@ def _algorithm(data: dict[str, Any]) -> Any:
         "recurrent": sb3_contrib.RecurrentPPO,
         "qrdqn": sb3_contrib.QRDQN,
         ".ars.": sb3_contrib.ARS,
+        "dqn": stable_baselines3.DQN,  # After "qrdqn", which holds this word too.
     }
-    for word, algorithm in (by_policy | {"dqn": stable_baselines3.DQN}).items():
+    for word, algorithm in by_policy.items():
         if word in module:
             return algorithm
     if "cg_max_steps" in data:
@@ -104,26 +127,34 @@ def _algorithm(data: dict[str, Any]) -> Any:
     return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
 
 
-def _check_statistics(observer: Frames, learner: Any, files: tuple[Path, Path], guessed: bool) -> None:
-    """The agent's own statistics turn the last observations of its training back into real ones."""
-    scaler, last = learner.get_vec_normalize_env(), learner._last_obs
+def _check_statistics(frames: Frames, learner: Any, agent_file: Path, statistics_file: Path, guessed: bool) -> None:
+    """The agent's own statistics turn the last observations of its training back into real ones. Others do not."""
+    scaler = learner.get_vec_normalize_env()
     shape = scaler.observation_space.shape
-    frame = observer.space().shape
-    if shape not in (learner.observation_space.shape, frame, (math.prod(frame),)):
-        raise InputError(f"{files[1]} is for observations of another size, so it does not belong to {files[0]}.")
-    if last is None:
+    frame_shape = frames.space().shape
+    if shape not in (learner.observation_space.shape, frame_shape, (math.prod(frame_shape),)):
+        raise InputError(
+            f"{statistics_file} is for observations of another size, so it does not belong to {agent_file}."
+        )
+    if learner._last_obs is None:
         return
-    last = newest_frames(last, shape)  # Only the newest frame, if it was scaled before stacking.
-    unclipped = last[(np.abs(last) < scaler.clip_obs).reshape(len(last), -1).all(axis=1)]
-    distance = distance_from_observations(observer, scaler.unnormalize_obs(unclipped)) if len(unclipped) else _DRIFT
-    doubt = f"{files[1]} does not match the last observations that {files[0]} was trained on"
+
+    last = newest_frames(learner._last_obs, shape)  # Only the newest frame, if it was scaled before stacking.
+    within_limits = np.abs(last) < scaler.clip_obs
+    unclipped = last[within_limits.reshape(len(last), -1).all(axis=1)]
+    if len(unclipped) > 0:
+        distance = distance_from_observations(frames, scaler.unnormalize_obs(unclipped))
+    else:
+        distance = _DRIFT  # Nothing can be told, which is worth a notice but no refusal.
+
+    doubt = f"{statistics_file} does not match the last observations that {agent_file} was trained on"
     if guessed and distance > _DRIFT:
-        raise InputError(f"{doubt}, so it seems to be another run's. Name the right one: {files[0]}+STATISTICS.pkl.")
+        raise InputError(f"{doubt}, so it seems to be another run's. Name the right one: {agent_file}+STATISTICS.pkl.")
     if distance > ROUNDING:
-        warnings.warn(f"{doubt}. It is used, but may be from another run or another moment.", InputNotice, 3)
+        notify(f"{doubt}. It is used, but may be from another run or another moment.")
 
 
-def _statistics(path: Path) -> Any:
+def _load_statistics(path: Path) -> Any:
     try:
         statistics = pickle.loads(path.read_bytes())
     except Exception as error:

@@ -19,11 +19,13 @@ class QuickLstmPolicy(RecurrentActorCriticPolicy):
     def _process_sequence(
         features: torch.Tensor, lstm_states: States, episode_starts: torch.Tensor, lstm: torch.nn.LSTM
     ) -> Any:
-        count = lstm_states[0].shape[1]
+        """The LSTM's outputs and last states, for some sequences of equal length that are laid end to end."""
+        hidden, cell = lstm_states
+        count = hidden.shape[1]
         starts = episode_starts.reshape(count, -1)
         if starts[:, 1:].any():
             return RecurrentActorCriticPolicy._process_sequence(features, lstm_states, episode_starts, lstm)
         kept = (1.0 - starts[:, 0]).view(1, count, 1)
         sequences = features.reshape(count, -1, lstm.input_size).swapaxes(0, 1)
-        outputs, states = lstm(sequences, (lstm_states[0] * kept, lstm_states[1] * kept))
+        outputs, states = lstm(sequences, (hidden * kept, cell * kept))
         return outputs.transpose(0, 1).flatten(0, 1), states

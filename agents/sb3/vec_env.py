@@ -18,6 +18,7 @@ from limited_repair.models import InputError
 from limited_repair.models.io.loading import ModelLike
 
 Infos = list[dict[str, Any]]
+# The attributes that cannot be set once the environment is made.
 _FIXED = (
     "model",
     "cycle",
@@ -39,6 +40,12 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
 
     With ``infos=False`` a copy's ``info`` is empty, except for what stable-baselines3 needs at a time limit. That is
     several times faster.
+
+    Example:
+        >>> from limited_repair.agents import LimitedRepairVecEnv
+        >>> envs = LimitedRepairVecEnv(256, "wearout")
+        >>> envs.reset().shape
+        (256, 6)
     """
 
     def __init__(
@@ -63,12 +70,16 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
 
     def reset(self) -> Observations:
         """Start a new episode in every copy."""
-        batch, unseeded = self._batch, np.random.default_rng()
+        batch = self._batch
+        unseeded = np.random.default_rng()
         if None not in self._seeds:
             batch.note_seed(list(self._seeds))
         for unit, (seed, options) in enumerate(zip(self._seeds, self._options, strict=True)):
-            if seed is not None or not batch.seeded[unit]:
-                batch.seed(unit, unseeded if seed is None else seeding.np_random(int(seed))[0])
+            if seed is not None:
+                generator, _ = seeding.np_random(int(seed))
+                batch.seed(unit, generator)
+            elif not batch.seeded[unit]:
+                batch.seed(unit, unseeded)
             batch.restart(np.array([unit]), options)
         self._reset_seeds()
         self._reset_options()
@@ -83,7 +94,8 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         """Take the actions, and start a new episode wherever one ends."""
         outcome = self._batch.step(self._actions)
-        infos, dones = self._infos(outcome), outcome.terminated | outcome.truncated
+        infos = self._infos(outcome)
+        dones = outcome.terminated | outcome.truncated
         (ended,) = dones.nonzero()
         if ended.size:
             self._mark_ends(infos, ended, outcome)
@@ -94,6 +106,7 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
         return outcome.observations, outcome.rewards.astype(np.float32), dones, infos
 
     def _renew_reset_infos(self, restarted: Ints, outcome: StepResults) -> None:
+        """Keep the first ``info`` of each new episode in ``reset_infos``, as DummyVecEnv does."""
         if not self._gives_infos:
             return
         at_rest = {"cost": 0.0, "expected_cost": 0.0, "elapsed": 0, "failed": False}
@@ -103,11 +116,13 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
             self.reset_infos[unit] = at_rest | {"hidden_level": level, "action_mask": mask}
 
     def _infos(self, outcome: StepResults) -> Infos:
+        """The step's ``info`` for each copy."""
         if not self._gives_infos:
             return [{} for _ in range(self.num_envs)]
         columns = outcome.columns(self._batch.reading_keys)
         names = ("cost", "expected_cost", "elapsed", "failed", "hidden_level")
-        rows = zip(*(columns[name].tolist() for name in names), outcome.masks, strict=True)
+        lists = [columns[name].tolist() for name in names]
+        rows = zip(*lists, outcome.masks, strict=True)
         infos = [
             {
                 "cost": cost,
@@ -126,11 +141,14 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
         return infos
 
     def _mark_ends(self, infos: Infos, ended: Ints, outcome: StepResults) -> None:
-        # The value after a termination is 0, so a learner needs the last observation only of an episode cut short.
-        ended = ended if self._gives_infos else ended[~outcome.terminated[ended]]
+        """Add what stable-baselines3 reads at an episode's end: its last observation, and whether time ran out."""
+        if not self._gives_infos:
+            # The value after a termination is 0, so a learner needs the last observation only of an episode cut short.
+            ended = ended[~outcome.terminated[ended]]
         timed_out = (~outcome.terminated[ended]).tolist()
         for unit, last, cut in zip(ended.tolist(), outcome.observations[ended], timed_out, strict=True):
-            infos[unit]["terminal_observation"], infos[unit]["TimeLimit.truncated"] = last, cut
+            infos[unit]["terminal_observation"] = last
+            infos[unit]["TimeLimit.truncated"] = cut
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""

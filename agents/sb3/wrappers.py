@@ -33,7 +33,8 @@ class VecRecordRegret(VecEnvWrapper):
         """Take the actions, and add the regrets."""
         observations, rewards, dones, infos = self.venv.step_wait()
         regrets = self._meter.after_step(self._actions).tolist()
-        return observations, rewards, dones, [info | {"regret": own} for info, own in zip(infos, regrets, strict=True)]
+        infos = [info | {"regret": regret} for info, regret in zip(infos, regrets, strict=True)]
+        return observations, rewards, dones, infos
 
 
 class VecFiltered(VecEnvWrapper):

@@ -7,7 +7,8 @@ from limited_repair.baselines.scoring.exact.evaluator import evaluate
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import GeneralModel, Model, UnitModel
-from limited_repair.models.dynamics import do_nothing_cost, with_perfect_observation
+from limited_repair.models.dynamics import do_nothing_cost
+from limited_repair.models.kinds import fully_observed
 from limited_repair.models.table import Rules
 
 from .tuning import tune_rules
@@ -30,26 +31,13 @@ def rule_costs(model: UnitModel) -> dict[str, float]:
 
 
 def ladder(solution: Solution, rules: Mapping[str, float]) -> Ladder:
-    """``rules`` is what `rule_costs` gives."""
-    best, model = min(rules, key=rules.__getitem__), solution.model
+    """The ladder of a solved model. ``rules`` is what `rule_costs` gives."""
+    model = solution.model
+    best_rule = min(rules, key=lambda name: rules[name])
     return Ladder(
-        do_nothing_cost(model), rules[best], best, solution.objective, solve_model(fully_observed(model)).objective
+        run_to_failure=do_nothing_cost(model),
+        best_rule=rules[best_rule],
+        best_rule_name=best_rule,
+        optimum=solution.objective,
+        fully_observed=solve_model(fully_observed(model)).objective,
     )
-
-
-def fully_observed(model: UnitModel) -> UnitModel:
-    """The Markov decision process that is left when the level is shown, free, after every action and period."""
-    exact = with_perfect_observation(model)
-    if isinstance(exact, GeneralModel):
-        return exact.replace(monitoring="exact")
-    return _Monitored(**exact._arguments())
-
-
-class _Monitored(Model):
-    """The paper's model with an exact monitor. A `GeneralModel` cannot forbid replacement before k = K."""
-
-    def _rules(self) -> Rules:
-        return super()._rules()._replace(monitoring="exact")
-
-    def _structure(self) -> tuple[object, ...]:
-        return (*super()._structure(), "monitored")

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
 
+_NO_SAVING = 1e-9  # A smaller share of the cost is within the solver's tolerance.
+
 
 class NormalisedScore(NamedTuple):
     """The scale on which doing nothing scores 0 and the optimum 1. Costs are discounted if the model has a discount."""
@@ -24,5 +26,7 @@ class NormalisedScore(NamedTuple):
 
     def score(self, cost: float) -> float | None:
         """The share of the possible saving. It is None where nothing can be saved."""
-        saving = self.run_to_failure - self.optimum
-        return (self.run_to_failure - cost) / saving if saving > 1e-9 * abs(self.run_to_failure) else None
+        possible_saving = self.run_to_failure - self.optimum
+        if possible_saving <= _NO_SAVING * abs(self.run_to_failure):
+            return None
+        return (self.run_to_failure - cost) / possible_saving

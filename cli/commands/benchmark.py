@@ -2,12 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli.options import (
+    OUTPUT,
+    TRAINING,
     Discount,
     Force,
     Jobs,
@@ -18,166 +20,109 @@ from limited_repair.cli.options import (
     Track,
     check_outputs,
     listed,
-    open_model,
     training_settings,
 )
 from limited_repair.cli.text import output
 from limited_repair.models import InputError
 
-if TYPE_CHECKING:
-    from limited_repair.agents.benchmark import Result
+EXAMPLES = """Examples:
+limited-repair benchmark paper wearout --algo ppo,dqn --seeds 1-5 --out results
+limited-repair benchmark wearout --track model-free --algo my_agent.py:train --out results
+"""
 
-KIND = "limited-repair benchmark"
+_KIND = "limited-repair benchmark"
+_HEAD_OF_SUMMARY = 100  # Bytes. A summary of ours states its kind within them.
+_SEEDS = re.compile(r"(?P<first>\d{1,10})(?:-(?P<last>\d{1,10}))?")
 _ALGORITHMS = (
     "One or more of ppo, maskable-ppo, a2c, dqn, recurrent-ppo, and your own as module:function.  "
     "[default: ppo; for the memory track, recurrent-ppo]"
 )
-_COLUMNS = ("seed", "average_cost", "excess", "score", "seconds", "folder", "steps", "cpu_seconds", "discounted_cost")
+_OUT = "The folder for runs and results. Give it again to resume."
 
 
 def benchmark(
-    sources: Annotated[list[str], Argument(metavar="MODEL...", help="Scenarios' names or model files.")],
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for runs and results. Give it again to resume.")],
-    algo: Annotated[list[str] | None, Option(help=_ALGORITHMS)] = None,
+    sources: Annotated[list[str], Argument(metavar="MODEL...", help="Scenarios' names, model files or fleets.")],
+    out: Annotated[Path, Option(metavar="DIR", help=_OUT, rich_help_panel=OUTPUT)],
+    discount: Discount = None,
+    algo: Annotated[list[str] | None, Option(help=_ALGORITHMS, rich_help_panel=TRAINING)] = None,
     track: Track = "informed",
-    seeds: Annotated[str, Option(help="A list or a range, as in 1,2,3 or 0-4.")] = "0-4",
+    seeds: Annotated[str, Option(help="A list or a range, as in 1,2,3 or 0-4.", rich_help_panel=TRAINING)] = "0-4",
     steps: Steps = None,
     settings: Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
-    discount: Discount = None,
     as_json: Json = False,
 ) -> None:
     """Train over models, algorithms and seeds, and aggregate."""
-    from limited_repair.agents.benchmark import benchmark as run_all
-    from limited_repair.baselines.planning.ladder import ladder, rule_costs
+    from limited_repair.agents.benchmark import runner
     from limited_repair.cli.figures import save_figure
-    from limited_repair.cli.figures.curves import curves_figure
+    from limited_repair.cli.views.opening import open_view
 
-    summary, table, picture = out / "summary.json", out / "runs.csv", out / "curves.png"
+    views = [open_view(source, discount) for source in sources]
+    view_class = type(views[0])  # The runner refuses a mix of kinds.
+    summary = out / "summary.json"
+    table = out / "runs.csv"
+    picture = out / "curves.png" if view_class.draws_curves else None
     # A folder's own summary is made anew from its runs. Anybody else's file of that name is kept.
-    check_outputs(force or is_ours(summary), summary, table, picture)
+    check_outputs(force or _is_ours(summary), summary, table, picture)
+
     changes = training_settings(steps, settings)
-    results = run_all(
-        [open_model(source, discount) for source in sources],
+    results = runner.benchmark(
+        [view.problem for view in views],
         [*listed(algo)] or [None],
-        seeds_in(seeds),
+        _seeds_in(seeds),
         out,
         track=track,
         settings=changes,
+        report=output.remark,
         jobs=jobs,
         scheduler=scheduler,
-        report=output.remark,
     )
-    solutions = {result.solution.model: result.solution for result in results}
-    rules = {model: rule_costs(model) for model in solutions}
-    ladders = {model: ladder(solution, rules[model])._asdict() for model, solution in solutions.items()}
-    entries: list[dict[str, Any]] = [
-        _entry(result) | {"rules": rules[result.solution.model], "ladder": ladders[result.solution.model]}
-        for result in results
-    ]
-    content = {"kind": KIND, "settings": changes, "results": entries}
+
+    view_of = {view.problem: view for view in views}
+    result_views = [view_of[result.problem] for result in results]
+    entries = []
+    rows = []
+    for view, result in zip(result_views, results, strict=True):
+        entry = view.result_json(result)
+        entries.append(entry)
+        rows += view.result_csv(entry)
+
+    content = {"kind": _KIND, "settings": changes, "results": entries}
     write_atomically(summary, output.json_text(content) + "\n", overwrite=True)
-    output.write_csv(table, _csv_rows(entries), force=True)
-    save_figure(curves_figure(results, rules), picture, overwrite=True)
-    output.remark(f"Wrote {summary} and {picture}")
+    output.write_csv(table, rows, force=True)
+    if picture is None:
+        output.remark(f"Wrote {summary}")
+    else:
+        save_figure(view_class.curves_figure(result_views, results), picture, overwrite=True)
+        output.remark(f"Wrote {summary} and {picture}")
     if as_json:
         output.print_json(content)
     else:
-        _print(entries)
-        _print_ladders({entry["model"]: entry["ladder"] for entry in entries})
+        view_class.print_results(result_views, entries)
 
 
-def _csv_rows(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        {"model": entry["model"], "algorithm": entry["algorithm"]}
-        | {name: run[name] for name in _COLUMNS}
-        | {"track": entry["track"]}
-        for entry in entries
-        for run in entry["runs"]
-    ]
-
-
-def is_ours(summary: Path) -> bool:
+def _is_ours(summary: Path) -> bool:
     if not summary.is_file():
         return False
     with summary.open("rb") as file:
-        return f'"kind": "{KIND}"'.encode() in file.read(100)
+        return f'"kind": "{_KIND}"'.encode() in file.read(_HEAD_OF_SUMMARY)
 
 
-def seeds_in(text: str) -> list[int]:
-    from limited_repair.agents.benchmark import MAX_RUNS
+def _seeds_in(text: str) -> list[int]:
+    """The seeds of a text such as "1,2,5-9"."""
+    from limited_repair.agents.benchmark.runner import MAX_RUNS
 
     seeds: list[int] = []
     for item in listed([text]):
-        match = re.fullmatch(r"(\d{1,10})(?:-(\d{1,10}))?", item)
-        if match is None or not 0 <= int(match[2] or match[1]) - int(match[1]) < MAX_RUNS:
+        match = _SEEDS.fullmatch(item)
+        listed_seeds = range(0)
+        if match is not None:
+            listed_seeds = range(int(match["first"]), int(match["last"] or match["first"]) + 1)
+        if not 1 <= len(listed_seeds) <= MAX_RUNS:
             raise InputError(
                 f"--seeds takes whole numbers and rising ranges of up to {MAX_RUNS:,}, as in 1,2,5-9, not {item!r}."
             )
-        seeds += range(int(match[1]), int(match[2] or match[1]) + 1)
+        seeds += listed_seeds
     return seeds
-
-
-def _entry(result: "Result") -> dict[str, Any]:
-    """With a discount, the optimum, the intervals, the excess and the score refer to the discounted cost."""
-    from limited_repair.agents.benchmark import interquartile_mean
-
-    def graded(cost: float) -> dict[str, Any]:
-        return {"excess": result.scale.excess(cost), "score": result.scale.score(cost)}
-
-    cost, (low, high) = result.cost
-    ends = graded(low), graded(high)
-    runs = [vars(run) | graded(run.objective) | {"folder": f"runs/{run.folder.name}"} for run in result.runs]
-    return {
-        "model": result.solution.model.name,
-        "period_unit": result.solution.model.period_unit,
-        "algorithm": result.algorithm,
-        "track": result.track,
-        "optimum": result.solution.objective,
-        "optimum_bounds": result.solution.bounds,
-        "average_cost": float(interquartile_mean([run.average_cost for run in result.runs])),
-        "discounted_cost": cost if result.solution.model.discount else None,
-        **graded(cost),
-        "interval": (low, high),
-        "excess_interval": [end["excess"] for end in ends],
-        "score_interval": [end["score"] for end in ends[::-1]],
-        "runs": runs,
-    }
-
-
-def _print(entries: list[dict[str, Any]]) -> None:
-    rows = [
-        [
-            entry["model"],
-            entry["algorithm"],
-            output.amount(entry["average_cost" if entry["discounted_cost"] is None else "discounted_cost"], 7),
-            f"{max(run['steps'] for run in entry['runs']):,}",
-            f"{output.percent(entry['excess'])} ({' to '.join(map(output.percent, entry['excess_interval']))})",
-            f"{output.score(entry['score'])} ({' to '.join(map(output.score, entry['score_interval']))})",
-            ", ".join(f"{run['seed']}: {output.score(run['score'])}" for run in entry["runs"]),
-        ]
-        for entry in entries
-    ]
-    output.table(["model", "algorithm", "cost", "steps", "excess", "score", "each seed's score"], rows, [2, 3])
-    output.say(
-        f"Final agents on the {entries[0]['track']} track: the interquartile mean over the seeds, "
-        "with its 95% bootstrap interval."
-    )
-    if len(entries[0]["runs"]) < 5:
-        output.say("With so few seeds, that interval understates the uncertainty.")
-    if any(run["interval"] for entry in entries for run in entry["runs"]):
-        output.say(
-            "Some costs are estimates, with intervals in the summary. A noisy model is graded from its upper bound."
-        )
-
-
-def _print_ladders(ladders: dict[str, dict[str, Any]]) -> None:
-    rungs = ("run_to_failure", "best_rule", "optimum", "fully_observed")
-    rows = [
-        [name, *(output.amount(ladder[rung], 7) for rung in rungs), ladder["best_rule_name"]]
-        for name, ladder in ladders.items()
-    ]
-    headings = ["model", "run to failure", "best tuned rule", "optimum", "level seen for free", "the rule"]
-    output.table(headings, rows, [1, 2, 3, 4])

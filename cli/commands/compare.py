@@ -1,12 +1,13 @@
 """The ``compare`` command."""
 
-from dataclasses import asdict, fields
-from functools import cache
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import Annotated
 
 from typer import Argument, Option
 
+from limited_repair._utils.errors import whole_number
 from limited_repair.cli.options import (
+    RUNNING,
     TIME_LIMIT,
     Csv,
     Discount,
@@ -19,13 +20,13 @@ from limited_repair.cli.options import (
     Seed,
     TimeLimit,
     check_outputs,
-    open_model,
 )
 from limited_repair.cli.text import output
-from limited_repair.models import UnitModel
 
-if TYPE_CHECKING:
-    from limited_repair.baselines.planning.comparison import Standing
+EXAMPLES = """Examples:
+limited-repair compare wearout
+limited-repair compare wearout agent-folder rules.py:my_rule --plot comparison.png
+"""
 
 _PERIODS = "The length of the run where there is no exact cost.  [default: 5e5, or by a fleet's size]"
 _OTHERS = "Agents' folders, stable-baselines3 .zip files or their folders, or your own policies as module:attribute."
@@ -34,96 +35,51 @@ _OTHERS = "Agents' folders, stable-baselines3 .zip files or their folders, or yo
 def compare(
     source: ModelArgument,
     others: Annotated[list[str] | None, Argument(metavar="[POLICY]...", help=_OTHERS)] = None,
-    csv: Csv = None,
-    plot: Plot = None,
-    seed: Seed = 0,
-    periods: Annotated[float | None, Option(metavar="N", help=_PERIODS)] = None,
+    discount: Discount = None,
+    periods: Annotated[float | None, Option(metavar="N", help=_PERIODS, rich_help_panel=RUNNING)] = None,
     observation: Observation = None,
     episode_start: EpisodeStart = None,
+    seed: Seed = 0,
     time_limit: TimeLimit = TIME_LIMIT,
+    csv: Csv = None,
+    plot: Plot = None,
     force: Force = False,
-    discount: Discount = None,
     as_json: Json = False,
 ) -> None:
     """Rank the optimum, the classical rules and agents."""
-    from limited_repair._utils.errors import whole_number
-    from limited_repair.agents import load_agent
-    from limited_repair.baselines import tune_rules
-    from limited_repair.baselines.planning.comparison import standing
-    from limited_repair.baselines.policies.adapters import checked_episode_start
-    from limited_repair.baselines.policies.protocol import Policy
-    from limited_repair.cli.policies import blamed_on, find_policy, scenario_of
-    from limited_repair.cli.text import describe
+    from limited_repair.agents.storage import shipped_agent
+    from limited_repair.baselines.problems.base import ScoreOptions
+    from limited_repair.cli.comparison import ranked, reference_policies, scored
+    from limited_repair.cli.policies import blamed_on, find_policy
+    from limited_repair.cli.views.opening import open_view
 
-    model, count = open_model(source, discount), whole_number("--periods", 5e5 if periods is None else periods, 1)
-    starts = checked_episode_start(episode_start)
+    view = open_view(source, discount, time_limit)
+    problem = view.problem
+    length = view.usual_periods if periods is None else whole_number("--periods", periods, 1)
+    for_users = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
+    for_ours = replace(for_users, observation=None)  # Our policies know what they see.
+    problem.check_options(for_users)
     check_outputs(force, csv, plot=plot, source=source)
-    solution = cache(lambda: describe.solved(model, time_limit))
-    given = {word: find_policy(word, model, solution, observation) for word in others or ()}
-    policies: dict[str, Policy] = {"optimal": solution().policy, **tune_rules(model)}
-    if scenario := scenario_of(model):
-        policies["shipped agent"] = load_agent(scenario)
+
+    given = {word: find_policy(word, view, observation) for word in others or ()}
+    ours = reference_policies(problem)
+    agent = shipped_agent(problem.model)
+    if agent is not None:
+        ours["shipped agent"] = agent
     rows = []
-    for name, policy in (policies | given).items():
+    for name, policy in (ours | given).items():
         with blamed_on(name):
-            seen = observation if name in given else None
-            rows.append(
-                standing(solution(), name, policy, observation=seen, seed=seed, periods=count, episode_start=starts)
-            )
-    rows.sort(key=lambda row: (row.name != "optimal", row.objective))
+            rows.append(scored(problem, name, policy, for_users if name in given else for_ours))
+    rows = ranked(rows)
+
     if csv:
-        output.write_csv(csv, [_csv_row(model, row) for row in rows], force)
+        output.write_csv(csv, [view.policy_csv(row) for row in rows], force)
     if plot:
-        from limited_repair.cli.figures.comparison import comparison_figure
         from limited_repair.cli.figures.style import write_figure
 
-        write_figure(plot, comparison_figure(model, rows), force)
+        write_figure(plot, view.comparison_figure(rows), force)
     if as_json:
-        output.print_json(describe.labels(model) | {"policies": rows})
+        output.print_json(view.labels() | {"policies": [view.policy_json(row) for row in rows]})
     else:
-        output.say(describe.headline(model))
-        _print(model, rows)
-        for line in describe.wide_bounds_caveat(solution()):
-            output.say(line)
-
-
-def _csv_row(model: UnitModel, row: "Standing") -> dict[str, object]:
-    from limited_repair.baselines.scoring.exact.tallies import CostSplit
-
-    low, high = row.interval or (None, None)
-    split = asdict(row.split) if row.split else dict.fromkeys(field.name for field in fields(CostSplit))
-    figures = {name: getattr(row, name) for name in ("name", "average_cost", "excess", "score", "method")}
-    return (
-        figures
-        | {"low": low, "high": high}
-        | split
-        | {"description": row.description, "period_unit": model.period_unit}
-        | ({"discounted_cost": row.discounted_cost} if model.discount else {})
-    )
-
-
-def _print(model: UnitModel, rows: "list[Standing]") -> None:
-    from limited_repair.cli.text.describe import cost_heading
-
-    inexact = any(row.interval for row in rows)
-    cells = [
-        [row.name, output.amount(row.objective, 7), output.percent(row.excess), output.score(row.score)]
-        + [
-            f"{row.method}: {(output.proven if row.method == 'bounded' else output.span)(row.interval)}"
-            if row.interval
-            else row.method
-        ]
-        * inexact
-        + [row.description]
-        for row in rows
-    ]
-    output.table(
-        ["policy", cost_heading(model), "excess", "score", *["how"] * inexact, ""],
-        cells,
-        [1, 2, 3],
-    )
-    output.say("A score of 0 is doing nothing, and 1 is optimal." + ("" if inexact else " Every cost is exact."))
-    if inexact:
-        output.say("Estimates and simulations share their random numbers, and come with 95% intervals.")
-    if model.noisy:
-        output.say("The optimum is only bracketed, so excess and score are measured from its upper bound.")
+        output.say(view.headline())
+        view.print_comparison(rows)

@@ -6,6 +6,7 @@ from typer import Argument
 
 from limited_repair.cli.options import (
     POLICY_HELP,
+    TIME_LIMIT,
     Csv,
     Discount,
     Force,
@@ -13,7 +14,7 @@ from limited_repair.cli.options import (
     ModelArgument,
     Plot,
     check_outputs,
-    open_model,
+    require_unit,
 )
 from limited_repair.cli.text import output
 from limited_repair.models.wording import state_phrase
@@ -21,80 +22,93 @@ from limited_repair.models.wording import state_phrase
 if TYPE_CHECKING:
     from limited_repair.baselines import Explanation
 
-_SHOWN = 12
+EXAMPLES = """Examples:
+limited-repair explain wearout periodic
+limited-repair explain wearout agent-folder --plot losses.png
+"""
+
+_SHOWN = 12  # States in the table. The files have them all.
 
 
 def explain(
     source: ModelArgument,
     policy: Annotated[str, Argument(help=POLICY_HELP)] = "agent",
+    discount: Discount = None,
     csv: Csv = None,
     plot: Plot = None,
     force: Force = False,
-    discount: Discount = None,
     as_json: Json = False,
 ) -> None:
     """Show where a policy loses to the optimum."""
     from limited_repair import baselines
     from limited_repair.baselines import Departure
     from limited_repair.cli.policies import blamed_on, find_policy
-    from limited_repair.cli.text import describe
+    from limited_repair.cli.views.unit import UnitView
     from limited_repair.models.dynamics import require_perfect_observation
 
-    model = open_model(source, discount)
+    require_unit("explain", source)
+    view = UnitView.open(source, discount, TIME_LIMIT)
+    model = view.problem.model
     require_perfect_observation(model, "Splitting the excess cost")
     check_outputs(force, csv, plot=plot, source=source)
-    chosen = find_policy(policy, model, lambda: baselines.solve(model))
+    chosen = find_policy(policy, view)
     with blamed_on(policy):
-        found = baselines.explain(model, chosen)
-    rows = [each._asdict() | {"loss": each.loss} for each in found.departures]
+        explanation = baselines.explain(model, chosen)
+
+    rows = [departure._asdict() | {"loss": departure.loss} for departure in explanation.departures]
     if csv:
         output.write_csv(csv, rows, force, [*Departure._fields, "loss"])
     if plot:
         from limited_repair.cli.figures import explanation_figure
         from limited_repair.cli.figures.style import write_figure
 
-        write_figure(plot, explanation_figure(found, policy), force)
+        write_figure(plot, explanation_figure(explanation, policy), force)
     if as_json:
-        plans = {"schedule": list(found.schedule), "optimal_schedule": list(found.optimal_schedule)}
-        costs = {"average_cost": found.average_cost, "discounted_cost": found.discounted_cost, "optimum": found.optimum}
-        output.print_json(describe.labels(model) | costs | {"departures": rows} | plans)
-        return
-    _print(policy, found)
+        figures = {
+            "average_cost": explanation.average_cost,
+            "discounted_cost": explanation.discounted_cost,
+            "optimum": explanation.optimum,
+            "departures": rows,
+            "schedule": list(explanation.schedule),
+            "optimal_schedule": list(explanation.optimal_schedule),
+        }
+        output.print_json(view.labels() | figures)
+    else:
+        _print(policy, explanation)
 
 
-def _print(policy: str, found: "Explanation") -> None:
+def _print(policy: str, explanation: "Explanation") -> None:
+    """The policy's cost beside the optimum, and a table of the states in which it loses most."""
     from limited_repair.cli.text import describe
 
-    model, rows = found.schedule.model, found.departures
-    own, best = output.amount(found.objective, 7), output.amount(found.optimum, 7)
-    output.say(describe.headline(model), f"{policy} costs {describe.cost_phrase(model, own)}, and the optimum {best}.")
-    if not rows:
+    model = explanation.schedule.model
+    departures = explanation.departures
+    cost = describe.cost_phrase(model, output.amount(explanation.objective, 7))
+    optimum = output.amount(explanation.optimum, 7)
+    output.say(describe.headline(model), f"{policy} costs {cost}, and the optimum {optimum}.")
+    if not departures:
         output.say("It takes a best action in every state that it reaches.")
         return
-    cells = [
-        [
-            state_phrase(model, each.level, each.repairs),
-            str(each.since),
-            each.action,
-            each.best_action,
-        ]
-        + [output.amount(figure, 3) for figure in (each.visit_rate, each.advantage, each.loss)]
-        for each in found.departures[:_SHOWN]
-    ]
-    losses = [each.loss for each in found.departures]
-    if len(rows) > _SHOWN:
-        cells.append([f"{len(rows) - _SHOWN:,} other states", *[""] * 5, output.amount(sum(losses[_SHOWN:]), 3)])
-    cells.append(["all", *[""] * 5, output.amount(sum(losses), 3)])
-    output.table(
-        [
-            "last known state",
-            "since",
-            "does",
-            "best",
-            "visits" if model.discount else "visit rate",
-            "advantage",
-            "loss",
-        ],
-        cells,
-        [1, 4, 5, 6],
-    )
+
+    visits = "visits" if model.discount else "visit rate"
+    headings = ["last known state", "since", "does", "best", visits, "advantage", "loss"]
+    rows = []
+    for departure in departures[:_SHOWN]:
+        rows.append(
+            [
+                state_phrase(model, departure.level, departure.repairs),
+                str(departure.since),
+                departure.action,
+                departure.best_action,
+                output.amount(departure.visit_rate, 3),
+                output.amount(departure.advantage, 3),
+                output.amount(departure.loss, 3),
+            ]
+        )
+    blanks = [""] * (len(headings) - 2)
+    losses = [departure.loss for departure in departures]
+    other_losses = losses[_SHOWN:]
+    if other_losses:
+        rows.append([f"{len(other_losses):,} other states", *blanks, output.amount(sum(other_losses), 3)])
+    rows.append(["all", *blanks, output.amount(sum(losses), 3)])
+    output.table(headings, rows, numbers=[1, 4, 5, 6])

@@ -5,15 +5,24 @@ from typing import Annotated
 
 from typer import Option
 
-from limited_repair.cli.options import Force, Json, check_outputs
+from limited_repair.cli.options import OUTPUT, PROBLEM, Force, Json, check_outputs
 from limited_repair.cli.text import output
 from limited_repair.models import load_model
 
+EXAMPLES = """Examples:
+limited-repair paper --out figures
+limited-repair paper --model wearout --format svg --out figures
+"""
+
+_FIGURES = range(1, 9)  # The paper's own numbers for them.
+
 
 def paper(
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the figures.")],
-    model: Annotated[str, Option(help="Draw the figures for this scenario or model file instead.")] = "paper",
-    suffix: Annotated[str, Option("--format", help="png, svg or pdf.")] = "png",
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the figures.", rich_help_panel=OUTPUT)],
+    model: Annotated[
+        str, Option(help="Draw the figures for this scenario or model file instead.", rich_help_panel=PROBLEM)
+    ] = "paper",
+    suffix: Annotated[str, Option("--format", help="png, svg or pdf.", rich_help_panel=OUTPUT)] = "png",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -22,7 +31,7 @@ def paper(
     from limited_repair.cli.figures import paper_figures, save_figure
 
     problem = load_model(model)
-    paths = [out / f"figure-{number}.{suffix}" for number in range(1, 9)]
+    paths = [out / f"figure-{number}.{suffix}" for number in _FIGURES]
     for path in paths:
         check_outputs(force, plot=path)
     for figure, path in zip(paper_figures(problem), paths, strict=True):

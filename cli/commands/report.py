@@ -1,68 +1,134 @@
 """The ``report`` command."""
 
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
+from limited_repair._utils.arguments import refuse_arguments
 from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli import options as shared
 from limited_repair.cli import record_options as reading
 from limited_repair.cli.text import output
-from limited_repair.models import InputError
+from limited_repair.models import InputError, UnitModel
+from limited_repair.models.io.fleet.file import is_fleet
 
-_OF_RECORDS = ("asset", "time", "level", "repairs", "dates", "sheet", "encoding")
+if TYPE_CHECKING:
+    from limited_repair.cli.work_lists import UnitsOptions
+
+EXAMPLES = """Examples:
+limited-repair report pump.toml --records inspections.csv --currency EUR
+limited-repair report fleet-100 --out fleet.html
+"""
+
+_CURRENCY = "The sign or code of the model's costs, such as $ or EUR."
+
+
+class _Request(NamedTuple):
+    """What the reports of a unit and of a fleet both take."""
+
+    units: Path | None
+    how_to_read: "UnitsOptions"
+    currency: str
+    seed: int
+    time_limit: float
+
+
+class _Report(NamedTuple):
+    """A page, with its main figures for ``--json`` and for the terminal."""
+
+    page: str
+    figures: dict[str, Any]
+    sentences: list[str]
 
 
 def report(
     source: shared.ModelArgument,
-    out: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
-    currency: Annotated[str, Option(help="The sign or code of the model's costs, such as $ or EUR.")] = "",
+    discount: shared.Discount = None,
     max_gap: shared.MaxGap = None,
     units: reading.UnitsFile = None,
     on: reading.On = None,
     asset: reading.Asset = None,
     time: reading.Time = None,
-    level: Annotated[str | None, Option(metavar="COL", help="The records' column of levels.")] = None,
-    repairs: Annotated[str | None, Option(metavar="COL", help="The records' column that counts repairs.")] = None,
+    level: Annotated[str | None, Option(metavar="COL", help="The records' column of levels.", rich_help_panel=reading.COLUMNS)] = None,
+    repairs: Annotated[str | None, Option(metavar="COL", help="The records' column that counts repairs.", rich_help_panel=reading.COLUMNS)] = None,
     dates: reading.Dates = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
+    time_limit: shared.TimeLimit = shared.TIME_LIMIT,
     draws: shared.Draws = None,
     seed: shared.Seed = 0,
-    time_limit: shared.TimeLimit = shared.TIME_LIMIT,
+    out: Annotated[Path, Option(metavar="FILE", help="The page to write.", rich_help_panel=shared.OUTPUT)] = Path(
+        "report.html"
+    ),
+    currency: Annotated[str, Option(help=_CURRENCY, rich_help_panel=shared.OUTPUT)] = "",
     force: shared.Force = False,
-    discount: shared.Discount = None,
     as_json: shared.Json = False,
 ) -> None:
     """Write the plan, the work list and their evidence as one HTML page."""
-    _run(SimpleNamespace(**locals()))
+    from limited_repair.cli.work_lists import UnitsOptions
+
+    how_to_read = UnitsOptions(
+        on=on, asset=asset, time=time, level=level, repairs=repairs, dates=dates, sheet=sheet, encoding=encoding
+    )
+    shared.check_outputs(force, out, source=source)
+    shared.check_outputs(force, out, source=units)
+    if units is None and (on or how_to_read.layout):
+        raise InputError("--on and the names of columns are for a work list. Name its file with --records.")
+
+    request = _Request(units, how_to_read, currency.strip(), seed, time_limit)
+    if is_fleet(source):
+        refuse_arguments("a fleet", discount=discount, draws=draws, max_gap=max_gap)
+        made = _fleet_report(source, request)
+    else:
+        made = _unit_report(shared.open_model(source, discount), max_gap, draws, request)
+
+    write_atomically(out, made.page, overwrite=force)
+    if as_json:
+        output.print_json(made.figures | {"out": out})
+    else:
+        output.say(*made.sentences, f"Wrote {out}")
 
 
-def _run(options: SimpleNamespace) -> None:
+def _unit_report(model: UnitModel, max_gap: str | None, draws: int | None, request: _Request) -> _Report:
+    """The plan of one model, with the work list of any units."""
     from limited_repair.baselines.planning.work_list import work_list
-    from limited_repair.cli.planning import open_units, planned
+    from limited_repair.cli.planning import planned
     from limited_repair.cli.report.page import Work, report_page
     from limited_repair.cli.text.plan import cost_sentences, rule_sentences
+    from limited_repair.cli.work_lists import open_units
 
-    model, layout = (
-        shared.open_model(options.source, options.discount),
-        {name: getattr(options, name) for name in _OF_RECORDS},
+    if request.units is not None:  # Before solving, so that a faulty file is refused at once.
+        units, day = open_units(request.units, model, request.how_to_read)
+    plans = planned(model, max_gap, request.time_limit)
+    spread = plans.uncertainty(draws, request.seed)
+    work = None
+    if request.units is not None:
+        jobs, odd_rows = work_list(plans.plan, units)
+        work = Work(jobs, odd_rows, request.units.name, day)
+    return _Report(
+        page=report_page(plans, spread, work, request.currency, request.seed, output.seen_warnings),
+        figures=plans.json() | {"average_cost": plans.plan.average_cost, "uncertainty": spread},
+        sentences=[cost_sentences(plans, spread)[0], *rule_sentences(plans)],
     )
-    for source in (options.source, options.units):
-        shared.check_outputs(options.force, options.out, source=source)
-    if options.units is None and (options.on or any(layout.values())):
-        raise InputError("--on and the names of columns are for a work list. Name its file with --records.")
-    units, day = open_units(options.units, model, options.on, layout) if options.units else (None, None)
-    plans = planned(model, options.max_gap, options.time_limit)
-    spread = plans.uncertainty(options.draws, options.seed)
-    work = None if units is None else Work(*work_list(plans.plan, units), options.units.name, day)
-    page = report_page(plans, spread, work, options.currency.strip(), options.seed, output.seen_warnings)
-    write_atomically(options.out, page, overwrite=options.force)
-    if options.as_json:
-        output.print_json(
-            plans.json() | {"average_cost": plans.plan.average_cost, "uncertainty": spread, "out": options.out}
-        )
-    else:
-        output.say(cost_sentences(plans, spread)[0], *rule_sentences(plans), f"Wrote {options.out}")
+
+
+def _fleet_report(source: str, request: _Request) -> _Report:
+    """The index policy of a fleet, with this period's work on any units, and what other crews would cost."""
+    from limited_repair.baselines.fleet.planning import index_policy_cost
+    from limited_repair.cli.planning import planned_fleet, try_crew_sizes
+    from limited_repair.cli.report.fleet_page import fleet_page
+    from limited_repair.cli.text import fleet as words
+    from limited_repair.cli.work_lists import open_crew_list
+
+    solution = planned_fleet(source, request.time_limit)
+    crew = None
+    if request.units is not None:
+        crew = open_crew_list(request.units, solution, request.how_to_read)
+    run = index_policy_cost(solution, request.seed)
+    points = try_crew_sizes(solution.fleet, None, request.time_limit)
+    return _Report(
+        page=fleet_page(solution, run, points, crew, request.currency, request.seed),
+        figures=words.labels(solution) | vars(run) | {"points": points},
+        sentences=[words.cost_sentence("The plan", solution, run)],
+    )

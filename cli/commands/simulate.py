@@ -1,101 +1,122 @@
 """The ``simulate`` command."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from limited_repair._utils.errors import whole_number
 from limited_repair.cli.options import (
     POLICY_HELP,
+    RUNNING,
+    WORKERS,
     Discount,
     EpisodeStart,
     Json,
     ModelArgument,
     Observation,
     Seed,
-    open_model,
 )
 from limited_repair.cli.text import output
-from limited_repair.models import UnitModel
-from limited_repair.models.wording import periods_phrase
 
 if TYPE_CHECKING:
-    from limited_repair.baselines import Evaluation, Simulation
+    from limited_repair.baselines.policies.protocol import Policy
+    from limited_repair.baselines.problems.base import ScoreOptions
+    from limited_repair.cli.views.fleet import FleetView
+    from limited_repair.cli.views.unit import UnitView
+
+EXAMPLES = """Examples:
+limited-repair simulate paper --periods 2e8
+limited-repair simulate fleet-100 --policy worst-first
+"""
+
+_USUAL_PERIODS = 10**7
+_USUAL_NOISY_PERIODS = 10**6  # A noisy model takes far longer to simulate.
+_PERIODS = "The length of the run.  [default: 1e7; 1e6 if the model is noisy; or by a fleet's size]"
 
 
 def simulate(
     source: ModelArgument,
-    policy: Annotated[str, Option(help=POLICY_HELP)] = "optimal",
-    periods: Annotated[float | None, Option(metavar="N", help="[default: 1e7, or 1e6 if the model is noisy]")] = None,
-    seed: Seed = 0,
-    threads: Annotated[int | None, Option(help="[default: one for each core]")] = None,
+    discount: Discount = None,
+    policy: Annotated[str, Option(help=POLICY_HELP, rich_help_panel=RUNNING)] = "optimal",
+    periods: Annotated[float | None, Option(metavar="N", help=_PERIODS, rich_help_panel=RUNNING)] = None,
     observation: Observation = None,
     episode_start: EpisodeStart = None,
-    discount: Discount = None,
+    seed: Seed = 0,
+    threads: Annotated[
+        int | None, Option(help="Threads to use.  [default: one for each core]", rich_help_panel=WORKERS)
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Check a policy's cost by drawing the hidden process."""
+    from limited_repair.baselines.problems.base import ScoreOptions
+    from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
+    from limited_repair.cli.policies import find_policy
+    from limited_repair.cli.views.fleet import FleetView
+    from limited_repair.cli.views.opening import open_view
+    from limited_repair.cli.views.unit import UnitView
+
+    view = open_view(source, discount)
+    length = None if periods is None else whole_number("--periods", periods, 1, MAX_PERIODS)
+    options = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
+    view.problem.check_options(options)
+    name = view.problem.best_policy_name if policy == "optimal" else policy
+    chosen = find_policy(name, view, observation)
+    if isinstance(view, UnitView):
+        _simulate_unit(view, name, chosen, options, threads, as_json)
+    else:
+        assert isinstance(view, FleetView)
+        _simulate_fleet(view, name, chosen, options, as_json)
+
+
+def _simulate_unit(
+    view: "UnitView", name: str, policy: "Policy", options: "ScoreOptions", threads: int | None, as_json: bool
+) -> None:
+    """The simulation, beside the cost that follows from the beliefs if the policy has one."""
     from limited_repair import baselines
-    from limited_repair._utils.errors import whole_number
     from limited_repair.baselines.policies.adapters import checked_episode_start
     from limited_repair.baselines.policies.consistency import HasMemoryError
-    from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
-    from limited_repair.cli.policies import blamed_on, find_policy
-    from limited_repair.cli.text import describe
+    from limited_repair.cli.policies import blamed_on
+    from limited_repair.cli.text.simulation import evaluation_json, print_simulation
 
-    model, starts = open_model(source, discount), checked_episode_start(episode_start)
-    count = whole_number("--periods", (1e6 if model.noisy else 1e7) if periods is None else periods, 1, MAX_PERIODS)
-    chosen = find_policy(policy, model, lambda: describe.solved(model), observation)
-    with blamed_on(policy):
+    model = view.problem.model
+    usual_periods = _USUAL_NOISY_PERIODS if model.noisy else _USUAL_PERIODS
+    with blamed_on(name):
         run = baselines.simulate(
-            model, chosen, count, seed, observation=observation, threads=threads, episode_start=starts
+            model,
+            policy,
+            options.periods or usual_periods,
+            options.seed,
+            observation=options.observation,
+            threads=threads,
+            episode_start=checked_episode_start(options.episode_start),
         )
         try:
-            evaluation = baselines.evaluate(model, chosen, observation=observation, seed=seed)
+            evaluation = baselines.evaluate(model, policy, observation=options.observation, seed=options.seed)
         except HasMemoryError:
             evaluation = None
     if as_json:
-        output.print_json(describe.labels(model) | {"policy": policy, "seed": seed} | vars(run) | _computed(evaluation))
+        asked = {"policy": name, "seed": options.seed}
+        output.print_json(view.labels() | asked | vars(run) | evaluation_json(evaluation))
+    else:
+        output.say(view.headline())
+        print_simulation(model, name, options.seed, run, evaluation)
+
+
+def _simulate_fleet(view: "FleetView", name: str, policy: "Policy", options: "ScoreOptions", as_json: bool) -> None:
+    """The cost from the regrets, beside the costs as they were paid."""
+    from limited_repair.cli.policies import blamed_on
+    from limited_repair.cli.text.fleet import bound_sentence
+
+    problem = view.problem.solved()
+    with blamed_on(name):
+        run = problem.score(policy, options).details
+    if as_json:
+        output.print_json(view.labels() | {"policy": name, "seed": options.seed} | vars(run))
         return
-    lives = f" in {run.lives:,} lives" if run.lives else ""
-    output.say(describe.headline(model), f"Policy {policy}: {periods_phrase(model, run.periods)}{lives}, seed {seed}")
-    _print(model, run, evaluation)
-
-
-def _computed(evaluation: "Evaluation | None") -> dict[str, object]:
-    """The JSON's figures from the beliefs, to set beside the simulation's."""
-    interval = evaluation and (
-        evaluation.interval if evaluation.discounted_cost is None else evaluation.average_interval
-    )
-    average = evaluation and evaluation.average_cost
-    return {
-        "exact_cost": None if interval else average,
-        "estimated_cost": average if interval else None,
-        "estimated_interval": interval,
-        "exact_discounted_cost": evaluation.discounted_cost if evaluation and evaluation.exact else None,
-    }
-
-
-def _print(model: UnitModel, run: "Simulation", evaluation: "Evaluation | None") -> None:
-    def table(heading: str, simulated: dict[str, Any], computed: tuple[float, Any] | None) -> None:
-        rows = simulated | ({"estimated from the beliefs" if computed[1] else "exact": computed} if computed else {})
-        cells = [
-            (name, output.amount(cost, 7), output.span(ends, 7) if ends else "") for name, (cost, ends) in rows.items()
-        ]
-        output.table(["", heading, "95% interval"], cells, numbers=[1])
-
-    smooth = (
-        "simulated, charging the risk of failure" if model.table.failure else "simulated, charging each step's mean"
-    )
-    averages = {smooth: (run.average_cost, run.interval), "simulated, as paid": (run.paid_cost, run.paid_interval)}
-    spread = None if evaluation is None else evaluation.average_interval if model.discount else evaluation.interval
-    table(f"cost per {model.period_unit}", averages, (evaluation.average_cost, spread) if evaluation else None)
-    if model.discount:
-        discounted = {"simulated": (run.discounted_cost, run.discounted_interval)}
-        table("discounted cost", discounted, (evaluation.objective, evaluation.interval) if evaluation else None)
-    if evaluation is None:
-        output.say("This policy depends on the unit's history or on a coin of its own, so it has no exact cost here.")
-    elif evaluation.exact:
-        low, high = run.discounted_interval or run.interval
-        inside = low <= evaluation.objective <= high
-        where = "within the interval." if inside else "outside the interval, as 1 seed in 20 should find."
-        output.say(f"The exact {'discounted ' * bool(model.discount)}cost lies {where}")
+    output.say(view.headline(), f"Policy {name}: {run.periods:,} periods, seed {options.seed}")
+    rows = [
+        ["simulated, from the regrets", output.amount(run.average_cost), output.span(run.interval)],
+        ["simulated, as paid", output.amount(run.paid_cost), output.span(run.paid_interval)],
+    ]
+    output.table(["", f"cost per {problem.model.period_unit}", "95% interval"], rows, numbers=[1])
+    output.say(bound_sentence(problem.solution))

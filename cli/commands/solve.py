@@ -4,71 +4,144 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from limited_repair.cli.options import TIME_LIMIT, Discount, Draws, Json, MaxGap, ModelArgument, TimeLimit, open_model
+from limited_repair._utils.arguments import refuse_arguments
+from limited_repair.cli.options import (
+    SOLVING,
+    TIME_LIMIT,
+    Discount,
+    Draws,
+    Json,
+    MaxGap,
+    ModelArgument,
+    TimeLimit,
+    open_model,
+)
 from limited_repair.cli.text import output
+from limited_repair.models.io.fleet.file import is_fleet
 from limited_repair.models.wording import state_phrase
 
 if TYPE_CHECKING:
+    from limited_repair.baselines import Uncertainty
+    from limited_repair.baselines.paper import Finding
     from limited_repair.cli.planning import Planned
 
-_LONGEST_PLAN = 150
+EXAMPLES = """Examples:
+limited-repair solve paper
+limited-repair solve pump.toml --discount 4% --max-gap "2 years"
+limited-repair solve fleet-100
+"""
+
+_LONGEST_PLAN = 150  # States that are printed. More would scroll the cost out of sight.
 
 
 def solve(
     source: ModelArgument,
-    method: Annotated[str | None, Option(help="policy-iteration, value-iteration or point-based.")] = None,
-    tolerance: Annotated[float | None, Option(help="The widest gap between the bounds, as a share of g.")] = None,
-    max_gap: MaxGap = None,
-    draws: Draws = None,
-    time_limit: TimeLimit = TIME_LIMIT,
     discount: Discount = None,
+    max_gap: MaxGap = None,
+    method: Annotated[
+        str | None, Option(help="policy-iteration, value-iteration or point-based.", rich_help_panel=SOLVING)
+    ] = None,
+    tolerance: Annotated[
+        float | None, Option(help="The widest gap between the bounds, as a share of g.", rich_help_panel=SOLVING)
+    ] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    draws: Draws = None,
     as_json: Json = False,
 ) -> None:
     """Find the least cost and its plan, with proof."""
     from limited_repair.baselines.paper import check_assumptions
     from limited_repair.cli.planning import planned
-    from limited_repair.cli.text import describe, plan
     from limited_repair.models.dynamics import departure_from_paper
+
+    if is_fleet(source):
+        refuse_arguments("a fleet", discount=discount, draws=draws, max_gap=max_gap, method=method, tolerance=tolerance)
+        _solve_fleet(source, time_limit, as_json)
+        return
 
     model = open_model(source, discount)
     plans = planned(model, max_gap, time_limit, method=method, tolerance=tolerance)
-    spread, findings = (
-        plans.uncertainty(draws),
-        [] if departure_from_paper(model) else check_assumptions(model).values(),
-    )
+    spread = plans.uncertainty(draws)
+    findings = []
+    if not departure_from_paper(model):
+        findings = list(check_assumptions(model).values())
     if as_json:
-        checks = [{"name": each.name, "holds": each.holds, "breaks": each.breaks} for each in findings]
-        output.print_json(plans.json() | _figures(plans) | {"uncertainty": spread, "assumptions": checks})
-        return
-    output.say(describe.headline(model))
+        output.print_json(_plan_json(plans, spread, findings))
+    else:
+        _print_plan(plans, spread, findings)
+
+
+def _plan_json(plans: "Planned", spread: "Uncertainty | None", findings: "list[Finding]") -> dict[str, Any]:
+    """The plan with its costs, and how the model stands to the paper's assumptions."""
+    solution = plans.plan
+    return plans.json() | {
+        "average_cost": solution.average_cost,
+        "discounted_cost": solution.discounted_cost,
+        "converged": solution.converged,
+        "method": solution.method,
+        "bias": solution.bias,
+        "run_to_failure": plans.doing_nothing,
+        "schedule": list(solution.schedule),
+        "uncertainty": spread,
+        "assumptions": [
+            {"name": finding.name, "holds": finding.holds, "breaks": finding.breaks} for finding in findings
+        ],
+    }
+
+
+def _print_plan(plans: "Planned", spread: "Uncertainty | None", findings: "list[Finding]") -> None:
+    """The model, its least cost, the plan, and any of the paper's assumptions that it breaks."""
+    from limited_repair.cli.text import describe, plan
+
+    output.say(describe.headline(plans.model))
     if plans.fitted:
         verdict = "The fit is poor." if plans.fitted.problems else "No check found a misfit."
         output.say(f"Its wear is fitted to {plans.fitted.source}. {verdict}")
     output.say(
         *plan.cost_sentences(plans, spread), *plan.rule_sentences(plans), *describe.wide_bounds_caveat(plans.free)
     )
-    output.say("", *([plan.age_sentence(plans)] if plans.by_age else _schedule_lines(plans)))
-    if not plans.fitted and (broken := [f"  {finding}" for finding in findings if not finding.holds]):
+    if plans.by_age:
+        output.say("", plan.age_sentence(plans))
+    else:
+        output.say("", *_schedule_lines(plans))
+    broken = [f"  {finding}" for finding in findings if not finding.holds]
+    if broken and not plans.fitted:
         output.say("", "The result does not depend on the paper's assumptions, but note:", *broken)
 
 
-def _figures(plans: "Planned") -> dict[str, Any]:
-    names = ("average_cost", "discounted_cost", "converged", "method", "bias")
-    figures = {name: getattr(plans.plan, name) for name in names}
-    return figures | {"run_to_failure": plans.doing_nothing, "schedule": list(plans.plan.schedule)}
-
-
 def _schedule_lines(plans: "Planned") -> list[str]:
+    """A heading, and a line for each known state."""
     from limited_repair.baselines.policies.schedule import plan_phrase
 
-    model, entries = plans.model, list(plans.plan.schedule)
-    lines = [
-        "The plan's first action from each known level (`advise` goes on from there):" if model.noisy else "The plan:"
-    ]
+    model = plans.model
+    if model.noisy:
+        lines = ["The plan's first action from each known level (`advise` goes on from there):"]
+    else:
+        lines = ["The plan:"]
+    entries = list(plans.plan.schedule)
     for entry in entries[:_LONGEST_PLAN]:
-        lines.append(
-            f"  {state_phrase(model, entry.level, entry.repairs)}: {plan_phrase(model, entry.wait, entry.action)}"
-        )
+        state = state_phrase(model, entry.level, entry.repairs)
+        lines.append(f"  {state}: {plan_phrase(model, entry.wait, entry.action)}")
     if len(entries) > _LONGEST_PLAN:
         lines.append(f"  and {len(entries) - _LONGEST_PLAN:,} more states, which --json and `report` list")
     return lines
+
+
+def _solve_fleet(source: str, time_limit: float, as_json: bool) -> None:
+    """A fleet has a bound and a policy's cost in place of an optimum, and no plan that could be listed."""
+    from limited_repair.baselines import solve_fleet
+    from limited_repair.baselines.fleet.planning import index_policy_cost
+    from limited_repair.cli.text import fleet as words
+
+    solution = solve_fleet(source, time_limit=time_limit)
+    run = index_policy_cost(solution)
+    if as_json:
+        output.print_json(words.labels(solution) | vars(run))
+        return
+    output.say(
+        words.headline(solution.fleet),
+        words.bound_sentence(solution),
+        words.cost_sentence("The index policy", solution, run),
+        f"It does {output.amount(run.work, 3)} of work, with {output.amount(run.failures, 3)} failures, "
+        f"per {solution.fleet.period_unit}.",
+        words.price_sentence(solution),
+    )

@@ -1,14 +1,15 @@
 """The ``train`` command."""
 
 import sys
-from collections.abc import Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from limited_repair.cli.options import (
+    OUTPUT,
+    TRAINING,
     Discount,
     Force,
     Json,
@@ -17,71 +18,44 @@ from limited_repair.cli.options import (
     Settings,
     Steps,
     Track,
-    open_model,
     training_settings,
 )
 from limited_repair.cli.text import output
 
-if TYPE_CHECKING:
-    from limited_repair.baselines import Solution
-    from limited_repair.baselines.planning.comparison import Standing
+EXAMPLES = """Examples:
+limited-repair train wearout --out agent
+limited-repair train wearout --track model-free --steps 2e6 --set ent_coef=0.02 --out blind-agent
+limited-repair train fleet-100 --out shared-agent
+"""
 
 _ALGORITHMS = "ppo, maskable-ppo, a2c, dqn or recurrent-ppo.  [default: ppo; for the memory track, recurrent-ppo]"
 
 
 def train(
     source: ModelArgument,
-    out: Annotated[Path, Option(metavar="DIR", help="The folder to save the agent in.")],
-    algo: Annotated[str | None, Option(help=_ALGORITHMS)] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to save the agent in.", rich_help_panel=OUTPUT)],
+    discount: Discount = None,
+    algo: Annotated[str | None, Option(help=_ALGORITHMS, rich_help_panel=TRAINING)] = None,
     track: Track = "informed",
-    seed: Seed = 0,
     steps: Steps = None,
     settings: Settings = None,
+    seed: Seed = 0,
     force: Force = False,
-    discount: Discount = None,
     as_json: Json = False,
 ) -> None:
     """Train an agent, and score it against the optimum."""
-    from limited_repair import agents
-    from limited_repair.agents.training import learn_and_save
-    from limited_repair.baselines.planning.comparison import standing
-    from limited_repair.cli.text import describe
+    from limited_repair.agents.training import learn_and_save, new_job, run_job
+    from limited_repair.cli.views.opening import open_view
 
-    model = open_model(source, discount)
+    view = open_view(source, discount)
+    job = new_job(view.problem.model, algo, seed, track, training_settings(steps, settings))
+    recorded_source = None if discount else source  # With another discount, the source is not the model any more.
     with redirect_stdout(sys.stderr):  # Where stable-baselines3 is told to be verbose.
-        changes = training_settings(steps, settings)
-        agent, out = learn_and_save(
-            lambda: agents.train(model if discount else source, algo, seed, track=track, **changes), out, force
-        )
+        agent, out = learn_and_save(lambda: run_job(job, recorded_source), out, force)
     output.remark(f"Saved the agent in {out}")
-    solution = describe.solved(model)
-    result = standing(solution, str(out), agent)
+
+    score = view.problem.score(agent)
     if as_json:
-        figures = {
-            name: getattr(result, name)
-            for name in ("average_cost", "discounted_cost", "excess", "score", "method", "interval")
-        }
-        optimum = {"optimum": solution.objective, "optimum_bounds": solution.bounds}
-        output.print_json(describe.labels(model) | figures | optimum | {"out": out, "training": agent.training})
+        output.print_json(view.labels() | view.agent_json(score) | {"out": out, "training": agent.training})
     else:
-        _print(solution, result, agent.training)
-
-
-def _print(solution: "Solution", result: "Standing", training: Mapping[str, Any]) -> None:
-    from limited_repair.cli.text import describe
-
-    model = solution.model
-    certainty = "exact" if result.interval is None else f"estimated; 95% interval {output.span(result.interval)}"
-    optimal, score = output.amount(solution.objective, 7), output.score(result.score)
-    grade = f"{output.percent(result.excess)} above the optimum of {optimal}, a score of {score}"
-    if model.noisy:
-        excess = describe.excess_range(solution.bounds, result.objective)
-        grade = f"{excess} above the optimum. Measured from the upper bound of {optimal}, its score is {score}"
-    meaning = "in all, discounted" if model.discount else f"per {model.period_unit}"
-    output.say(
-        f"Trained {training['algorithm']} on {model.name} for {training['steps']:,} steps "
-        f"in {training['seconds']:.0f} s, on the {training['track']} track with seed {training['seed']}.",
-        f"The final agent costs {output.amount(result.objective, 7)} {meaning} ({certainty}).",
-        f"That is {grade}.",
-        *describe.wide_bounds_caveat(solution),
-    )
+        output.say(*view.agent_sentences(score, agent.training))

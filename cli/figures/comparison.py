@@ -1,4 +1,4 @@
-"""Policies side by side."""
+"""Policies of one unit, side by side."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,53 +6,80 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from limited_repair.baselines.planning.comparison import Standing
+from limited_repair.baselines.problems.unit import UnitProblem
+from limited_repair.cli.comparison import ScoredPolicy
 from limited_repair.cli.text import output
 from limited_repair.models import UnitModel
 
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, styled
 
-_PARTS = {"failure": RED, "operating": GREY, "replacement": PINK, "repair": ORANGE, "inspection": SKY}
+_COLOURS_OF_COSTS = {"failure": RED, "operating": GREY, "replacement": PINK, "repair": ORANGE, "inspection": SKY}
+_BAR_HEIGHT = 0.65
+_LOWEST_SCORE = -0.5  # A worse policy's bar is cut off, so that the others can still be told apart.
+_ROOM_FOR_FIGURES = 0.3  # To the right of the longest bar of costs, as a share of the bars' span.
 
 
 @styled
-def comparison_figure(model: UnitModel, rows: Sequence[Standing]) -> Figure:
+def comparison_figure(problem: UnitProblem, rows: Sequence[ScoredPolicy]) -> Figure:
     """Each policy's share of the possible saving, and what its cost is made of."""
     figure = Figure(figsize=(11, 1.9 + 0.45 * len(rows)))
-    scores, parts = figure.subplots(1, 2, sharey=True)
-    figure.suptitle(f"Policies on {label(model.name)}")
-    _scores(scores, rows)
-    scores.set_yticks(range(len(rows)), [label(row.name, 30) for row in rows])
-    scores.invert_yaxis()
-    right, left = np.zeros((2, len(rows)))  # Revenue goes to the left of zero.
-    for name, colour in _PARTS.items():
-        widths = np.array([getattr(row.split, name, 0.0) for row in rows])
-        if widths.any():
-            parts.barh(range(len(rows)), widths, 0.65, np.where(widths < 0, left, right), color=colour, label=name)
-            right, left = right + np.maximum(widths, 0), left + np.minimum(widths, 0)
-    totals = np.array([row.average_cost for row in rows])
-    right, left = np.maximum(right, totals), np.minimum(left, totals)
-    for place, row in enumerate(rows):
-        if row.split is None:
-            parts.barh(place, row.average_cost, 0.65, color="white", edgecolor=GREY)
-        text = ("about " if row.interval else "") + output.amount(row.average_cost)
-        parts.annotate(text, (right[place], place), (4, 0), textcoords="offset points", va="center")
-    parts.set(
-        xlabel=f"{'long-run ' * bool(model.discount)}cost per {label(model.period_unit)}",
-        xlim=(left.min(), right.max() + 0.3 * (right.max() - left.min()) or 1),
-    )
-    parts.tick_params(left=False)
-    if any(row.split for row in rows):
-        figure.legend(loc="outside lower right", ncols=len(_PARTS))
+    score_axes, cost_axes = figure.subplots(1, 2, sharey=True)
+    figure.suptitle(f"Policies on {label(problem.model.name)}")
+    _draw_scores(score_axes, problem, rows)
+    _draw_costs(cost_axes, problem.model, rows)
+    if any(row.score.split for row in rows):
+        figure.legend(loc="outside lower right", ncols=len(_COLOURS_OF_COSTS))
     return figure
 
 
-def _scores(axes: Any, rows: Sequence[Standing]) -> None:
-    lowest = max(min(0.0, *(row.score or 0.0 for row in rows)), -0.5)
+def _draw_scores(axes: Any, problem: UnitProblem, rows: Sequence[ScoredPolicy]) -> None:
+    """A bar for each policy's normalised score."""
+    scores = [problem.grade(row.score).score for row in rows]
+    lengths = [max(score or 0.0, _LOWEST_SCORE) for score in scores]
     for place, row in enumerate(rows):
-        colour = GREEN if row.name == "optimal" else GREY if row.description else BLUE
-        axes.barh(place, max(row.score or 0.0, lowest), 0.65, color=colour)
-        at = (max(row.score or 0.0, 0.0), place)
-        axes.annotate(output.score(row.score), at, (4, 0), textcoords="offset points", va="center")
-    axes.set(xlabel="score: share of the possible saving", xlim=(lowest, 1.17))
+        axes.barh(place, lengths[place], _BAR_HEIGHT, color=_colour_of(row))
+        _write_beside(axes, output.score(scores[place]), max(lengths[place], 0.0), place)
+    axes.set(xlabel="score: share of the possible saving", xlim=(min(0.0, *lengths), 1.17))
     axes.set_xticks([0, 0.25, 0.5, 0.75, 1])
+    axes.set_yticks(range(len(rows)), [label(row.name, 30) for row in rows])
+    axes.invert_yaxis()
+
+
+def _colour_of(row: ScoredPolicy) -> str:
+    if row.name == "optimal":
+        return GREEN
+    if row.description:  # Only the classical rules have one.
+        return GREY
+    return BLUE
+
+
+def _draw_costs(axes: Any, model: UnitModel, rows: Sequence[ScoredPolicy]) -> None:
+    """A stacked bar for each policy's average cost. Revenue goes to the left of zero."""
+    right_ends = np.zeros(len(rows))
+    left_ends = np.zeros(len(rows))
+    for kind, colour in _COLOURS_OF_COSTS.items():
+        widths = np.array([getattr(row.score.split, kind, 0.0) for row in rows])
+        if widths.any():
+            starts = np.where(widths < 0, left_ends, right_ends)
+            axes.barh(range(len(rows)), widths, _BAR_HEIGHT, starts, color=colour, label=kind)
+            right_ends += np.maximum(widths, 0)
+            left_ends += np.minimum(widths, 0)
+
+    totals = np.array([row.score.average_cost for row in rows])
+    right_ends = np.maximum(right_ends, totals)
+    left_ends = np.minimum(left_ends, totals)
+    for place, row in enumerate(rows):
+        if row.score.split is None:
+            axes.barh(place, row.score.average_cost, _BAR_HEIGHT, color="white", edgecolor=GREY)
+        about = "" if row.score.method == "exact" else "about "
+        _write_beside(axes, about + output.amount(row.score.average_cost), right_ends[place], place)
+
+    leftmost = left_ends.min()
+    rightmost = right_ends.max() + _ROOM_FOR_FIGURES * (right_ends.max() - leftmost)
+    long_run = "long-run " if model.discount else ""
+    axes.set(xlabel=f"{long_run}cost per {label(model.period_unit)}", xlim=(leftmost, rightmost or 1))
+    axes.tick_params(left=False)
+
+
+def _write_beside(axes: Any, text: str, bar_end: float, place: int) -> None:
+    axes.annotate(text, (bar_end, place), (4, 0), textcoords="offset points", va="center")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from limited_repair.agents.benchmark import Result, interquartile_mean
+from limited_repair.agents.benchmark.results import Result, interquartile_mean
 from limited_repair.models import UnitModel
 
 from .style import COLOURS, GREY, label, styled

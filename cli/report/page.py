@@ -5,20 +5,31 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from limited_repair import __version__
-from limited_repair.baselines import Uncertainty, evaluate, simulate, solve, solve_with_max_gap, tune_rules
-from limited_repair.baselines.planning.comparison import Standing, standing
+from limited_repair.baselines import (
+    Evaluation,
+    Simulation,
+    Uncertainty,
+    evaluate,
+    simulate,
+    solve,
+    solve_with_max_gap,
+    tune_rules,
+)
 from limited_repair.baselines.planning.kept_plan import kept_plan_cost
 from limited_repair.baselines.planning.work_list import ListedWork
+from limited_repair.baselines.problems.base import ScoreOptions
+from limited_repair.baselines.problems.unit import UnitProblem
+from limited_repair.cli.comparison import ScoredPolicy, scored
 from limited_repair.cli.planning import Planned, poor_fit_warning
 from limited_repair.cli.text import advice, describe, plan
 from limited_repair.cli.text.output import percent, visible, with_flags
-from limited_repair.models import InputError
+from limited_repair.models import InputError, UnitModel
 from limited_repair.models.io.work_list import OddRow
 from limited_repair.models.variation import present_value, prices_of, varied
 from limited_repair.models.wording import action_kinds, counted, periods_phrase
@@ -26,8 +37,15 @@ from limited_repair.models.wording import action_kinds, counted, periods_phrase
 from .charts import survival_chart, wear_chart
 from .money import Money
 
-_FACTORS = (0.5, 2.0)
-_MOST_PRICES, _FIRST_JOBS, _MOST_JOBS = 6, 15, 1000
+FIRST_JOBS = 15  # A work list shows so many at once, and folds the rest away.
+MOST_JOBS = 1000  # A longer list would make the page slow.
+
+_FACTORS = (0.5, 2.0)  # Each doubtful number is tried at half and at double.
+_MOST_PRICES = 6  # With more, only those of the plan's own actions are tried.
+_PERIODS_OF_CHECK = 10**7  # Of the simulation that checks the plan's cost.
+_NOISY_PERIODS_OF_CHECK = 10**6  # A noisy model takes far longer to simulate.
+_NEGLIGIBLE_SHARE = 1e-9  # Of a cost: it is within the solver's tolerance.
+_NO_SAVING = 1e-10  # A rule that is within this share of the plan's cost is the plan, up to rounding.
 
 
 class Work(NamedTuple):
@@ -40,6 +58,8 @@ class Work(NamedTuple):
 
 
 class _Bar(NamedTuple):
+    """One bar of a chart, with the text beside it."""
+
     label: str
     length: float
     figure: str
@@ -53,33 +73,60 @@ class _Case(NamedTuple):
     best: float | None
 
 
+class _Costs(NamedTuple):
+    """The page's evidence on what the plan costs. Under a longest gap there is only the spending."""
+
+    spending: list[_Bar]
+    savings: Sequence[_Bar] = ()
+    evaluation: Evaluation | None = None
+    best_rule: ScoredPolicy | None = None
+    run: Simulation | None = None
+    cautions: Sequence[str] = ()
+
+
 def report_page(
     plans: Planned, spread: Uncertainty | None, work: Work | None, currency: str, seed: int, notices: Sequence[str]
 ) -> str:
     """The page's HTML. ``notices`` are listed among its cautions."""
-    model, fitted = plans.model, plans.fitted
-    money = Money(currency, plan.supported_decimals(plans.plan.objective, spread.plan_cost if spread else None))
-    costs = _under_a_rule(plans, money) if plans.max_gap else _against_simple_rules(plans, money, seed)
-    cautions = [*(each for each in notices if not fitted or each != poor_fit_warning(fitted)), *costs.pop("cautions")]
+    model = plans.model
+    fitted = plans.fitted
+    cost_range = spread.plan_cost if spread else None
+    money = Money(currency, plan.supported_decimals(plans.plan.objective, cost_range))
+    if plans.max_gap:
+        costs = _under_a_rule(plans, money)
+    else:
+        costs = _against_simple_rules(plans, money, seed)
+
+    cautions = [*notices, *costs.cautions]
+    if fitted:  # A poor fit has a place of its own on the page.
+        cautions = [caution for caution in cautions if caution != poor_fit_warning(fitted)]
+    due: Counter[str] = Counter()
+    if work:
+        due.update(job.action for job in work.jobs if job.wait == 0 and job.risk is not None)
+
     return template("report.html").render(
-        **costs,
         plans=plans,
         model=model,
         solution=plans.plan,
         fitted=fitted,
         spread=spread,
         money=money,
+        spending=costs.spending,
+        savings=costs.savings,
+        evaluation=costs.evaluation,
+        best_rule=costs.best_rule,
+        run=costs.run,
         work=work,
-        due=Counter(job.action for job in work.jobs if job.wait == 0 and job.risk is not None) if work else {},
-        first_jobs=_FIRST_JOBS,
-        most_jobs=_MOST_JOBS,
+        due=due,
+        first_jobs=FIRST_JOBS,
+        most_jobs=MOST_JOBS,
         saving=partial(plan.saving, plans),
         periods=partial(periods_phrase, model),
         job_phrase=partial(advice.job_phrase, model),
         prices=prices_of(model),
         kinds=action_kinds(model),
         wear=wear_chart(plans),
-        survival=fitted and survival_chart(fitted.survival),
+        survival=survival_chart(fitted.survival) if fitted else None,
         sensitivity={name: [_case(plans, name, factor) for factor in _FACTORS] for name in _doubtful(plans)},
         cautions=cautions,
         seed=seed,
@@ -97,65 +144,110 @@ def template(name: str) -> Template:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    filters = (percent, counted, with_flags, describe.cost_heading, describe.short_plan, describe.optimum_sentence)
-    of_plans = (plan.share_range, plan.small_share, plan.age_sentence, plan.loss_sentences)
-    templates.filters |= {function.__name__: function for function in (*filters, *of_plans)}
+    filters = (
+        percent,
+        counted,
+        with_flags,
+        describe.cost_heading,
+        describe.short_plan,
+        describe.optimum_sentence,
+        plan.share_range,
+        plan.small_share,
+        plan.age_sentence,
+        plan.loss_sentences,
+    )
+    for function in filters:
+        templates.filters[function.__name__] = function
     return templates.get_template(name)
 
 
-def _against_simple_rules(plans: Planned, money: Money, seed: int) -> dict[str, Any]:
-    model, solution = plans.model, plans.free
+def _against_simple_rules(plans: Planned, money: Money, seed: int) -> _Costs:
+    """The plan's cost by kind, what it saves over each tuned rule, and a simulation as a check."""
+    model = plans.model
+    solution = plans.free
     evaluation = evaluate(model, solution.policy, seed=seed)
-    rules = [standing(solution, name, rule, seed) for name, rule in tune_rules(model).items()]
-    best_rule, cautions = min(rules, key=lambda rule: rule.objective), describe.wide_bounds_caveat(solution)
-    if cautions and best_rule.objective < solution.objective - 1e-9 * abs(solution.objective):
+    problem = UnitProblem(model, solution=solution)
+    rules = [scored(problem, name, rule, ScoreOptions(seed=seed)) for name, rule in tune_rules(model).items()]
+    best_rule = min(rules, key=lambda rule: rule.score.cost)
+
+    cautions = describe.wide_bounds_caveat(solution)
+    if cautions and best_rule.score.cost < solution.objective - _NEGLIGIBLE_SHARE * abs(solution.objective):
         cautions.append(f"The best simple rule ({best_rule.name}) costs less than the plan is proven to cost at most.")
     if not cautions and solution.schedule.entry(0, 0).wait is None:
         cautions.append("At these costs, no maintenance pays: the best plan is to leave every unit alone.")
-    return {
-        "evaluation": evaluation,
-        "best_rule": best_rule,
-        "savings": [_saving_bar(plans, rule, money) for rule in sorted(rules, key=lambda rule: -rule.objective)],
-        "spending": _spending(asdict(evaluation.split), money),
-        "run": simulate(model, solution.policy, 10**6 if model.noisy else 10**7, seed),
-        "cautions": cautions,
-    }
+
+    dearest_first = sorted(rules, key=lambda rule: -rule.score.cost)
+    periods = _NOISY_PERIODS_OF_CHECK if model.noisy else _PERIODS_OF_CHECK
+    return _Costs(
+        spending=_spending(asdict(evaluation.split), money),
+        savings=[_saving_bar(plans, rule, money) for rule in dearest_first],
+        evaluation=evaluation,
+        best_rule=best_rule,
+        run=simulate(model, solution.policy, periods, seed),
+        cautions=cautions,
+    )
 
 
-def _under_a_rule(plans: Planned, money: Money) -> dict[str, Any]:
+def _under_a_rule(plans: Planned, money: Money) -> _Costs:
     """The simple rules take no notice of a longest gap, so the plan is not compared with them."""
-    model, total = plans.model, plans.plan.objective
-    # The cost is linear in the prices, so each one's part is what the plan would save if it were 0.
-    parts = {name: total - (kept_plan_cost(plans.plan, varied(model, {name: 0})) or 0.0) for name in prices_of(model)}
-    spending = _spending(parts | {"operating": total - sum(parts.values())}, money)
-    return {"evaluation": None, "best_rule": None, "savings": [], "spending": spending, "run": None, "cautions": []}
+    total = plans.plan.objective
+    parts = {}
+    for name in prices_of(plans.model):
+        # The cost is linear in the prices, so each one's part is what the plan would save if it were 0.
+        cost_without = kept_plan_cost(plans.plan, varied(plans.model, {name: 0})) or 0.0
+        parts[name] = total - cost_without
+    parts["operating"] = total - sum(parts.values())
+    return _Costs(spending=_spending(parts, money))
 
 
-def _saving_bar(plans: Planned, rule: Standing, money: Money) -> _Bar:
-    own, least = plans.plan.objective, rule.interval[0] if rule.interval else rule.objective
-    saved = least - own if abs(rule.objective - own) > 1e-10 * abs(own) else 0.0
-    figure = f"{money(saved)} ({plan.saving(plans, rule.objective, rule.interval)})"
-    return _Bar(rule.name, max(saved, 0.0), figure, f"{rule.description}; costs {money(rule.objective)}")
+def _saving_bar(plans: Planned, rule: ScoredPolicy, money: Money) -> _Bar:
+    """The least that the plan saves over one rule."""
+    plan_cost = plans.plan.objective
+    rule_cost = rule.score.cost
+    saved = 0.0
+    if abs(rule_cost - plan_cost) > _NO_SAVING * abs(plan_cost):
+        least_rule_cost, _ = rule.score.interval
+        saved = least_rule_cost - plan_cost
+    figure = f"{money(saved)} ({plan.saving(plans, rule_cost, rule.score.interval)})"
+    return _Bar(rule.name, max(saved, 0.0), figure, f"{rule.description}; costs {money(rule_cost)}")
 
 
 def _spending(parts: dict[str, float], money: Money) -> list[_Bar]:
-    total = sum(map(abs, parts.values())) or 1.0
-    shown = {name: part for name, part in parts.items() if abs(part) > 1e-9 * total}
-    return [_Bar(name, max(part, 0.0), f"{money(part)} ({part / total:.0%})") for name, part in shown.items()]
+    """A bar for each kind of cost that is not nil."""
+    total = sum(abs(part) for part in parts.values())
+    bars = []
+    for name, part in parts.items():
+        if abs(part) > _NEGLIGIBLE_SHARE * total:
+            bars.append(_Bar(name, max(part, 0.0), f"{money(part)} ({part / total:.0%})"))
+    return bars
 
 
 def _doubtful(plans: Planned) -> list[str]:
     """The numbers to try at half and double. Of many actions, only those in the plan."""
-    prices, planned = list(prices_of(plans.model)), {"failure", *(entry.action for entry in plans.plan.schedule)}
-    prices = [name for name in prices if len(prices) <= _MOST_PRICES or name in planned]
-    return prices + ["hazard"] * bool(plans.model.table.failure)
+    names = list(prices_of(plans.model))
+    if len(names) > _MOST_PRICES:
+        planned = {entry.action for entry in plans.plan.schedule}
+        names = [name for name in names if name in planned or name == "failure"]
+    if plans.model.table.failure:
+        names.append("hazard")
+    return names
 
 
 def _case(plans: Planned, name: str, factor: float) -> _Case | None:
-    """None where the changed number makes no model."""
+    """The costs with one number times a factor, or None where that makes no model."""
     try:
-        truth = varied(plans.model, {name: factor * (present_value(plans.model, name) or 0.0)})
-        best = None if truth.noisy else solve_with_max_gap(truth, plans.max_gap) if plans.max_gap else solve(truth)
-        return _Case(kept_plan_cost(plans.plan, truth) or 0.0, best.objective if best else None)
+        today = present_value(plans.model, name) or 0.0
+        truth = varied(plans.model, {name: factor * today})
+        best = _least_cost(truth, plans.max_gap)
+        return _Case(kept_plan_cost(plans.plan, truth) or 0.0, best)
     except InputError:
         return None
+
+
+def _least_cost(model: UnitModel, max_gap: int | None) -> float | None:
+    """None for a noisy model, which takes too long to solve for every case."""
+    if model.noisy:
+        return None
+    if max_gap:
+        return solve_with_max_gap(model, max_gap).objective
+    return solve(model).objective

@@ -1,23 +1,31 @@
 """Words for models, plans and results that several commands share."""
 
+from functools import partial
 from typing import Any
 
 from limited_repair.baselines import GapSolution, Solution, solve
 from limited_repair.baselines.policies.schedule import Entry
 from limited_repair.cli.options import TIME_LIMIT
-from limited_repair.models import GeneralModel, UnitModel
+from limited_repair.models import UnitModel
 from limited_repair.models.wording import counted, level_name
 
 from . import output
 
 
 def shape(model: UnitModel) -> str:
-    sight = ", noisy observation" if model.noisy else ""
-    levels = counted(model.levels, "working level" if model.table.failure else "level")
-    actions = f", {model.action_count} actions" if isinstance(model, GeneralModel) else ""
-    limited = not actions or model.table.used_up.any()
-    repairs = f", at most {counted(model.max_repairs, 'counted repair' if actions else 'repair')}" if limited else ""
-    return levels + actions + repairs + sight + (f", discount {model.discount:.6g}" if model.discount else "")
+    """The size and the kind of a model, in a few words."""
+    parts = [counted(model.levels, "working level" if model.table.failure else "level")]
+    if model.lists_own_actions:
+        parts.append(f"{model.action_count} actions")
+        if model.table.used_up.any():
+            parts.append(f"at most {counted(model.max_repairs, 'counted repair')}")
+    else:
+        parts.append(f"at most {counted(model.max_repairs, 'repair')}")
+    if model.noisy:
+        parts.append("noisy observation")
+    if model.discount:
+        parts.append(f"discount {model.discount:.6g}")
+    return ", ".join(parts)
 
 
 def cost_heading(model: UnitModel) -> str:
@@ -35,7 +43,8 @@ def headline(model: UnitModel) -> str:
 
 def labels(model: UnitModel) -> dict[str, Any]:
     """What every JSON result says of its model."""
-    names = [level_name(model, index) for index in range(model.levels + bool(model.table.failure))]
+    count = model.levels + 1 if model.table.failure else model.levels
+    names = [level_name(model, index) for index in range(count)]
     return {"model": model.name, "level_names": names, "period_unit": model.period_unit, "discount": model.discount}
 
 
@@ -47,11 +56,11 @@ def short_plan(entry: Entry) -> str:
 
 def solved(model: UnitModel, time_limit: float = TIME_LIMIT, **options: Any) -> Solution:
     """`solve`, with the bounds on a noisy model shown as they close in."""
+    return solve(model, time_limit=time_limit, progress=partial(show_bounds, model), **options)
 
-    def show(low: float, high: float) -> None:
-        output.remark(f"Solving: the least {_aim(model)} lies from {output.proven((low, high), 7)}")
 
-    return solve(model, time_limit=time_limit, progress=show, **options)
+def show_bounds(model: UnitModel, low: float, high: float) -> None:
+    output.remark(f"Solving: the least {_aim(model)} lies from {output.proven((low, high), 7)}")
 
 
 def _aim(model: UnitModel) -> str:
@@ -59,16 +68,18 @@ def _aim(model: UnitModel) -> str:
 
 
 def optimum_sentence(solution: Solution | GapSolution) -> str:
-    model, (low, high) = solution.model, solution.bounds
+    """The least cost with its proven bounds. Where they are apart, the sentence says by how much."""
+    model = solution.model
     unit = "from a new unit" if model.discount else f"per {model.period_unit}"
     if solution.method != "point-based":
         bounds = f"proven to lie from {output.proven(solution.bounds, 13)}"
         return f"The least {_aim(model)} is {output.amount(solution.objective, 11)} {unit}, {bounds}."
-    gap = output.percent((high - low) / abs(high) if high else 0.0)
+    low, high = solution.bounds
+    gap = (high - low) / abs(high) if high else 0.0
+    too_wide = "" if solution.converged else ", which is wider than asked"
     return (
         f"The least {_aim(model)} is only bracketed: it is proven to lie from {output.proven(solution.bounds, 7)} "
-        f"{unit} ({gap} apart{'' if solution.converged else ', which is wider than asked'}). "
-        "The plan costs no more than the upper bound."
+        f"{unit} ({output.percent(gap)} apart{too_wide}). The plan costs no more than the upper bound."
     )
 
 
@@ -77,19 +88,24 @@ def saving(
 ) -> str:
     """The share of another policy's ``cost`` that the plan saves: a range, where its own cost is only bracketed."""
     least, most = interval or (cost, cost)
-    if least <= 0 or solution.bounds[0] < 0:  # A share of a revenue means nothing.
-        return f"{output.amount(max(least - solution.objective, 0.0))}" if least else output.percent(None)
+    low, high = solution.bounds
+    if least == 0:
+        return output.percent(None)
+    if least < 0 or low < 0:  # A share of a revenue means nothing, so this is the saving itself.
+        return output.amount(max(least - solution.objective, 0.0))
     if solution.method != "point-based":
         return output.percent(max(1 - solution.objective / cost, 0.0), decimals)
-    return output.percent_range(1 - solution.bounds[1] / least, 1 - solution.bounds[0] / most, decimals)
+    return output.percent_range(1 - high / least, 1 - low / most, decimals)
 
 
 def excess_range(bounds: tuple[float, float], cost: float, decimals: int = 3) -> str:
     """How far ``cost`` is above an optimum that lies within ``bounds``. No policy is below the optimum."""
-    if bounds[0] <= 0:
+    low, high = bounds
+    if low <= 0:
         return output.percent(None)
-    low, high = (max(cost / bound - 1, 0.0) for bound in reversed(bounds))
-    return output.percent_range(low, high, decimals)
+    least_excess = max(cost / high - 1, 0.0)
+    most_excess = max(cost / low - 1, 0.0)
+    return output.percent_range(least_excess, most_excess, decimals)
 
 
 def wide_bounds_caveat(solution: Solution) -> list[str]:

@@ -11,9 +11,10 @@ from distributed import Client, LocalCluster
 
 import limited_repair as lr
 from limited_repair._utils.jobs import run_jobs
-from limited_repair.agents import benchmark as module
 from limited_repair.agents import load_agent
-from limited_repair.agents.benchmark import benchmark, interquartile_mean
+from limited_repair.agents.benchmark import benchmark, runner
+from limited_repair.agents.benchmark.results import Result, interquartile_mean
+from limited_repair.agents.benchmark.run_files import Run, read_run
 from limited_repair.baselines import evaluate, sweep
 
 TINY = {"steps": 4096, "envs": 64, "batch_size": 512}
@@ -42,15 +43,15 @@ def test_the_command_reports_every_seed_and_keeps_each_run(cli):
 
 
 def test_an_interrupted_benchmark_resumes_without_redoing_or_losing_a_run(tmp_path, monkeypatch):
-    started, run = [], module.make_run
+    started, run = [], runner.make_run
 
-    def interrupted_once(job, solution):
+    def interrupted_once(job, problem):
         started.append(job.seed)
         if started == [0, 1]:
             raise KeyboardInterrupt
-        return run(job, solution)
+        return run(job, problem)
 
-    monkeypatch.setattr(module, "make_run", interrupted_once)
+    monkeypatch.setattr(runner, "make_run", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         benchmark(["bridge"], ["ppo"], [0, 1, 2], tmp_path, settings=TINY, jobs=1)
     (result,) = benchmark(["bridge"], ["ppo"], [0, 1, 2], tmp_path, settings=TINY, jobs=1)
@@ -79,8 +80,8 @@ def test_a_run_is_found_again_across_a_rounding_edge_but_not_without_its_agent(t
 )
 def test_the_interval_over_seeds_is_a_percentile_bootstrap(costs, expected):
     # Three 9s or more are drawn 5.8 times in 100, and four or more 0.7 times.
-    runs = tuple(module.Run(seed, cost, None, 0, (), Path()) for seed, cost in enumerate(costs))
-    value, interval = module.Result(None, "ppo", runs).cost
+    runs = tuple(Run(seed, cost, None, 0, (), Path()) for seed, cost in enumerate(costs))
+    value, interval = Result(None, "ppo", runs).cost
     assert (value, *interval) == pytest.approx(expected)
 
 
@@ -101,7 +102,7 @@ def test_a_dead_local_worker_loses_no_job_but_one_that_always_kills_it(tmp_path)
 
 
 def test_a_run_of_format_1_opens_whole(tmp_path):
-    run = module.read_run(shutil.copytree(DATA / "agent-format-1", tmp_path / "run"))
+    run = read_run(shutil.copytree(DATA / "agent-format-1", tmp_path / "run"))
     assert (
         run.average_cost == run.curve[-1][1] == pytest.approx(evaluate("wearout", load_agent(run.folder)).average_cost)
     )

@@ -15,8 +15,8 @@ import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, TrackEnvs, load_agent, train
 from limited_repair.agents.sb3 import learner
 from limited_repair.agents.sb3.recurrent import QuickLstmPolicy
-from limited_repair.agents.settings import settings_for
-from limited_repair.agents.storage import agent_to_dict
+from limited_repair.agents.unit.settings import settings_for
+from limited_repair.agents.kinds import UNIT_AGENTS
 from limited_repair.agents.tracks import TRACKS
 from limited_repair.baselines import estimate, evaluate, solve
 from limited_repair.envs.compiled import batch, hidden
@@ -67,7 +67,7 @@ def test_a_saved_agent_knows_its_observation(tmp_path, model, track):
     agent = train(model, track=track, out=tmp_path, **TINY)
     again = load_agent(tmp_path, model)
     assert (again.inputs, again.training["track"]) == (TRACKS[track], track)
-    assert agent_to_dict(again)["format"] == (1 if (model, track) == ("bridge", "informed") else 2)
+    assert UNIT_AGENTS.to_dict(again)["format"] == (1 if (model, track) == ("bridge", "informed") else 2)
     np.testing.assert_array_equal(weights(again), weights(agent))
     env = gym.make("LimitedRepairMaintenance-v0", model=model, observation=again.observation)
     assert again.predict(env.reset(seed=0)[0])[0] in env.action_space

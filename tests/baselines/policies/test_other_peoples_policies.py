@@ -10,7 +10,7 @@ import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
 from limited_repair.agents import load_agent
 from limited_repair.baselines import AgeRule, evaluate, explain, simulate
-from limited_repair.baselines.planning.comparison import standing
+from limited_repair.baselines import score_policy
 
 COIN_COST = 19.2125
 
@@ -81,7 +81,7 @@ def test_memory_does_not_hide_that_a_policy_compares_units():
             return riskiest_tenth(observation), 1
 
     with pytest.raises(lr.InputError, match="rest of the batch"):
-        standing(solved("wearout"), "mine", Ranking(), periods=20_000)
+        score_policy(solved("wearout"), Ranking(), periods=20_000)
 
 
 def test_rounding_that_tips_a_tie_is_not_taken_for_comparing_units():
@@ -133,5 +133,6 @@ def test_python_warns_of_an_agent_trained_on_other_costs():
 def test_the_optimal_policy_is_evaluated_and_not_taken_on_trust(model):
     right = solved(model)
     wrong = dataclasses.replace(right, average_cost=right.average_cost / 2, bounds=(0, right.average_cost / 2))
-    row = standing(wrong, "optimal", wrong.policy)
-    assert (row.average_cost, row.excess) == pytest.approx((right.average_cost, 1), rel=0.02)
+    score = score_policy(wrong, wrong.policy)
+    assert score.cost == pytest.approx(right.average_cost, rel=0.02)
+    assert score.method != "bounded"

@@ -1,0 +1,165 @@
+"""What every kind of problem offers. Commands, training and the benchmark ask for nothing else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+
+import gymnasium as gym
+
+from limited_repair.baselines.policies.preprocessing import Frames
+from limited_repair.baselines.policies.protocol import Policy
+from limited_repair.baselines.scoring.exact.tallies import CostSplit
+from limited_repair.baselines.solvers.optimum import DEFAULT_TIME_LIMIT
+
+ModelType = TypeVar("ModelType")
+SolutionType = TypeVar("SolutionType")
+Method = Literal["exact", "bounded", "estimated", "simulated"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreOptions:
+    """How to run a policy. `score_policy` describes the first six."""
+
+    observation: str | None = None
+    deterministic: bool = True
+    episode_start: str | None = None
+    wrap: Callable[[Any], Any] | None = None
+    periods: int | None = None
+    seed: int = 0
+    quick: bool = False
+    """Whether this is one of many scores during training, which must take little time and show no progress."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    """A policy's cost, before it is set against any bound. `PolicyScore` describes the fields."""
+
+    cost: float
+    interval: tuple[float, float]
+    method: Method
+    average_cost: float
+    discounted_cost: float | None = None
+    split: CostSplit | None = field(default=None, repr=False)
+    details: Any = field(default=None, repr=False)
+
+    @property
+    def uncertain_interval(self) -> tuple[float, float] | None:
+        """The interval as JSON and stored runs give it, which is None for an exact cost."""
+        return None if self.method == "exact" else self.interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyScore(Measurement):
+    """What a policy costs, and how far that is from the best that can be done.
+
+    Attributes:
+        cost: the expected discounted cost if the problem has a discount, and else the long-run cost per period.
+        interval: the 95% interval of ``cost``. It has no width if the cost is exact.
+        method: how the cost was found. "exact" follows every belief. "estimated" follows a sample of a noisy model's
+            beliefs or regrets. "simulated" steps the process, as a fleet or a policy with memory needs. "bounded" is
+            for the solver's own policy on a noisy model, whose ``interval`` is then the solver's proven bounds.
+        lower_bound: a proven bound that no policy's cost is below. With exact readings it is the optimum.
+        excess: ``cost / lower_bound - 1``, so the policy is at most that share above the optimum. It is None where the
+            bound is not positive.
+        average_cost: the long-run cost per period, with or without a discount.
+        discounted_cost: the same as ``cost`` if the problem has a discount, and else None.
+        split: a unit's average cost by kind, or None if the policy had to be simulated.
+        details: the result of the method that was chosen: an `Evaluation`, an `Estimate` or a `FleetEstimate`.
+    """
+
+    lower_bound: float
+    excess: float | None
+
+
+class Problem(ABC, Generic[ModelType, SolutionType]):
+    """A model or a fleet, with all that can be asked of it. It is solved once, when its solution is first needed.
+
+    Args:
+        model: the immutable description of the problem.
+        time_limit: the seconds allowed for solving one noisy model.
+        solution: the model's solution, if it is at hand.
+    """
+
+    best_policy_name: ClassVar[str]
+    """What the solver's policy is called in a comparison."""
+
+    def __init__(
+        self, model: ModelType, time_limit: float = DEFAULT_TIME_LIMIT, solution: SolutionType | None = None
+    ) -> None:
+        self.model = model
+        self.time_limit = time_limit
+        self._known_solution = solution
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, source: object) -> bool:
+        """Whether a name, a file or an object stands for a problem of this kind. It may still prove faulty."""
+
+    @classmethod
+    @abstractmethod
+    def load(cls, source: Any) -> "Problem[ModelType, SolutionType]":
+        """The problem that a recognised source stands for."""
+
+    @abstractmethod
+    def make_env(self, **arguments: Any) -> gym.Env[Any, Any]:
+        """A Gymnasium environment of the problem."""
+
+    @abstractmethod
+    def frames_seen_by(self, policy: Policy, observation: str | None = None) -> Frames:
+        """The observations that a policy was trained on. One that cannot be for this problem is refused."""
+
+    @abstractmethod
+    def solve(self) -> SolutionType:
+        """Solve the problem afresh. `solution` keeps the result."""
+
+    @property
+    def solution(self) -> SolutionType:
+        """The solver's result."""
+        if self._known_solution is None:
+            self._known_solution = self.solve()
+        return self._known_solution
+
+    def solved(self) -> Self:
+        """This problem, once its solution is at hand. A copy of it then need not be solved again."""
+        self._known_solution = self.solution
+        return self
+
+    @property
+    @abstractmethod
+    def lower_bound(self) -> float:
+        """A proven bound that no policy's cost is below."""
+
+    @property
+    @abstractmethod
+    def best_policy(self) -> Policy:
+        """The solver's policy."""
+
+    @abstractmethod
+    def tuned_rules(self) -> dict[str, Policy]:
+        """The rules that owners use today, by name, each at its best setting."""
+
+    @abstractmethod
+    def tuned_rule(self, name: str) -> Policy:
+        """One of `tuned_rules`."""
+
+    @abstractmethod
+    def check_options(self, options: ScoreOptions) -> None:
+        """Refuse options that are faulty, or that mean nothing for this kind of problem."""
+
+    @abstractmethod
+    def measure(self, policy: Policy, options: ScoreOptions) -> Measurement:
+        """A policy's cost, by the best method that the problem and the policy allow."""
+
+    def score(self, policy: Policy, options: ScoreOptions | None = None) -> PolicyScore:
+        """A policy's cost, set against the lower bound."""
+        options = options or ScoreOptions()
+        self.check_options(options)
+        measurement = self.measure(policy, options)
+        excess = None
+        if self.lower_bound > 0:
+            excess = measurement.cost / self.lower_bound - 1
+        return PolicyScore(**vars(measurement), lower_bound=self.lower_bound, excess=excess)
+
+
+AnyProblem = Problem[Any, Any]

@@ -1,0 +1,35 @@
+"""Scoring several policies on one problem, for any kind of problem."""
+
+from typing import NamedTuple
+
+from limited_repair.baselines import FleetPolicy, PolicyScore, RunToFailure
+from limited_repair.baselines.policies.protocol import Policy
+from limited_repair.baselines.policies.rules import MaintenanceRule
+from limited_repair.baselines.problems.base import AnyProblem, ScoreOptions
+
+
+class ScoredPolicy(NamedTuple):
+    """One row of a comparison."""
+
+    name: str
+    score: PolicyScore
+    description: str
+    """The policy in words, if it is one of ours that has any."""
+
+
+def reference_policies(problem: AnyProblem) -> dict[str, Policy]:
+    """The solver's policy and the tuned rules, by name."""
+    return {problem.best_policy_name: problem.best_policy, **problem.tuned_rules()}
+
+
+def scored(problem: AnyProblem, name: str, policy: Policy, options: ScoreOptions | None = None) -> ScoredPolicy:
+    """A policy as a row of a comparison."""
+    description = ""
+    if isinstance(policy, MaintenanceRule | RunToFailure | FleetPolicy):
+        description = str(policy)
+    return ScoredPolicy(name, problem.score(policy, options), description)
+
+
+def ranked(rows: list[ScoredPolicy]) -> list[ScoredPolicy]:
+    """From the cheapest on. A policy that is proven optimal comes first, though an estimate may fall below it."""
+    return sorted(rows, key=lambda row: (row.name != "optimal", row.score.cost))

@@ -1,0 +1,78 @@
+"""A fleet's report. The figures are worked out here, and the template `fleet.html` holds the words and the layout."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from limited_repair import __version__
+from limited_repair.baselines import FleetEstimate, FleetSolution
+from limited_repair.baselines.fleet.crew_list import CrewList
+from limited_repair.baselines.fleet.planning import CrewSize, Forecast, forecast
+from limited_repair.cli.text import fleet as text
+from limited_repair.cli.text import output
+from limited_repair.cli.text.plan import supported_decimals
+
+from .money import Money
+from .page import FIRST_JOBS, MOST_JOBS, template
+
+_STRETCH_ENDS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36)  # The last period of each row of the forecast.
+
+
+class ForecastRow(NamedTuple):
+    """Some coming periods, counted from 1, with their mean figures."""
+
+    first: int
+    last: int
+    cost: float
+    work: float
+    failures: float
+
+
+def fleet_page(
+    solution: FleetSolution,
+    run: FleetEstimate,
+    points: Sequence[CrewSize],
+    crew: CrewList | None,
+    currency: str,
+    seed: int,
+) -> str:
+    """The page's HTML. The forecast starts from the listed units, or else from new ones."""
+    if crew is None:
+        ahead = forecast(solution.policy, None, _STRETCH_ENDS[-1], seed)
+    else:
+        ahead = forecast(crew.policy, crew.state, _STRETCH_ENDS[-1], seed)
+    return template("fleet.html").render(
+        fleet=solution.fleet,
+        solution=solution,
+        run=run,
+        money=Money(currency, supported_decimals(run.average_cost, run.interval)),
+        price=Money(currency, supported_decimals(solution.price, None)),
+        amount=partial(output.amount, digits=3),
+        crew=crew,
+        crew_sentences=text.crew_sentences(crew) if crew else [],
+        with_status=partial(text.with_status, crew) if crew else None,
+        first_jobs=FIRST_JOBS,
+        most_jobs=MOST_JOBS,
+        ahead=ahead,
+        stretches=_forecast_rows(ahead),
+        points=points,
+        size_sentences=text.crew_size_sentences(points),
+        cautions=output.seen_warnings,
+        version=__version__,
+    )
+
+
+def _forecast_rows(ahead: Forecast) -> list[ForecastRow]:
+    """The forecast in stretches of periods, which grow longer further ahead."""
+    rows = []
+    for start, end in pairwise((0, *_STRETCH_ENDS)):
+        row = ForecastRow(
+            first=start + 1,
+            last=end,
+            cost=float(ahead.costs[start:end].mean()),
+            work=float(ahead.work[start:end].mean()),
+            failures=float(ahead.failures[start:end].mean()),
+        )
+        rows.append(row)
+    return rows

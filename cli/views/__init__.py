@@ -1,0 +1,1 @@
+"""How each kind of problem is opened and shown by `train`, `compare` and `benchmark`. Start at `base.py`."""
