@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-slow lint docs bench
+.PHONY: demo test test-slow lint docs notebook bench
 
 demo: $(INSTALLED)
 	$(BIN)/limited-repair solve paper
@@ -25,6 +25,9 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+notebook: $(INSTALLED)
+	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet mdpsolver || echo "mdpsolver has no build for this machine, and is left out."

@@ -9,26 +9,36 @@ theme:
 
 nav:
   - Start here: index.md
-  - Reinforcement learning:
+  - Tutorials:
+      - tutorial.md
+      - your-asset.md
+  - Guides:
       - environment.md
       - agents.md
-      - leaderboard.md
-  - Models:
+      - solver.md
       - model-files.md
       - general-models.md
       - noisy.md
       - fleets.md
-      - paper.md
-  - Planning:
-      - solver.md
-      - your-asset.md
       - fitting.md
-      - commands.md
-  - Reference:
-      - api.md
-      - glossary.md
-      - speed.md
       - contributing.md
+  - Reference:
+      - commands.md
+      - API:
+          - Overview: api.md
+          - api/solving.md
+          - api/environments.md
+          - api/models.md
+          - api/agents.md
+          - api/fleets.md
+          - api/planning.md
+          - api/fitting.md
+          - api/paper.md
+          - api/figures.md
+      - leaderboard.md
+      - speed.md
+      - paper.md
+      - glossary.md
 
 validation:
   omitted_files: warn
@@ -50,7 +60,8 @@ plugins:
             filters: ["!^_"]
             heading_level: 3
             merge_init_into_class: true
-            show_root_toc_entry: false
+            show_root_heading: true
+            show_root_full_path: false
             show_source: false
             show_bases: false
             separate_signature: true

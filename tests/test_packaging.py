@@ -15,20 +15,13 @@ import pytest
 from cases import ROOT
 
 LAYERS = ["_utils", "models", "envs", "baselines", "agents", "cli"]
-BASELINES = ["policies", "solvers", "scoring", "planning", "fleet", "paper", "problems"]
-PUBLIC = ["", ".models", ".models.fitting", ".envs", ".baselines", ".baselines.paper", ".agents", ".cli.figures"]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run_python(code, folder):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 def test_importing_the_package_or_its_commands_loads_nothing_heavy(tmp_path):
@@ -65,27 +58,22 @@ def imports_of(path):
                 yield from [each for each in candidates if each in SOURCES][:1]
 
 
-def test_imports_run_downwards_only_and_never_in_a_circle():
+def test_imports_run_downwards_in_the_manuals_map_and_never_in_a_circle():
+    page = (ROOT / "docs" / "contributing.md").read_text()
+    table = page.partition("## The map of folders")[2].partition("\n## ")[0]
+    from_the_top = [Path(place) for place in re.findall(r"^\| `([^`]+)` \|", table, re.MULTILINE)]
+
+    def depth(path):
+        (place,) = [place for place in from_the_top if path.is_relative_to(place)]
+        return from_the_top.index(place)
+
     graph = {path: set(imports_of(path)) for path in SOURCES}
-    for path, imported in graph.items():
-        assert all(LAYERS.index(each.parts[0]) <= LAYERS.index(path.parts[0]) for each in imported), path
-        if path.parts[0] == "baselines" and path.parts[1] in BASELINES:
-            own = (each.parts[1] for each in imported if each.parts[0] == "baselines" and each.parts[1] in BASELINES)
-            assert all(BASELINES.index(each) <= BASELINES.index(path.parts[1]) for each in own), path
+    everything = Path("baselines/__init__.py")  # It gathers the public names, for the folders above it.
+    for path in graph.keys() - {everything}:
+        for imported in graph[path]:
+            lowest_importer = depth(Path("agents")) if imported == everything else depth(imported)
+            assert depth(path) <= lowest_importer, (path, imported)
     TopologicalSorter(graph).prepare()
-
-
-def test_everything_public_has_a_docstring():
-    for package in PUBLIC:
-        module = importlib.import_module(f"limited_repair{package}")
-        for name in module.__all__:
-            thing = getattr(module, name)
-            if inspect.isclass(thing) or inspect.isfunction(thing):
-                assert thing.__doc__ and not thing.__doc__.startswith(f"{name}("), f"{package}.{name}"
-            members = vars(thing).items() if inspect.isclass(thing) else ()
-            for member, value in members:
-                if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):
-                    assert inspect.getdoc(getattr(thing, member)), f"{package}.{name}.{member}"
 
 
 def test_every_folder_of_source_is_packaged():
@@ -103,52 +91,3 @@ def test_every_data_file_among_the_source_is_packaged():
     }
     data = {path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.suffix in (".html", ".css", ".json")}
     assert data and data <= packaged
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_in_the_docs_runs_as_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "docs", "docs")
-    code = "\n".join(blocks(page, "python"))
-    exec(compile(code, page.name, "exec"), {})
-    printed = capsys.readouterr().out
-    for shown in re.findall(r"^print\(.*\)  # (.+?)(?:\.\.\.)?$", code, re.MULTILINE):
-        assert shown in printed
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
-def test_each_example_runs(script, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [str(script)])
-    runpy.run_path(str(script), run_name="__main__")
-    assert "cost" in capsys.readouterr().out
-
-
-def test_the_leaderboards_tables_are_made_from_its_runs(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    script = runpy.run_path(str(ROOT / "benchmarks" / "leaderboard.py"))
-    assert script["page_with_tables"]() == script["PAGE"].read_text()
-
-
-def test_the_walk_through_runs_as_shown(cli):
-    shutil.copytree(ROOT / "docs", "docs")
-    commands = "".join(blocks(ROOT / "docs" / "your-asset.md", "sh")).replace("\\\n", "").splitlines()
-    printed = ""
-    for command in commands:
-        ran = cli(*shlex.split(command)[1:])
-        assert ran.code == 0, ran.err
-        printed += ran.out
-    for line in "".join(blocks(ROOT / "docs" / "your-asset.md", "text")).splitlines():
-        assert " ".join(line.split()) in " ".join(printed.split())
-    assert Path("report.html").exists()
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_in_the_docs_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -6,10 +6,9 @@ from typing import NamedTuple
 from limited_repair.baselines.scoring.exact.evaluator import evaluate
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import GeneralModel, Model, UnitModel
+from limited_repair.models import UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
 from limited_repair.models.kinds import fully_observed
-from limited_repair.models.table import Rules
 
 from .tuning import tune_rules
 

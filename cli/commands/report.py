@@ -50,8 +50,13 @@ def report(
     on: reading.On = None,
     asset: reading.Asset = None,
     time: reading.Time = None,
-    level: Annotated[str | None, Option(metavar="COL", help="The records' column of levels.", rich_help_panel=reading.COLUMNS)] = None,
-    repairs: Annotated[str | None, Option(metavar="COL", help="The records' column that counts repairs.", rich_help_panel=reading.COLUMNS)] = None,
+    level: Annotated[
+        str | None, Option(metavar="COL", help="The records' column of levels.", rich_help_panel=reading.COLUMNS)
+    ] = None,
+    repairs: Annotated[
+        str | None,
+        Option(metavar="COL", help="The records' column that counts repairs.", rich_help_panel=reading.COLUMNS),
+    ] = None,
     dates: reading.Dates = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,

@@ -15,8 +15,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, LimitedRepairVecEnv, load_agent, train
 from limited_repair.agents.sb3 import learner
-from limited_repair.agents.unit.settings import ALGORITHMS, settings_for
 from limited_repair.agents.storage import SHIPPED
+from limited_repair.agents.unit.settings import ALGORITHMS, settings_for
 from limited_repair.baselines import evaluate, simulate
 from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.baselines.solvers.smdp import policy_iteration

@@ -13,11 +13,11 @@ from stable_baselines3.common.monitor import Monitor
 
 import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, TrackEnvs, load_agent, train
+from limited_repair.agents.kinds import UNIT_AGENTS
 from limited_repair.agents.sb3 import learner
 from limited_repair.agents.sb3.recurrent import QuickLstmPolicy
-from limited_repair.agents.unit.settings import settings_for
-from limited_repair.agents.kinds import UNIT_AGENTS
 from limited_repair.agents.tracks import TRACKS
+from limited_repair.agents.unit.settings import settings_for
 from limited_repair.baselines import estimate, evaluate, solve
 from limited_repair.envs.compiled import batch, hidden
 from limited_repair.models import dynamics

@@ -9,8 +9,7 @@ from cases import REFERENCE, assert_near, noisy_model, solved
 import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
 from limited_repair.agents import load_agent
-from limited_repair.baselines import AgeRule, evaluate, explain, simulate
-from limited_repair.baselines import score_policy
+from limited_repair.baselines import AgeRule, evaluate, explain, score_policy, simulate
 
 COIN_COST = 19.2125
 
