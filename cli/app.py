@@ -40,7 +40,7 @@ _COMMANDS = (
     (benchmark.benchmark, benchmark.EXAMPLES),
     (paper.paper, paper.EXAMPLES),
     (init.init, init.EXAMPLES),
-    (fit.fit, getattr(fit, "EXAMPLES", None)),
+    (fit.fit, fit.EXAMPLES),
     (advise.advise, advise.EXAMPLES),
     (sweep.sweep, sweep.EXAMPLES),
     (report.report, report.EXAMPLES),

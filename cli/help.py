@@ -30,7 +30,7 @@ class GroupedCommand(TyperCommand):
         """The epilog's first line is its heading. Its other lines are commands, so they are never wrapped."""
         if not self.epilog:
             return
-        heading, *lines = [line.strip() for line in self.epilog.splitlines() if line.strip()]
+        heading, *lines = [line for line in self.epilog.splitlines() if line.strip()]
         with formatter.section(heading.removesuffix(":")):
             for line in lines:
                 formatter.write(f"  {line}\n")

@@ -49,7 +49,7 @@ class Group:
     def __post_init__(self) -> None:
         """Check the fields, and store them in their standard form."""
         if not isinstance(self.model, UnitModel):
-            raise InputError(f"model must be a UnitModel, such as load_model gives, not {self.model!r}.")
+            raise InputError(f"model must be a Model, such as load_model gives, not {self.model!r}.")
         if not isinstance(self.work, Mapping):
             raise InputError(f"work must give a number for each action's name, not {self.work!r}.")
 

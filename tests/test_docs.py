@@ -84,7 +84,7 @@ def test_the_examples_in_public_docstrings_run_as_shown(tmp_path, monkeypatch):
 def test_a_commands_help_has_headings_and_examples_that_parse(cli, name):
     text = cli(name, "--help").out
     assert "\nOutput:\n" in text
-    examples = text.partition("\nExamples:\n")[2].splitlines()
+    examples = text.partition("\nExamples:\n")[2].replace("\\\n", "").splitlines()
     assert examples
     command = get_command(app).commands[name]
     for example in examples:

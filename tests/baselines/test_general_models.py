@@ -272,8 +272,8 @@ def fading_model(chance):
 
 
 def test_a_sampled_cost_warns_if_the_wear_outlasts_the_run(monkeypatch):
-    for limit in ("sampled._LONGEST_SHARE", "sampled._PERIODS", "sampling.LONGEST_WARM_UP"):
-        monkeypatch.setattr(f"limited_repair.baselines.scoring.exact.{limit}", 200)
+    for limit in ("exact.sampled._LONGEST_SHARE", "exact.sampled._PERIODS", "sampling.LONGEST_WARM_UP"):
+        monkeypatch.setattr(f"limited_repair.baselines.scoring.{limit}", 200)
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="may lie outside the interval"):
         evaluate(fading_model(1e-5), lambda observations: np.zeros(len(observations), dtype=int))
 
