@@ -1,1 +1,1 @@
-"""What is built on a solution: advice, comparison, tuning, regret, sensitivity and gradients."""
+"""What is built on one unit's solution: advice, work lists, comparison, tuned rules, sensitivity and gradients."""

@@ -1,24 +1,24 @@
 """The exact derivatives of the least cost. The optimal plan can be held fixed for them, by the envelope theorem.
 
 Each is a sum over the plan's states: how often the state is met, times what the change adds there (Schweitzer, 1968).
+`flows.py` works out those two factors.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from limited_repair._utils.arrays import Bools, Floats, Ints, frozen
-from limited_repair.baselines.policies.protocol import NEVER
-from limited_repair.baselines.solvers.smdp.process import discounted_periods, wait_out
-from limited_repair.baselines.solvers.smdp.state_reduction import COST, NEW_COMMITTED, TIME
+from limited_repair._utils.arrays import Floats, frozen
+from limited_repair.baselines.solvers.smdp.process import discounted_periods
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import GeneralModel
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.dynamics import as_objective
-from limited_repair.models.table import RENEWED
+from limited_repair.models.kinds import price_names
+from limited_repair.models.table import RENEWED, UNCHANGED
 from limited_repair.models.wording import action_kinds
 
-from .kept_plan import as_controller
+from .flows import PlanFlows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,92 +45,112 @@ class Derivatives:
 
 
 def derivatives(solution: Solution) -> Derivatives:
-    """How fast the least cost changes with each of the model's costs and chances."""
-    model, table, flows = solution.model, solution.model.table, _Flows(solution)
-    general, kinds = isinstance(model, GeneralModel), action_kinds(model)
-    scale = as_objective(model, 1.0)
-    costs = dict.fromkeys(kinds if general else ("inspection", "repair", "replacement"), 0.0)
-    effects = {name: np.zeros((model.levels, model.levels)) for name, kind in kinds.items() if kind == "repair"}
-    for repairs, action in np.unique(np.column_stack([flows.repairs, flows.actions])[flows.actions != WAIT], axis=0):
-        own, name = (flows.repairs == repairs) & (flows.actions == action), table.names[repairs][action]
-        costs[name if general else kinds[name]] += scale * float(flows.acting[own].sum())
-        if table.effect[repairs, action] > RENEWED:
-            effects[name] += scale * flows.unit * flows.by_jump_matrix(own)
-    running, transitions = map(np.array, zip(*map(flows.by_wear, range(len(table.wear))), strict=True))
+    """Work out how fast the least cost changes with each of the model's costs and chances.
+
+    Args:
+        solution: what `solve` returned. Nothing is solved again.
+
+    Returns:
+        The `Derivatives` by each price, each operating cost, each chance of wear and each chance of a repair's effect.
+
+    Example:
+        The derivative by a price is how often that price is paid, so this unit fails 5.5 times in 100 periods.
+
+        >>> from limited_repair.baselines import derivatives, solve
+        >>> slopes = derivatives(solve("paper"))
+        >>> round(slopes.costs["failure"], 3)
+        0.055
+        >>> slopes.transitions.shape
+        (9, 4, 5)
+    """
+    model = solution.model
+    flows = PlanFlows(solution)
+    running_rates = np.array([flows.running_rates(repairs) for repairs in range(model.max_repairs + 1)])
+    effects = _by_repair_effects(model, flows)
+
+    if model.lists_own_actions:
+        repair_effect = None
+    elif "repair" in effects:
+        repair_effect = effects["repair"]
+    else:  # The paper's model with no repairs allowed.
+        repair_effect = frozen(np.zeros((model.levels, model.levels)))
+
+    return Derivatives(
+        costs=_by_prices(model, flows, running_rates),
+        operating=frozen(_objective_per_rate(model) * running_rates.sum(axis=0)),
+        transitions=_by_wear(model, flows, running_rates),
+        repair_effect=repair_effect,
+        effects=effects,
+    )
+
+
+def _by_prices(model: UnitModel, flows: PlanFlows, running_rates: Floats) -> dict[str, float]:
+    """Return the derivative by each action's price and by the cost of a failure: how often each is paid.
+
+    ``running_rates`` is (K+1, m): how often a period of operation starts at each repair count and level.
+    """
+    table = model.table
+    scale = _objective_per_rate(model)
+    price_of = price_names(model)
+
+    slopes = dict.fromkeys(price_of.values(), 0.0)
+    for repairs, action in _actions_in_plan(flows):
+        nodes = (flows.repairs == repairs) & (flows.actions == action)
+        price = price_of[table.names[repairs][action]]
+        slopes[price] += scale * float(flows.action_rates[nodes].sum())
+
     if table.failure:
-        costs["failure"] = scale * flows.discount * float((running * table.hazard).sum())
-        failing = table.failure_cost / flows.unit - flows.rate * discounted_periods(table.downtime, flows.discount)
-        transitions = np.concatenate([transitions, flows.discount * failing * running[..., None]], axis=2)
-    effects = {name: _from_diagonal(slopes) for name, slopes in effects.items()}
-    repair_effect = None if general else effects.get("repair", frozen(np.zeros_like(model.repair_effect)))
-    operating = frozen(scale * running.sum(axis=0))
-    return Derivatives(costs, operating, _from_diagonal(scale * flows.unit * transitions), repair_effect, effects)
-
-
-def _from_diagonal(slopes: Floats) -> Floats:
-    return frozen(slopes - np.diagonal(slopes, axis1=-2, axis2=-1)[..., None])
-
-
-class _Flows:
-    """For each node of the solution's controller: how often each level enters it per period, and what follows."""
-
-    def __init__(self, solution: Solution) -> None:
-        from limited_repair.baselines.solvers.pomdp.controller import NO_NODE, evaluate_controller, restarting_process
-
-        assert solution.certificate is not None
-        model, likelihoods = solution.model, solution.model.table.likelihoods
-        self._process, controller = restarting_process(model), as_controller(model, solution.certificate)
-        chain, self.unit, self.discount = (
-            evaluate_controller(self._process, likelihoods, controller),
-            self._process.cost_scale,
-            self._process.discount,
-        )
-        self.rate, self.repairs, (self._waits, self.actions) = chain.rate, controller.repairs, controller.plan
-        values, self._entering = chain.values(chain.rate), np.zeros(chain.totals.shape[:2])
-        self._entering[chain.nodes, chain.levels] = (
-            chain.solver.solve(np.eye(1, len(chain.nodes))[0], "T") / chain.totals[0, 0, TIME]
-        )
-        acts = (self._waits != NEVER)[:, None]
-        self.acting, self._waiting = wait_out(self._process, self._entering * acts, self.repairs, self._waits)
-        self._jumps = self._process.jumps[self.repairs, self.actions]
-        self._alone = self._process.alone[..., COST] - self.rate * self._process.alone[..., TIME]
-        self._later, self._committed_new = np.zeros_like(values), values[controller.committed_new, 0]
-        for reading, nodes in enumerate(controller.successors.T):
-            following = np.where((nodes == NO_NODE)[:, None], self._alone[self._jumps["next_repairs"]], values[nodes])
-            self._later += likelihoods[self._jumps["sensor"], reading] * following
-
-    def by_jump_matrix(self, nodes: Bools) -> Floats:
-        """(m, m): the derivative by each entry of the matrix that these nodes' actions apply."""
-        return np.asarray((self.acting[nodes] * self._jumps["carry"][nodes, None]).T @ self._later[nodes])
-
-    def by_wear(self, repairs: int) -> tuple[Floats, Floats]:
-        """For one repair count: the periods that run at each level, and the derivative by each move between levels."""
-        process, own = self._process, self.repairs == repairs
-        if process.monitored:
-            return self.acting[own & (self.actions == WAIT)].sum(axis=0), self.by_jump_matrix(
-                own & (self.actions == WAIT)
-            )
-        levels = self.acting.shape[1]
-        wear = self.discount * process.wear[repairs, :levels, :levels]
-        left_alone = np.linalg.solve(np.eye(levels) - wear.T, self._entering[own & (self._waits == NEVER)].sum(axis=0))
-        running = left_alone + self._waiting[own].sum(axis=0)
-        # A value in mid-wait is that of being left alone, plus the advantage of the action to come.
-        nodes = np.flatnonzero(own & (self._waits > 0) & self._entering.any(axis=1))
-        by_advantages = _by_wear_in_waits(wear, self._waits[nodes], self._entering[nodes], self._advantages(nodes))
-        return running, self.discount * (np.outer(running, self._alone[repairs]) + by_advantages)
-
-    def _advantages(self, nodes: Ints) -> Floats:
-        amounts, jumps = self._process.amounts[self.repairs[nodes], self.actions[nodes]], self._jumps[nodes]
-        values = amounts[..., COST] - self.rate * amounts[..., TIME] + amounts[..., NEW_COMMITTED] * self._committed_new
-        for row, (node, jump) in enumerate(zip(nodes, jumps, strict=True)):
-            values[row] += jump["carry"] * self._process.matrices[jump["matrix"]] @ self._later[node]
-        return np.asarray(values - self._alone[self.repairs[nodes]])
-
-
-def _by_wear_in_waits(wear: Floats, waits: Ints, masses: Floats, vectors: Floats) -> Floats:
-    """The derivative by W of the sum over rows of ``mass @ W^wait @ vector``, by Horner's rule."""
-    inner, slopes = np.zeros_like(wear), np.zeros_like(wear)
-    for wait in range(int(waits.max(initial=0)), 0, -1):
-        inner = masses[waits == wait].T @ vectors[waits == wait] + wear.T @ inner
-        slopes = slopes @ wear.T + inner
+        failure_rate = float((running_rates * table.hazard).sum())
+        slopes["failure"] = scale * flows.discount * failure_rate  # It is paid at the end of the period.
     return slopes
+
+
+def _by_repair_effects(model: UnitModel, flows: PlanFlows) -> dict[str, Floats]:
+    """Return the (m, m) derivative by the matrix of each repair, under the repair's name."""
+    table = model.table
+    scale = _objective_per_rate(model) * flows.cost_scale
+    slopes = {}
+    for name, kind in action_kinds(model).items():
+        if kind == "repair":
+            slopes[name] = np.zeros((model.levels, model.levels))
+
+    for repairs, action in _actions_in_plan(flows):
+        is_repair = table.effect[repairs, action] not in (UNCHANGED, RENEWED)
+        if is_repair:
+            nodes = (flows.repairs == repairs) & (flows.actions == action)
+            slopes[table.names[repairs][action]] += scale * flows.action_slopes(nodes)
+    return {name: _taken_from_diagonal(matrix) for name, matrix in slopes.items()}
+
+
+def _by_wear(model: UnitModel, flows: PlanFlows, running_rates: Floats) -> Floats:
+    """Return the derivative by each chance of wear, as (K+1, m, m) with a last column for failure if there is any."""
+    table = model.table
+    slopes = np.array([flows.wear_slopes(repairs, rates) for repairs, rates in enumerate(running_rates)])
+
+    if table.failure:
+        # A failure costs its price and passes its downtime. It ends at a new unit, whose relative value is 0.
+        downtime = discounted_periods(table.downtime, flows.discount)
+        value_of_failing = table.failure_cost / flows.cost_scale - flows.average_cost * downtime
+        by_hazards = flows.discount * value_of_failing * running_rates[..., None]
+        slopes = np.concatenate([slopes, by_hazards], axis=2)
+
+    scale = _objective_per_rate(model) * flows.cost_scale
+    return _taken_from_diagonal(scale * slopes)
+
+
+def _actions_in_plan(flows: PlanFlows) -> list[tuple[int, int]]:
+    """List the distinct pairs of a repair count and an action other than waiting that the plan's nodes have."""
+    acts = flows.actions != WAIT
+    pairs = np.column_stack([flows.repairs[acts], flows.actions[acts]])
+    return [(repairs, action) for repairs, action in np.unique(pairs, axis=0).tolist()]
+
+
+def _objective_per_rate(model: UnitModel) -> float:
+    """Return what a cost of 1 in every period adds to the objective: 1, or 1 / (1 - discount)."""
+    return as_objective(model, 1.0)
+
+
+def _taken_from_diagonal(slopes: Floats) -> Floats:
+    """Return the slopes for raising each chance while its row's diagonal falls as much, so that the row sums to 1."""
+    diagonal = np.diagonal(slopes, axis1=-2, axis2=-1)
+    return frozen(slopes - diagonal[..., None])
