@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.errors import InputError
+from limited_repair.baselines.planning.outlook import stacked_states
 from limited_repair.baselines.planning.work_list import possible_units
 from limited_repair.envs.fleet.states import FleetState, GroupState, unit_risks
 from limited_repair.models import UnitModel
@@ -19,10 +20,11 @@ from .policies import IndexPolicy
 from .solver import FleetSolution
 
 STATUSES = ("failed", "served", "deferred", "not due")
+"""What can be said of a unit in this period, in the order in which units are listed."""
 
 
 class CrewJob(NamedTuple):
-    """One unit's line."""
+    """One unit's line in the crew's list."""
 
     asset: str
     group: str
@@ -31,6 +33,7 @@ class CrewJob(NamedTuple):
     action: str
     """What to do now: an action's name, "wait", or "renew" for a failed unit."""
     work: float
+    """How much of the crew that action takes."""
     wanted: str
     """What would be best if the crew had room for it."""
     gain: float
@@ -40,51 +43,110 @@ class CrewJob(NamedTuple):
 
 
 class CrewList(NamedTuple):
-    """The jobs in the order of `STATUSES`, and then by their gain."""
+    """What the crew does in this period, as `crew_list` gives it."""
 
     jobs: list[CrewJob]
+    """In the order of `STATUSES`, and then from the highest gain and the highest risk down."""
     odd_rows: list[OddRow]
+    """The rows of the file that could not be used."""
     policy: IndexPolicy
     """The policy for the units that were listed."""
     state: FleetState
+    """The present state of those units, from which a forecast can start."""
 
 
 def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
-    """What the index policy does now with each group's ``units``. The whole crew is given to those that are listed."""
-    units = [possible_units(group.model, own) for group, own in zip(solution.fleet.groups, units, strict=True)]
-    odd_rows = sorted(row for own in units for row in own.odd_rows)
-    present = [number for number, own in enumerate(units) if own.names]
-    if not present:
-        first = f" Line {odd_rows[0].line}: {odd_rows[0].cause}" if odd_rows else ""
-        raise InputError(f"The list has no unit that can be advised on.{first}")
-    groups = [replace(solution.fleet.groups[number], count=len(units[number].names)) for number in present]
-    policy = IndexPolicy(solution.fleet.replace(groups=groups), [solution.groups[n] for n in present], solution.price)
-    listed = [units[number] for number in present]
-    state = FleetState([_state_now(group.model, own) for group, own in zip(groups, listed, strict=True)])
-    jobs = _jobs(policy, state, listed)
+    """Return what the index policy does now with the listed units.
+
+    ``units`` has an entry for each group of the solution's fleet. The list may have other numbers of units than that
+    fleet, and the whole crew is given to those that are listed.
+    """
+    odd_rows = []
+    listed_groups = []
+    listed_solutions = []
+    listed_units = []
+    for group, group_solution, given_units in zip(solution.fleet.groups, solution.groups, units, strict=True):
+        usable = possible_units(group.model, given_units)
+        odd_rows.extend(usable.odd_rows)
+        if usable.names:
+            listed_groups.append(replace(group, count=len(usable.names)))
+            listed_solutions.append(group_solution)
+            listed_units.append(usable)
+    odd_rows.sort()
+
+    if not listed_groups:
+        first_cause = f" Line {odd_rows[0].line}: {odd_rows[0].cause}" if odd_rows else ""
+        raise InputError(f"The list has no unit that can be advised on.{first_cause}")
+
+    listed_fleet = solution.fleet.replace(groups=listed_groups)
+    policy = IndexPolicy(listed_fleet, listed_solutions, solution.price)
+    group_states = []
+    for group, group_units in zip(listed_groups, listed_units, strict=True):
+        group_states.append(_present_state(group.model, group_units))
+    state = FleetState(group_states)
+
+    jobs = _jobs(policy, state, listed_units)
     jobs.sort(key=lambda job: (STATUSES.index(job.status), -job.gain, -job.period_risk))
-    return CrewList(jobs, odd_rows, policy, state)
+    return CrewList(jobs=jobs, odd_rows=odd_rows, policy=policy, state=state)
 
 
-def _state_now(model: UnitModel, units: Units) -> GroupState:
-    """A failed unit is renewed without the crew. It counts as new, and as out of service so that it gets no work."""
-    failed, states = units.state_of == FAILED, [*units.states, known(model)]
-    beliefs, repairs = (np.array([state[part] for state in states])[units.state_of] for part in (0, 1))
-    beliefs = after_periods(model.table, beliefs, repairs, np.where(failed, 0, units.periods))[0]
-    return GroupState(beliefs, repairs, np.where(failed, max(model.table.downtime, 1), 0))
+def _present_state(model: UnitModel, units: Units) -> GroupState:
+    """Return the belief states of one group's units, after the periods for which each has been left alone.
+
+    A failed unit is renewed without the crew. It counts as new, and as out of service so that it gets no work.
+    """
+    failed = units.state_of == FAILED
+    new_unit = known(model)
+    index_of_new_unit = len(units.states)
+    state_of = np.where(failed, index_of_new_unit, units.state_of)
+    starts = stacked_states(model, [*units.states, new_unit]).chosen(state_of)
+
+    periods = np.where(failed, 0, units.periods)
+    beliefs, _ = after_periods(model.table, starts.beliefs, starts.repairs, periods)
+    outages = np.where(failed, max(model.table.downtime, 1), 0)
+    return GroupState(beliefs, starts.repairs, outages)
 
 
 def _jobs(policy: IndexPolicy, state: FleetState, units: Sequence[Units]) -> list[CrewJob]:
-    (gains,), (work,) = policy.gains_and_work(state)
-    chosen, wanted, risks = policy.decide(state)[0], gains.argmax(axis=1), unit_risks(policy.fleet, state)
+    """Return a line for each unit in the fleet's own order, with what the policy does with it and would like to do."""
+    # The policy answers for copies of a fleet, and there is only one here.
+    gains_by_copy, work_by_copy = policy.gains_and_work(state)
+    gains = gains_by_copy[0]
+    work = work_by_copy[0]
+    chosen_actions = policy.decide(state)[0].tolist()
+    wanted_actions = gains.argmax(axis=1).tolist()
+    risks = unit_risks(policy.fleet, state).tolist()
+
     jobs: list[CrewJob] = []
-    for group, own, listed in zip(policy.fleet.groups, state.groups, units, strict=True):
-        can_fail = group.unit.table.failure is not None
-        for asset, repairs, outage in zip(listed.names, own.repairs.tolist(), own.outages.tolist(), strict=True):
-            unit, names = len(jobs), group.unit.table.names[repairs]
-            action, best = int(chosen[unit]), int(wanted[unit])
-            status = "failed" if outage else "served" if action != WAIT else "deferred" if best != WAIT else "not due"
-            now, then = ("renew", "renew") if outage else (names[action], names[best])
-            gain, risk = float(gains[unit, best if action == WAIT else action]), float(risks[unit]) * can_fail
-            jobs.append(CrewJob(asset, group.name, status, now, float(work[unit, action]), then, gain, risk))
+    for group, group_state, group_units in zip(policy.fleet.groups, state.groups, units, strict=True):
+        table = group.unit.table
+        for place_in_group, asset in enumerate(group_units.names):
+            unit = len(jobs)  # Its number in the whole fleet.
+            chosen = chosen_actions[unit]
+            wanted = wanted_actions[unit]
+            failed = bool(group_state.outages[place_in_group] > 0)
+            action_names = table.names[group_state.repairs[place_in_group]]
+            action_of_interest = wanted if chosen == WAIT else chosen
+            job = CrewJob(
+                asset=asset,
+                group=group.name,
+                status=_status(failed, chosen, wanted),
+                action="renew" if failed else action_names[chosen],
+                work=float(work[unit, chosen]),
+                wanted="renew" if failed else action_names[wanted],
+                gain=float(gains[unit, action_of_interest]),
+                period_risk=0.0 if table.failure is None else risks[unit],
+            )
+            jobs.append(job)
     return jobs
+
+
+def _status(failed: bool, chosen: int, wanted: int) -> str:
+    """Return one of `STATUSES`, from the action that a unit gets and the one that would be best for it."""
+    if failed:
+        return "failed"
+    if chosen != WAIT:
+        return "served"
+    if wanted != WAIT:
+        return "deferred"
+    return "not due"

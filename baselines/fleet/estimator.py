@@ -8,41 +8,38 @@ Both terms are small under a good policy, so they have far less noise than the c
 """
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair._utils.errors import InputNotice, whole_number
+from limited_repair._utils.errors import whole_number
 from limited_repair._utils.progress import progress_bar
-from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.scoring.intervals import Interval, ratio_interval, width_of
-from limited_repair.baselines.scoring.regret.regrets import Regrets
 from limited_repair.baselines.scoring.sampling import STRETCHES
-from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.envs.fleet.process import FleetProcess
-from limited_repair.envs.fleet.states import GroupState
-from limited_repair.models.dynamics import forgetting_time, unmaintained_life
-from limited_repair.models.fleet import Fleet, Group
+from limited_repair.models.fleet import Fleet
 from limited_repair.models.io.fleet.file import FleetLike
 
 from .adapter import FleetAdapter
+from .meter import COST_BY_REGRETS, FAILURES, FIGURE_COUNT, PAID_COST, REFUSED, WORK, Meter
 from .policies import AnyFleetPolicy, FleetPolicy
-from .remembered import Remembered
 from .solver import FleetSolution, solve_fleet
+from .warm_up import warm_up_periods
 
-_SAMPLES = 20  # The fewest batches that an interval rests on.
-_UNIT_PERIODS = 8_000_000  # By default, in a run of one of our policies,
-_PERIODS_OF_OTHERS = 20_000  # and at most in a run of another, which is asked about one fleet at a time.
+# The length of a run. A longer one has a narrower interval.
+_UNIT_PERIODS = 8_000_000  # By default, units times periods in a run of one of our policies.
 _NOISY_WEIGHT = 10  # A noisy unit takes about this many times as long to simulate.
-_UNITS_AT_ONCE, _STATES_AT_ONCE = 2_000, 50_000
-_LONGEST_WARM_UP, _SHORTEST_WARM_UP = 50_000, 100
-_PASSES = 4  # Through all the repair counts, in a warm-up.
-CONTROLLED, PAID, WORK, REFUSED, FAILURES = range(5)
+_PERIODS_OF_OTHERS = 20_000  # By default, the most for another policy, which is asked about one fleet at a time.
+_USUAL_WARM_UPS = 4  # A copy is measured for at least this many times its warm-up, so that little of it is wasted,
+_FEWEST_WARM_UPS = 2  # or for this many if the caller asks for less. Shorter batches are not independent.
+_MOST_PERIODS = 10**10  # That a caller may ask for.
+
+_FEWEST_BATCHES = 20  # That an interval rests on, over all the copies.
+_UNITS_AT_ONCE = 2_000  # Copies of a small fleet run side by side up to this size, to share the overhead of a step.
+_STATES_AT_ONCE = 50_000  # The belief states that are kept, so that their regrets can be worked out together.
 
 
 @dataclass(frozen=True)
@@ -74,6 +71,24 @@ class FleetEstimate:
     periods: int
 
 
+class _RunLayout(NamedTuple):
+    """How the measured part of a run is divided up.
+
+    Independent copies of the fleet run side by side. Their time is cut into equal *stretches*, and one or more
+    consecutive stretches of one copy make a *batch*.
+    """
+
+    copies: int
+    batches_per_copy: int
+    stretches: int
+    periods_per_stretch: int
+
+    @property
+    def measured_periods(self) -> int:
+        """The periods of all the copies together."""
+        return self.stretches * self.periods_per_stretch * self.copies
+
+
 def estimate_fleet(
     fleet: FleetLike | FleetSolution,
     policy: AnyFleetPolicy,
@@ -84,143 +99,145 @@ def estimate_fleet(
 ) -> FleetEstimate:
     """Score any policy of a fleet against the bound. The interval is by the method of batch means.
 
+    `score_policy` is the usual way in, for a fleet as for one unit. Call this for a fleet's further figures, such as
+    its work, its refused requests and its failures.
+
     Args:
         fleet: a fleet, a built-in fleet's name or a fleet file; or the fleet's solution, which saves solving it again.
         policy: anything with ``predict``, a `torch.nn.Module`, or a function from an observation of
             `LimitedRepairFleet-v0` to an action or a row of probabilities for each unit. A learner with one discrete
             action is shared by the units. The policy may have memory, and may toss coins.
-        periods: about how many to measure, after a warm-up from new units. At least twice the warm-up is.
+        periods: about how many to measure, after a warm-up from new units. At least twice the warm-up is measured.
         seed: decides the random numbers.
         deterministic: whether an agent takes its likeliest actions. If not, it samples them.
+
+    Returns:
+        A `FleetEstimate`: the whole fleet's cost per period with its 95% interval, the share by which that is above the
+        bound, and the work, refusals and failures per period.
+
+    Example:
+        >>> from limited_repair.baselines import estimate_fleet, solve_fleet
+        >>> solution = solve_fleet("fleet-20")
+        >>> result = estimate_fleet(solution, solution.policy, periods=2000)
+        >>> result.lower_bound < result.average_cost < 1.1 * result.lower_bound
+        True
+        >>> result.refused
+        0.0
     """
     solution = fleet if isinstance(fleet, FleetSolution) else solve_fleet(fleet)
-    copies, batches, stretches, length = _layout(solution.fleet, periods, isinstance(policy, FleetPolicy))
-    process, generator = FleetProcess(solution.fleet, copies), np.random.default_rng(whole_number("seed", seed, 0))
-    ask = _asker(process, policy, deterministic, generator)
-    meter = _Meter(solution)
+    layout = _run_layout(solution.fleet, periods, is_ours=isinstance(policy, FleetPolicy))
+    process = FleetProcess(solution.fleet, layout.copies)
+    generator = np.random.default_rng(whole_number("seed", seed, 0))
+    next_requests = _requests_of(process, policy, deterministic, generator)
+    meter = Meter(solution)
     warm_up = warm_up_periods(solution.fleet)
-    totals = np.zeros((FAILURES + 1, stretches, copies))
-    at_once = max(_STATES_AT_ONCE // (copies * process.fleet.size), 1)
+    periods_at_once = max(_STATES_AT_ONCE // (layout.copies * solution.fleet.size), 1)
+
+    totals = np.zeros((FIGURE_COUNT, layout.stretches, layout.copies))
     process.start(generator)
-    with progress_bar("Simulating the fleet", warm_up + stretches * length) as report:
+    with progress_bar("Simulating the fleet", warm_up + layout.stretches * layout.periods_per_stretch) as report:
         for _ in range(warm_up):
-            process.step(ask(), generator)
-            report(process.period)
-        for stretch, done in product(range(stretches), range(0, length, at_once)):
-            totals[:, stretch] += meter.run(process, ask, min(at_once, length - done), generator)
+            process.step(next_requests(), generator)
             report(process.period)
 
-    measured = stretches * length * copies
-    cost, interval = _batch_means(totals[CONTROLLED], batches, measured)
-    paid, paid_interval = _batch_means(totals[PAID], batches, measured)
-    work, refused, failures = (totals[WORK:].sum(axis=(1, 2)) / measured).tolist()
-    bound, excess = solution.lower_bound, solution.excess(cost)
-    return FleetEstimate(cost, interval, bound, excess, paid, paid_interval, work, refused, failures, measured)
+        for stretch in range(layout.stretches):
+            for periods_done in range(0, layout.periods_per_stretch, periods_at_once):
+                periods_now = min(periods_at_once, layout.periods_per_stretch - periods_done)
+                totals[:, stretch] += meter.run(process, next_requests, periods_now, generator)
+                report(process.period)
+
+    return _estimate_from(totals, layout, solution)
 
 
-def _batch_means(costs: Floats, batches: int, periods: int) -> Interval:
-    """The mean of (stretches, copies) ``costs`` over so many periods in all, from some ``batches`` of each copy.
+def _estimate_from(totals: Floats, layout: _RunLayout, solution: FleetSolution) -> FleetEstimate:
+    """Turn a run's (FIGURE_COUNT, stretches, copies) totals into figures per period, with intervals for the costs."""
+    average_cost, interval = _batch_means(totals[COST_BY_REGRETS], layout)
+    paid_cost, paid_interval = _batch_means(totals[PAID_COST], layout)
+    per_period = (totals.sum(axis=(1, 2)) / layout.measured_periods).tolist()
+    return FleetEstimate(
+        average_cost=average_cost,
+        interval=interval,
+        lower_bound=solution.lower_bound,
+        excess=solution.excess(average_cost),
+        paid_cost=paid_cost,
+        paid_interval=paid_interval,
+        work=per_period[WORK],
+        refused=per_period[REFUSED],
+        failures=per_period[FAILURES],
+        periods=layout.measured_periods,
+    )
 
-    The copies start alike, so they share what is left of their start. That shows only between stretches of time, and
-    so the wider of the two intervals counts.
+
+def _batch_means(costs: Floats, layout: _RunLayout) -> Interval:
+    """Return the mean cost per period and its 95% interval, from the (stretches, copies) totals of the cost.
+
+    The interval is worked out twice: with each copy's batches as the samples, and with each stretch of all the copies
+    as a sample. The copies start alike, so they share what is left of their start. That shows only between stretches
+    of time, and so the wider of the two intervals counts.
     """
-    by_batch = costs.reshape(batches, -1, costs.shape[1]).sum(axis=1).ravel()
+    costs_in_batches = costs.reshape(layout.batches_per_copy, -1, layout.copies)
+    by_batch = costs_in_batches.sum(axis=1).ravel()
     by_stretch = costs.sum(axis=1)
-    found = [ratio_interval(sums, np.full(len(sums), periods / len(sums))) for sums in (by_batch, by_stretch)]
-    return max(found, key=width_of)
+
+    intervals = []
+    for samples in (by_batch, by_stretch):
+        periods_per_sample = np.full(len(samples), layout.measured_periods / len(samples))
+        intervals.append(ratio_interval(samples, periods_per_sample))
+    return max(intervals, key=width_of)
 
 
-def warm_up_periods(fleet: Fleet) -> int:
-    """The periods in which units that start new together forget that."""
-    needed = max(round(max(map(_warm_up_of, fleet.groups))), _SHORTEST_WARM_UP)
-    if needed > _LONGEST_WARM_UP:
-        warnings.warn(
-            f"The units of {fleet.name!r} last too long for a warm-up of {_LONGEST_WARM_UP:,} periods, so simulated "
-            "costs may be off by more than their intervals. Describe the models with a longer period.",
-            InputNotice,
-            stacklevel=3,
-        )
-    return min(needed, _LONGEST_WARM_UP)
+def _run_layout(fleet: Fleet, periods: int | None, is_ours: bool) -> _RunLayout:
+    """Divide about this many periods, or the default number, into copies, batches and stretches.
 
+    Only a policy that ``is_ours``, a `FleetPolicy`, can decide for several copies at once.
+    """
+    warm_up = warm_up_periods(fleet)
+    periods_per_copy = _USUAL_WARM_UPS * warm_up
+    if periods is None:
+        periods = _usual_periods(fleet)
+        if not is_ours:
+            periods = min(periods, max(_PERIODS_OF_OTHERS, periods_per_copy))
+    periods = whole_number("`periods`", periods, 1, _MOST_PERIODS)
+    periods = max(periods, _FEWEST_WARM_UPS * warm_up)
 
-def _warm_up_of(group: Group) -> float:
-    """Units drift out of step in a few passes through their repairs. Those that cannot fail may never be renewed."""
-    unit = group.unit
-    drifting = _PASSES * (unmaintained_life(unit) + group.longest_outage) * (unit.max_repairs + 1)
-    return drifting if unit.table.failure else max(drifting, forgetting_time(unit))
+    copies = 1
+    if is_ours:
+        most_copies = min(periods // periods_per_copy, _UNITS_AT_ONCE // fleet.size)
+        copies = max(most_copies, 1)
+
+    batches_per_copy = math.ceil(_FEWEST_BATCHES / copies)
+    stretches_per_batch = math.ceil(STRETCHES / batches_per_copy)
+    stretches = batches_per_copy * stretches_per_batch
+    return _RunLayout(
+        copies=copies,
+        batches_per_copy=batches_per_copy,
+        stretches=stretches,
+        periods_per_stretch=math.ceil(periods / (copies * stretches)),
+    )
 
 
 def _usual_periods(fleet: Fleet) -> int:
-    """The length of a run by default. It takes a few seconds, unless the fleet is very large."""
-    weight = sum(group.count * (_NOISY_WEIGHT if group.unit.noisy else 1) for group in fleet.groups)
-    return max(_UNIT_PERIODS // weight, 4 * warm_up_periods(fleet))
+    """Return the default length of a run of one of our policies. It takes a few seconds, unless the fleet is huge."""
+    weighted_units = 0
+    for group in fleet.groups:
+        weight = _NOISY_WEIGHT if group.unit.noisy else 1
+        weighted_units += weight * group.count
+    return max(_UNIT_PERIODS // weighted_units, _USUAL_WARM_UPS * warm_up_periods(fleet))
 
 
-def _layout(fleet: Fleet, periods: int | None, ours: bool) -> tuple[int, int, int, int]:
-    """The copies of the fleet to run, the batches in each, the stretches that make them up, and a stretch's periods."""
-    warm_up = warm_up_periods(fleet)
-    if periods is None:
-        periods = _usual_periods(fleet) if ours else min(_usual_periods(fleet), max(_PERIODS_OF_OTHERS, 4 * warm_up))
-    periods = max(whole_number("`periods`", periods, 1, 10**10), 2 * warm_up)  # Shorter batches are not independent.
-    copies = max(min(periods // (4 * warm_up), _UNITS_AT_ONCE // fleet.size), 1) if ours else 1
-    batches = math.ceil(_SAMPLES / copies)
-    stretches = batches * math.ceil(STRETCHES / batches)
-    return copies, batches, stretches, math.ceil(periods / (copies * stretches))
-
-
-def _asker(
+def _requests_of(
     process: FleetProcess, policy: AnyFleetPolicy, deterministic: bool, generator: np.random.Generator
 ) -> Callable[[], Ints]:
-    """A function that gives the policy's requests in the process's present state."""
+    """Return a function that gives the policy's (copies, units) requests in whatever state the process then is."""
     if isinstance(policy, FleetPolicy):
-        own = policy.for_fleet(process.fleet)
-        return lambda: own.decide(process.state())
+        fitted_policy = policy.for_fleet(process.fleet)
+        return lambda: fitted_policy.decide(process.state())
+
     adapter = FleetAdapter(process.fleet, policy, deterministic)
-    return lambda: adapter(process.observations()[0], process.period == 0, generator)[None]
 
+    def requests_of_the_only_copy() -> Ints:
+        observation = process.observations()[0]
+        starting = process.period == 0
+        return adapter(observation, starting, generator)[None]
 
-class _Meter:
-    """Runs a fleet, and adds up its figures."""
-
-    def __init__(self, solution: FleetSolution) -> None:
-        pairs = zip(solution.fleet.groups, solution.groups, strict=True)
-        self._relaxed_cost = sum(group.count * own.average_cost for group, own in pairs)
-        self._price, self._regrets = solution.price, [_GroupRegrets(own) for own in solution.groups]
-
-    def run(
-        self, process: FleetProcess, ask: Callable[[], Ints], periods: int, generator: np.random.Generator
-    ) -> Floats:
-        """(5, copies): the totals over some periods. Their regrets are worked out together, which is quicker."""
-        totals, states, actions = np.zeros((FAILURES + 1, process.copies)), [], []
-        for _ in range(periods):
-            states.append(process.state().groups)
-            period = process.step(ask(), generator)
-            totals[PAID:] += [each.sum(axis=1) for each in (period.costs, period.work, period.refused, period.failed)]
-            actions.append(period.actions)
-        totals[CONTROLLED] = periods * self._relaxed_cost - self._price * totals[WORK]
-        for regrets, own, units in zip(self._regrets, zip(*states, strict=True), process.fleet.slices, strict=True):
-            state = _joined(own)
-            # An action's regret covers all its periods, so a unit that is out of service adds none.
-            each = regrets(state, np.array(actions)[..., units].ravel()) * (state.outages == 0)
-            totals[CONTROLLED] += each.reshape(periods, process.copies, -1).sum(axis=(0, 2))
-        return totals
-
-
-def _joined(states: Sequence[GroupState]) -> GroupState:
-    parts: list[Any] = [None if part[0] is None else np.concatenate(part) for part in zip(*states, strict=True)]
-    return GroupState(*parts)
-
-
-class _GroupRegrets:
-    def __init__(self, solution: Solution) -> None:
-        self._regrets, self._action_count = Regrets(solution), solution.model.action_count
-        self._by_node = Remembered(self._of_every_action)
-
-    def __call__(self, state: GroupState, actions: Ints) -> Floats:
-        if state.nodes is None:
-            return self._regrets(states_at(state.beliefs, state.repairs), actions)
-        return np.take_along_axis(self._by_node(state), actions[:, None], axis=1)[:, 0]
-
-    def _of_every_action(self, states: BeliefStates) -> Floats:
-        every = np.arange(self._action_count)[:, None].repeat(len(states.beliefs), axis=1)
-        return np.column_stack([self._regrets(states, actions) for actions in every])
+    return requests_of_the_only_copy

@@ -1,5 +1,6 @@
 """For the owner: the coming periods' cost and workload, and what a crew of another size would change."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,18 +18,28 @@ from .estimator import FleetEstimate, estimate_fleet
 from .policies import FleetPolicy
 from .solver import FleetSolution, solve_fleet
 
-_FORECAST_UNITS, _LEAST_COPIES, _MOST_COPIES = 50_000, 2, 2_000
-_LARGE, _MINIATURE = 5_000, 2_000  # Units.
-_USUAL_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+# The size of a forecast. More futures give smoother means, and take longer.
+_FORECAST_UNITS = 50_000  # Over all its futures together.
+_FEWEST_FUTURES = 2
+_MOST_FUTURES = 2_000
+
+_LARGE_FLEET = 5_000  # A fleet of more units is simulated in miniature, to save time.
+_MINIATURE_UNITS = 2_000  # A larger miniature is slower, and overstates the gap above the bound by less.
+
+_USUAL_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # Of today's capacity.
+_SHARES_OF_DEMAND = (1.0, 1.5)  # Of the mean work without a limit. The second leaves room for busy periods.
+_CLEARLY_LARGER = 1.1  # One of those is added only if it is this many times the largest of the usual sizes.
+_WHOLE_FROM = 10  # From this size on, a capacity is rounded to a whole number; below it, to two digits.
 
 
 class Forecast(NamedTuple):
-    """The mean of each coming period's figures, over some simulated futures."""
+    """The mean of each coming period's figures for the whole fleet, over some simulated futures."""
 
     costs: Floats
     work: Floats
     failures: Floats
     futures: int
+    """How many futures were simulated."""
 
 
 class CrewSize(NamedTuple):
@@ -44,58 +55,115 @@ class CrewSize(NamedTuple):
 
 
 def index_policy_cost(solution: FleetSolution, seed: int = 0) -> FleetEstimate:
-    """`estimate_fleet` for the index policy, but quick however large the fleet is.
+    """Return what `estimate_fleet` does for the index policy, but quickly however large the fleet is.
 
-    A large fleet is simulated in miniature, and the gap above the bound is scaled up. The gap for each unit shrinks as
-    a fleet grows, so the interval then reaches down to the bound.
+    A large fleet is simulated in miniature, with a warning, and the gap above the bound is scaled up. The gap for each
+    unit shrinks as a fleet grows, so the interval then reaches down to the bound.
     """
-    fleet, bound = solution.fleet, solution.lower_bound
-    if fleet.size <= _LARGE:
+    fleet = solution.fleet
+    if fleet.size <= _LARGE_FLEET:
         return estimate_fleet(solution, solution.policy, seed=seed)
-    small = solve_fleet(fleet.miniature(_MINIATURE))
-    run, scale = estimate_fleet(small, small.policy, seed=seed), fleet.size / small.fleet.size
+
+    small_solution = solve_fleet(fleet.miniature(_MINIATURE_UNITS))
+    small_estimate = estimate_fleet(small_solution, small_solution.policy, seed=seed)
     warnings.warn(
         f"{fleet.name!r} is large, so the index policy's figures are scaled up from a fleet in miniature. "
         "The bound and the price are its own, and `simulate` runs it whole.",
         InputNotice,
         stacklevel=2,
     )
-    cost, high, paid, *paid_ends = (
-        bound + scale * (each - run.lower_bound)
-        for each in (run.average_cost, run.interval[1], run.paid_cost, *run.paid_interval)
+    return _scaled_up(small_estimate, fleet.size / small_solution.fleet.size, solution)
+
+
+def _scaled_up(small: FleetEstimate, scale: float, solution: FleetSolution) -> FleetEstimate:
+    """Return the estimate for the solution's fleet, from that for a miniature with ``scale`` times fewer units."""
+
+    def full_cost(small_cost: float) -> float:
+        gap_above_bound = small_cost - small.lower_bound
+        return solution.lower_bound + scale * gap_above_bound
+
+    average_cost = full_cost(small.average_cost)
+    _, high = small.interval
+    paid_low, paid_high = small.paid_interval
+    return FleetEstimate(
+        average_cost=average_cost,
+        interval=(solution.lower_bound, full_cost(high)),
+        lower_bound=solution.lower_bound,
+        excess=solution.excess(average_cost),
+        paid_cost=full_cost(small.paid_cost),
+        paid_interval=(full_cost(paid_low), full_cost(paid_high)),
+        work=scale * small.work,
+        refused=scale * small.refused,
+        failures=scale * small.failures,
+        periods=small.periods,
     )
-    rates = scale * run.work, scale * run.refused, scale * run.failures
-    paid_interval = paid_ends[0], paid_ends[1]
-    return FleetEstimate(cost, (bound, high), bound, solution.excess(cost), paid, paid_interval, *rates, run.periods)
 
 
 def forecast(policy: FleetPolicy, state: FleetState | None, periods: int, seed: int = 0) -> Forecast:
-    """What to expect under a policy, from a state or else from new units."""
-    copies = min(max(_FORECAST_UNITS // policy.fleet.size, _LEAST_COPIES), _MOST_COPIES)
-    process, generator, means = FleetProcess(policy.fleet, copies), np.random.default_rng(seed), []
+    """Simulate many futures under a policy, and return the mean cost, work and failures in each coming period.
+
+    The futures start from ``state`` or, if that is None, from new units.
+    """
+    futures = _FORECAST_UNITS // policy.fleet.size
+    futures = min(max(futures, _FEWEST_FUTURES), _MOST_FUTURES)
+    process = FleetProcess(policy.fleet, futures)
+    generator = np.random.default_rng(seed)
     process.start(generator, state)
-    for _ in range(periods):
-        period = process.step(policy.decide(process.state()), generator)
-        means.append([each.sum() / copies for each in (period.expected_costs, period.work, period.failed)])
-    costs, work, failures = np.array(means).T
-    return Forecast(costs, work, failures, copies)
+
+    costs = np.empty(periods)
+    work = np.empty(periods)
+    failures = np.empty(periods)
+    for period in range(periods):
+        step = process.step(policy.decide(process.state()), generator)
+        costs[period] = step.expected_costs.sum() / futures
+        work[period] = step.work.sum() / futures
+        failures[period] = step.failed.sum() / futures
+    return Forecast(costs=costs, work=work, failures=failures, futures=futures)
 
 
 def crew_sizes(fleet: Fleet, capacities: Sequence[float], time_limit: float) -> Iterator[CrewSize]:
-    """The fleet at each capacity. One that cannot be is refused before any is solved."""
-    for each in [fleet.replace(capacity=capacity) for capacity in capacities]:
-        solution = solve_fleet(each, time_limit=time_limit)
-        run = index_policy_cost(solution)
+    """Solve and simulate the fleet at each capacity in turn, and yield its figures there.
+
+    A capacity that the fleet cannot have is refused before any is solved.
+    """
+    resized_fleets = [fleet.replace(capacity=capacity) for capacity in capacities]
+    for resized in resized_fleets:
+        solution = solve_fleet(resized, time_limit=time_limit)
+        estimate = index_policy_cost(solution)
         yield CrewSize(
-            each.capacity, solution.lower_bound, solution.price, run.average_cost, run.interval, run.work, run.failures
+            capacity=resized.capacity,
+            lower_bound=solution.lower_bound,
+            price=solution.price,
+            average_cost=estimate.average_cost,
+            interval=estimate.interval,
+            work=estimate.work,
+            failures=estimate.failures,
         )
 
 
 def usual_capacities(fleet: Fleet) -> list[float]:
-    """A range around today's capacity, and on to what the units would use if there were no limit."""
-    ample = work_without_limit(fleet)
-    today = fleet.capacity if np.isfinite(fleet.capacity) else ample
-    sizes = [today * share for share in _USUAL_SHARES]
-    sizes += [size for size in (ample, 1.5 * ample) if size > 1.1 * max(sizes)]
-    rounded = {max(round(size) if size >= 10 else float(f"{size:.2g}"), fleet.largest_job) for size in sizes}
-    return sorted({*map(float, rounded), fleet.capacity} - {np.inf})
+    """Return capacities worth comparing, in rising order.
+
+    They range around today's, and on to what the units would use if there were no limit.
+    """
+    demand = work_without_limit(fleet)
+    has_limit = math.isfinite(fleet.capacity)
+    centre = fleet.capacity if has_limit else demand
+    sizes = [centre * share for share in _USUAL_SHARES]
+
+    largest_usual_size = max(sizes)
+    for share in _SHARES_OF_DEMAND:
+        if share * demand > _CLEARLY_LARGER * largest_usual_size:
+            sizes.append(share * demand)
+
+    # Every job has to fit the crew.
+    capacities = {max(_rounded_capacity(size), fleet.largest_job) for size in sizes}
+    if has_limit:
+        capacities.add(fleet.capacity)
+    return sorted(capacities)
+
+
+def _rounded_capacity(size: float) -> float:
+    if size >= _WHOLE_FROM:
+        return float(round(size))
+    return float(f"{size:.2g}")

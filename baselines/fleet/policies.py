@@ -12,6 +12,7 @@ from limited_repair._utils.errors import InputError
 from limited_repair.baselines.policies.protocol import Predictor
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.envs.fleet.states import FleetState, joined_groups, read_observation
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
@@ -24,27 +25,39 @@ AnyFleetPolicy = Predictor | Callable[[Observations], ArrayLike]
 
 
 class FleetPolicy(ABC):
-    """A fleet's policy of ours: `decide` in terms of beliefs, and stable-baselines3's `predict` on top of it."""
+    """A fleet's policy of ours: `decide` in terms of beliefs, and stable-baselines3's `predict` on top of it.
+
+    Attributes:
+        fleet: the fleet that the policy was made for.
+    """
 
     fleet: Fleet
 
     @abstractmethod
     def decide(self, state: FleetState) -> Ints:
-        """(copies, units): the action that each unit asks for."""
+        """Return the action that each unit asks for in this state, as an array of shape (copies, units)."""
 
     def for_fleet(self, fleet: FleetLike) -> "FleetPolicy":
-        """The policy for a fleet with the same units. The capacity may differ, and the policy then keeps to its own."""
+        """Return the policy for a fleet with the same units, and refuse any other.
+
+        That fleet's capacity may differ, and the policy then keeps to the capacity that it was made for.
+        """
         other = load_fleet(fleet)
-        theirs, ours = ([(group.unit, group.count) for group in each.groups] for each in (other, self.fleet))
-        if theirs != ours:
+        if _units_of(other) != _units_of(self.fleet):
             raise InputError(f"This policy was made for {self.fleet!r}, whose units are not those of {other!r}.")
         return self
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Ints, Any]:
-        """The units' actions for one observation of the fleet, or for a batch; and None, for the state."""
-        return self.decide(read_observation(self.fleet, observation)).reshape(np.shape(observation)[:-1]), None
+        """Choose the units' actions, as stable-baselines3's ``predict`` does. Only the observation is used.
+
+        Returns:
+            The actions, and None for the state. They have the shape (units,) for one observation of the fleet, and
+            (n, units) for a batch.
+        """
+        actions = self.decide(read_observation(self.fleet, observation))
+        return one_action_per_row(observation, actions), None
 
 
 class GainPolicy(FleetPolicy):
@@ -57,23 +70,34 @@ class GainPolicy(FleetPolicy):
     """
 
     def __init__(self, fleet: Fleet, values: Sequence[Appraisal], rebate: float) -> None:
-        self.fleet, self._rebate, self._knapsack = fleet, rebate, Knapsack(fleet)
-        self._values = [Remembered(each) for each in values]
+        self.fleet = fleet
+        self._rebate = rebate
+        self._knapsack = Knapsack(fleet)
+        self._values = [Remembered(group_values) for group_values in values]
 
     def decide(self, state: FleetState) -> Ints:
-        return self._knapsack(*self.gains_and_work(state))
+        gains, work = self.gains_and_work(state)
+        return self._knapsack(gains, work)
 
     def gains_and_work(self, state: FleetState) -> tuple[Floats, Floats]:
-        """(copies, units, actions): each action's gain over waiting, and its work. What cannot be done gains 0."""
-        gains, work = [], []
-        for group, own, values_of in zip(self.fleet.groups, state.groups, self._values, strict=True):
-            values, needed = values_of(own), group.work_table.take(own.repairs, axis=0)
-            gain = values[:, [WAIT]] - values + self._rebate * needed
-            gain[group.unit.table.used_up.take(own.repairs, axis=0)] = gain[own.outages > 0] = 0.0
-            spare = self.fleet.action_count - group.unit.action_count
-            gains.append(np.pad(gain, ((0, 0), (0, spare))) if spare else gain)
-            work.append(np.pad(needed, ((0, 0), (0, spare))) if spare else needed)
-        return joined_groups(gains, state.copies), joined_groups(work, state.copies)
+        """Return each action's gain over waiting, and its work, both as (copies, units, actions).
+
+        What cannot be done gains 0: a repair where none is left, and any action on a unit that is out of service.
+        """
+        gains_by_group = []
+        work_by_group = []
+        for group, group_state, values_of in zip(self.fleet.groups, state.groups, self._values, strict=True):
+            values = values_of(group_state)
+            work = group.work_table.take(group_state.repairs, axis=0)
+            gains = values[:, [WAIT]] - values + self._rebate * work
+
+            used_up = group.unit.table.used_up.take(group_state.repairs, axis=0)
+            gains[used_up] = 0.0
+            gains[group_state.outages > 0] = 0.0
+
+            gains_by_group.append(_padded_with_zeros(gains, self.fleet.action_count))
+            work_by_group.append(_padded_with_zeros(work, self.fleet.action_count))
+        return joined_groups(gains_by_group, state.copies), joined_groups(work_by_group, state.copies)
 
 
 class IndexPolicy(GainPolicy):
@@ -81,10 +105,33 @@ class IndexPolicy(GainPolicy):
 
     The relaxed problem charges for all work. But this period's crew is there whether it works or not, so the charge
     for this period's work is handed back, and the true limit takes its place.
+
+    Args:
+        fleet: the fleet.
+        solutions: each group's solution of the relaxed problem.
+        price: the price of a unit of work that those solutions have in their costs.
     """
 
     def __init__(self, fleet: Fleet, solutions: Sequence[Solution], price: float) -> None:
-        super().__init__(fleet, [solution.policy.action_values for solution in solutions], price)
+        values = [solution.policy.action_values for solution in solutions]
+        super().__init__(fleet, values, rebate=price)
 
     def __str__(self) -> str:
         return "serve the greatest gains over waiting that fit the crew"
+
+
+def one_action_per_row(observation: Any, actions: Ints) -> Ints:
+    """Shape (copies, units) actions as the observation's rows are: without the first axis, unless it was a batch."""
+    return actions.reshape(np.shape(observation)[:-1])
+
+
+def _units_of(fleet: Fleet) -> list[tuple[UnitModel, int]]:
+    return [(group.unit, group.count) for group in fleet.groups]
+
+
+def _padded_with_zeros(rows: Floats, columns: int) -> Floats:
+    """Add columns of zeros to a group that has fewer actions than the fleet's other groups."""
+    missing = columns - rows.shape[1]
+    if missing == 0:
+        return rows
+    return np.pad(rows, ((0, 0), (0, missing)))

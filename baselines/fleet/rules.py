@@ -1,7 +1,7 @@
-"""What owners of fleets do today. `tune_fleet_rules` finds the best settings."""
+"""The rules that owners of fleets use today. `tune_fleet_rules` finds their best settings."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,21 @@ from limited_repair.baselines.policies.rules import inspections, maintenance_by_
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.envs.compiled.crew import refusals
 from limited_repair.envs.fleet.states import FleetState, GroupState, joined_groups, read_observation
+from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.wording import periods_phrase
 
-from .policies import FleetPolicy
+from .policies import FleetPolicy, one_action_per_row
 from .remembered import Appraisal, Remembered
 
-INSPECT_AT, MAINTAIN_AT, ACTION = range(3)
-"""A group's settings in a `ConditionRule`."""
+# The places of a group's settings in a `ConditionRule`.
+INSPECT_AT = 0
+MAINTAIN_AT = 1
+ACTION = 2
+SETTING_COUNT = 3
+
+_LEVEL_ROUNDING = 1e-6  # A mean level this close to a limit has reached it, so that float32 cannot tip a decision.
 
 
 class Neglect(FleetPolicy):
@@ -40,87 +46,127 @@ class OwnPlans(FleetPolicy):
     """Each unit asks for what would be best if it had the crew to itself. The fleet serves them in random order."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self.fleet, self._plans = fleet, [Remembered(_own_plan(group)) for group in fleet.groups]
+        self.fleet = fleet
+        self._plans = [Remembered(_best_action_alone(group)) for group in fleet.groups]
 
     def decide(self, state: FleetState) -> Ints:
-        actions = [plan(own)[:, 0].astype(np.int64) for plan, own in zip(self._plans, state.groups, strict=True)]
-        return joined_groups(actions, state.copies)
+        actions_by_group = []
+        for plan, group_state in zip(self._plans, state.groups, strict=True):
+            actions_by_group.append(plan(group_state)[:, 0].astype(np.int64))
+        return joined_groups(actions_by_group, state.copies)
 
     def __str__(self) -> str:
         return "each unit's own best plan, served in random order"
 
 
-def _own_plan(group: Group) -> Appraisal:
+def _best_action_alone(group: Group) -> Appraisal:
+    """Solve one unit of the group alone. Return a function that gives its best action, as a row that can be kept."""
     policy = solve_model(group.unit).policy
 
-    def action(states: BeliefStates) -> Floats:
+    def action_as_row(states: BeliefStates) -> Floats:
         return policy.decide(states)[:, None].astype(float)
 
-    return action
+    return action_as_row
+
+
+class _Wishes(NamedTuple):
+    """What some units would ask for if the crew had room for all. Each array is (copies, units)."""
+
+    actions: Ints
+    work: Floats
+    urgency: Floats
+    """The highest is served first."""
 
 
 class ConditionRule(FleetPolicy):
-    """Maintains a unit once its mean level is high enough, and inspects by a rule of its own.
+    """Maintains a unit once its mean level is high enough, and inspects by the rule of a subclass.
 
-    Maintenance comes before inspection, and the riskiest unit first. What no longer fits is not asked for.
+    A unit's *mean level* is the mean of its belief, with the levels counted from 1. Maintenance comes before
+    inspection, and the riskiest unit first. What no longer fits the crew is not asked for.
 
     Args:
         fleet: the fleet.
-        settings: for each group, when to inspect, the mean level (from 1) at which to maintain, and by which action.
-            The tuner gives one such table for each copy of the fleet.
+        settings: (groups, 3): for each group, when to inspect, the mean level at which to maintain, and by which
+            action. Infinity means never. The tuner gives (copies, groups, 3), so that each copy of the fleet tries
+            settings of its own.
     """
 
     def __init__(self, fleet: Fleet, settings: ArrayLike) -> None:
-        self.fleet, self.settings = fleet, np.reshape(settings, (-1, len(fleet.groups), 3)).astype(float)
-        self._inspections = [next(iter(inspections(group.unit)), WAIT) for group in fleet.groups]
-        self._maintenance = [
-            np.array([maintenance_by_count(group.unit, action) for action in range(group.unit.action_count)])
-            for group in fleet.groups
-        ]
+        self.fleet = fleet
+        self.settings = np.reshape(settings, (-1, len(fleet.groups), SETTING_COUNT)).astype(float)
+        self._inspections = [_first_inspection(group.unit) for group in fleet.groups]
+        self._maintenance_tables = [_maintenance_table(group.unit) for group in fleet.groups]
 
     @abstractmethod
     def _is_due(self, inspect_at: Floats, mean_levels: Floats, period: int) -> Bools:
-        """(copies, units of one group): which to inspect."""
+        """Say which of one group's units to inspect, from each copy's setting and the (copies, units) mean levels."""
 
     @abstractmethod
-    def _inspection_phrase(self, group: Group, inspect_at: float) -> str: ...
+    def _inspection_phrase(self, group: Group, inspect_at: float) -> str:
+        """Say in words when one group's units are inspected."""
 
     def decide(self, state: FleetState) -> Ints:
-        wishes = [self._wishes(number, own, state) for number, own in enumerate(state.groups)]
-        actions, work, urgency = (np.concatenate(parts, axis=1) for parts in zip(*wishes, strict=True))
-        crowded = np.flatnonzero(work.sum(axis=1) > self.fleet.room)
-        refused = refusals(work[crowded], np.argsort(-urgency[crowded], axis=1), self.fleet.room)
-        actions[crowded] = np.where(refused, WAIT, actions[crowded])
+        """Return each unit's wish, but in a copy whose crew is short, only the most urgent wishes that fit."""
+        wishes = [self._wishes_of_group(number, state) for number in range(len(state.groups))]
+        actions = np.concatenate([group_wishes.actions for group_wishes in wishes], axis=1)
+        work = np.concatenate([group_wishes.work for group_wishes in wishes], axis=1)
+        urgency = np.concatenate([group_wishes.urgency for group_wishes in wishes], axis=1)
+
+        crowded_copies = np.flatnonzero(work.sum(axis=1) > self.fleet.room)
+        most_urgent_first = np.argsort(-urgency[crowded_copies], axis=1)
+        refused = refusals(work[crowded_copies], most_urgent_first, self.fleet.room)
+        actions[crowded_copies] = np.where(refused, WAIT, actions[crowded_copies])
         return actions
 
-    def _wishes(self, number: int, own: GroupState, state: FleetState) -> tuple[Ints, Floats, Floats]:
-        """One group's actions if there were room for all, with their work and their urgency."""
-        group, settings, shape = self.fleet.groups[number], self.settings[:, number, :, None], (state.copies, -1)
-        mean_levels = (own.beliefs @ np.arange(1.0, group.unit.levels + 1)).reshape(shape)
-        costs, repairs = group.unit.table.period_cost, own.repairs.reshape(shape)
-        risks = np.einsum("nl,nl->n", own.beliefs, (costs - costs.min()).take(own.repairs, axis=0)).reshape(shape)
-        worn = mean_levels >= settings[:, MAINTAIN_AT] - 1e-6  # The observation's rounding must not tip a decision.
-        looking = self._is_due(settings[:, INSPECT_AT], mean_levels, state.period) * self._inspections[number]
-        actions = np.where(worn, self._maintenance[number][settings[:, ACTION].astype(np.int64), repairs], looking)
-        actions[own.outages.reshape(shape) > 0] = WAIT
+    def _wishes_of_group(self, number: int, state: FleetState) -> _Wishes:
+        """Return what the units of the group with this number would ask for, if there were room for all."""
+        group = self.fleet.groups[number]
+        group_state = state.groups[number]
+        by_copy = (state.copies, -1)
+        mean_levels = _mean_levels(group_state).reshape(by_copy)
+        risks = _excess_period_costs(group.unit, group_state).reshape(by_copy)
+        repairs = group_state.repairs.reshape(by_copy)
+        out_of_service = group_state.outages.reshape(by_copy) > 0
+
+        # Each setting is a column, with a row for each copy or one row for all.
+        inspect_at = self.settings[:, number, INSPECT_AT, None]
+        maintain_at = self.settings[:, number, MAINTAIN_AT, None]
+        maintain_by = self.settings[:, number, ACTION, None].astype(np.int64)
+
+        is_worn = mean_levels >= maintain_at - _LEVEL_ROUNDING
+        is_due = self._is_due(inspect_at, mean_levels, state.period)
+        maintenance = self._maintenance_tables[number][maintain_by, repairs]
+        inspection_or_wait = np.where(is_due, self._inspections[number], WAIT)
+        actions = np.where(is_worn, maintenance, inspection_or_wait)
+        actions[out_of_service] = WAIT
+
         # Maintenance has a positive urgency and inspection a negative one, and both rise with the risk.
-        return actions, group.work_table[repairs, actions], np.where(worn, risks, -1 / (1 + risks))
+        urgency = np.where(is_worn, risks, -1 / (1 + risks))
+        return _Wishes(actions, group.work_table[repairs, actions], urgency)
 
     def __str__(self) -> str:
         phrases = []
-        for group, (inspect_at, maintain_at, _) in zip(self.fleet.groups, self.settings[0], strict=True):
-            inspects = inspections(group.unit) and np.isfinite(inspect_at)
-            parts = [self._inspection_phrase(group, inspect_at)] if inspects else []
-            parts += [f"maintain from mean level {maintain_at:.3g}"] if np.isfinite(maintain_at) else []
-            phrases.append(f"{group.name}: " * (len(self.fleet.groups) > 1) + (", ".join(parts) or "never act"))
+        for group, settings in zip(self.fleet.groups, self.settings[0], strict=True):
+            phrase = self._group_phrase(group, settings[INSPECT_AT], settings[MAINTAIN_AT])
+            if len(self.fleet.groups) > 1:
+                phrase = f"{group.name}: {phrase}"
+            phrases.append(phrase)
         return "; ".join(phrases)
+
+    def _group_phrase(self, group: Group, inspect_at: float, maintain_at: float) -> str:
+        parts = []
+        if inspections(group.unit) and np.isfinite(inspect_at):
+            parts.append(self._inspection_phrase(group, inspect_at))
+        if np.isfinite(maintain_at):
+            parts.append(f"maintain from mean level {maintain_at:.3g}")
+        return ", ".join(parts) or "never act"
 
 
 class WorstFirst(ConditionRule):
     """Inspects the units whose mean level has reached a first limit, and maintains those that have reached a second."""
 
     def _is_due(self, inspect_at: Floats, mean_levels: Floats, period: int) -> Bools:
-        return mean_levels >= inspect_at - 1e-6
+        return mean_levels >= inspect_at - _LEVEL_ROUNDING
 
     def _inspection_phrase(self, group: Group, inspect_at: float) -> str:
         return f"inspect from mean level {inspect_at:.3g}"
@@ -129,17 +175,44 @@ class WorstFirst(ConditionRule):
 class FixedRounds(ConditionRule):
     """Inspects the units in turn, each at a fixed interval. An inspection that does not fit is missed."""
 
-    def _is_due(self, inspect_at: Floats, mean_levels: Floats, period: int) -> Bools:
-        return np.asarray((period + 1 + np.arange(mean_levels.shape[1])) % inspect_at == 0)
-
-    def _inspection_phrase(self, group: Group, inspect_at: float) -> str:
-        return f"inspect every {periods_phrase(group.model, int(inspect_at))}"
-
-    _asked = 0
+    _next_period = 0  # The calendar of `predict`.
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Ints, Any]:
-        """The units' actions. The observation has no calendar, so each call counts as the next period."""
-        now, self._asked = read_observation(self.fleet, observation)._replace(period=self._asked), self._asked + 1
-        return self.decide(now).reshape(np.shape(observation)[:-1]), None
+        """Return the units' actions, and None. The observation has no calendar, so each call is the next period."""
+        fleet_state = read_observation(self.fleet, observation)._replace(period=self._next_period)
+        self._next_period += 1
+        return one_action_per_row(observation, self.decide(fleet_state)), None
+
+    def _is_due(self, inspect_at: Floats, mean_levels: Floats, period: int) -> Bools:
+        # Each unit's calendar is shifted by its place in the group, which spreads the work over the interval.
+        unit_calendars = period + 1 + np.arange(mean_levels.shape[1])
+        return np.asarray(unit_calendars % inspect_at == 0)
+
+    def _inspection_phrase(self, group: Group, inspect_at: float) -> str:
+        return f"inspect every {periods_phrase(group.model, int(inspect_at))}"
+
+
+def _first_inspection(model: UnitModel) -> int:
+    """Return the model's first action that only looks, or WAIT if it has none."""
+    actions = inspections(model)
+    return actions[0] if actions else WAIT
+
+
+def _maintenance_table(model: UnitModel) -> Ints:
+    """(actions, K+1): what maintaining by each action comes to at each repair count, since repairs run out."""
+    return np.array([maintenance_by_count(model, action) for action in range(model.action_count)])
+
+
+def _mean_levels(state: GroupState) -> Floats:
+    """(n,): the mean of each unit's belief, with the levels counted from 1."""
+    level_numbers = np.arange(1.0, state.beliefs.shape[1] + 1)
+    return state.beliefs @ level_numbers
+
+
+def _excess_period_costs(model: UnitModel, state: GroupState) -> Floats:
+    """(n,): each unit's risk in money: the expected cost of its next period, over that of the cheapest state."""
+    period_costs = model.table.period_cost
+    excess_by_level = (period_costs - period_costs.min()).take(state.repairs, axis=0)
+    return np.asarray(np.einsum("nl,nl->n", state.beliefs, excess_by_level))

@@ -30,17 +30,34 @@ class FleetSolution:
     groups: Sequence[Solution] = field(repr=False)
 
     def excess(self, cost: float) -> float | None:
-        """The share by which a cost is above the bound, or None where the bound is not positive."""
-        return cost / self.lower_bound - 1 if self.lower_bound > 0 else None
+        """Return the share by which a cost is above the bound, or None where the bound is not positive."""
+        if self.lower_bound > 0:
+            return cost / self.lower_bound - 1
+        return None
 
 
 def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT) -> FleetSolution:
-    """The Lagrangian bound, with its price of work and its index policy.
+    """Prove a lower bound on a fleet's average cost by Lagrangian relaxation, and build the index policy from it.
 
     Args:
         fleet: a fleet, a built-in fleet's name or a fleet file.
         time_limit: the seconds allowed for solving one noisy group at one price. The bound holds however short it is.
+
+    Returns:
+        A `FleetSolution`, with the bound on the whole fleet's cost per period, the price of work and the index policy.
+
+    Example:
+        >>> from limited_repair.baselines import solve_fleet
+        >>> solution = solve_fleet("fleet-20")
+        >>> round(solution.lower_bound, 2), round(solution.price, 2)
+        (224.45, 13.03)
     """
     fleet = load_fleet(fleet)
-    price, bound, solutions = best_relaxation(fleet, time_limit)
-    return FleetSolution(fleet, bound, price, IndexPolicy(fleet, solutions, price), tuple(solutions))
+    relaxed = best_relaxation(fleet, time_limit)
+    return FleetSolution(
+        fleet=fleet,
+        lower_bound=relaxed.bound,
+        price=relaxed.price,
+        policy=IndexPolicy(fleet, relaxed.solutions, relaxed.price),
+        groups=tuple(relaxed.solutions),
+    )

@@ -15,7 +15,7 @@ from torch import nn
 
 import limited_repair as lr
 from limited_repair.baselines import estimate_fleet, solve_fleet
-from limited_repair.baselines.fleet.estimator import _asker
+from limited_repair.baselines.fleet.estimator import _requests_of
 from limited_repair.envs.fleet.process import FleetProcess
 
 pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
@@ -69,10 +69,10 @@ def test_a_central_learner_does_what_it_does_in_its_own_environment(kind):
     seen = envs.reset()
     process, generator = FleetProcess(FLEET), np.random.default_rng(3)
     process.start(generator)
-    ask = _asker(process, learner, True, generator)
+    next_requests = _requests_of(process, learner, True, generator)
     for _ in range(40):
         seen, _, _, (info,) = envs.step(learner.predict(seen, deterministic=True)[0])
-        assert process.step(ask(), generator).costs.sum() == info["cost"]
+        assert process.step(next_requests(), generator).costs.sum() == info["cost"]
 
 
 def test_a_learners_statistics_are_applied_and_found_beside_its_file(cli):

@@ -94,7 +94,11 @@ def test_a_forecast_starts_from_the_given_beliefs():
 
 
 def test_a_large_fleets_cost_is_scaled_up_from_its_miniature(monkeypatch):
-    for name, value in (("planning._LARGE", 50), ("planning._MINIATURE", 20), ("estimator._UNIT_PERIODS", 1)):
+    for name, value in (
+        ("planning._LARGE_FLEET", 50),
+        ("planning._MINIATURE_UNITS", 20),
+        ("estimator._UNIT_PERIODS", 1),
+    ):
         monkeypatch.setattr(f"limited_repair.baselines.fleet.{name}", value)
     solution = solve_fleet(lr.Fleet([short_lived(0, 100)], 60))
     with pytest.warns(UserWarning, match="in miniature"):
