@@ -1,6 +1,11 @@
 """The paper, part by part: Fan, Wang, Wu and Tang, IEEE Access 7, 2019, doi:10.1109/ACCESS.2019.2920513.
 
-Its solution method is ``solve(model, method="value-iteration")``.
+Its solution method is ``solve(model, method="value-iteration")``. The docstrings here use its notation:
+
+- NA is waiting, OB inspection, PM repair and PR replacement. PX is PM while repairs are left, and then PR.
+- pi is a belief, pi' that belief after a period without failure, and e_i the belief that is sure of level i.
+- k is the number of repairs so far, of at most K. P_k is the wear after k repairs, and Q the effect of a repair.
+- g is the least average cost, and b(pi, k) the relative value, or *bias*: what a state costs over a new unit.
 """
 
 from .algorithms import Decisions, StructuralPolicy

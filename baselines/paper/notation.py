@@ -5,8 +5,14 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.models import Action, Model
 
-WAIT, INSPECT, MAINTAIN, REPLACE = map(int, Action)
-"""NA, OB, PM or PR, and early replacement."""
+WAIT = int(Action.WAIT)
+"""The paper's NA."""
+INSPECT = int(Action.INSPECT)
+"""The paper's OB."""
+MAINTAIN = int(Action.MAINTAIN)
+"""The paper's PX: a repair, PM, while repairs are left, and then a replacement, PR."""
+REPLACE = int(Action.REPLACE)
+"""Early replacement, which the paper does not have."""
 
 
 def survival(model: Model) -> Floats:
@@ -19,7 +25,16 @@ def hazards(model: Model) -> Floats:
     return model.transitions[:, :-1, -1]
 
 
+def with_absorbing_failure(model: Model, repairs: int) -> Floats:
+    """(m + 1, m + 1): P_k with a failed unit that stays failed, as in Eq. (20)."""
+    from_working_levels = model.transitions[repairs, :-1]
+    from_failed_level = np.zeros(model.levels + 1)
+    from_failed_level[-1] = 1.0
+    return np.vstack([from_working_levels, from_failed_level])
+
+
 def operating_costs(model: Model) -> Floats:
+    """(m,): the cost of a period at each level, without the risk of failure. It is 0 in the paper."""
     return np.array(model.costs.operating or [0.0] * model.levels)
 
 
@@ -28,18 +43,28 @@ def period_costs(model: Model) -> Floats:
     return model.costs.failure * hazards(model) + operating_costs(model)
 
 
-def active_actions(beliefs: Floats, repairs: Ints, actions: int) -> Bools:
+def active_actions(beliefs: Floats, repairs: Ints, action_count: int) -> Bools:
     """(n, actions): False for inspecting a known level, and for maintaining a unit that is known to be new."""
-    known = np.count_nonzero(beliefs, axis=1) == 1
-    active = np.ones((len(beliefs), actions), dtype=bool)
-    active[:, INSPECT] = ~known
-    active[known & (beliefs[:, 0] > 0) & (repairs == 0), MAINTAIN:] = False
+    is_known = np.count_nonzero(beliefs, axis=1) == 1
+    is_new = is_known & (beliefs[:, 0] > 0) & (repairs == 0)
+    active = np.ones((len(beliefs), action_count), dtype=bool)
+    active[is_known, INSPECT] = False
+    active[is_new, MAINTAIN:] = False
     return active
 
 
-def action_vectors(model: Model, bias: Floats) -> Floats:
-    """(K+1, actions - 1, m): Eqs. (11), (13) and (14), which are linear in the belief."""
-    vectors = np.full((len(bias), 3, model.levels), model.costs.replacement)
-    vectors[:, INSPECT - 1] = model.costs.inspection + bias
-    vectors[:-1, MAINTAIN - 1] = model.costs.repair + bias[1:] @ model.repair_effect.T
-    return vectors[:, : model.action_count - 1].copy()
+def inspection_values(model: Model, bias: Floats) -> Floats:
+    """(K+1, m): Eq. (11), the relative value of inspecting a unit at each level. ``bias`` is b(e_i, k)."""
+    return model.costs.inspection + bias
+
+
+def maintenance_values(model: Model, bias: Floats) -> Floats:
+    """(K+1, 1 or 2, m): the relative value of maintaining a unit at each level, and of any early replacement.
+
+    These are Eqs. (13) and (14). A replacement is worth just its price, since b is 0 for a new unit.
+    """
+    ways_to_maintain = model.action_count - MAINTAIN
+    values = np.full((model.max_repairs + 1, ways_to_maintain, model.levels), model.costs.replacement)
+    bias_after_repair = bias[1:] @ model.repair_effect.T
+    values[:-1, 0] = model.costs.repair + bias_after_repair  # Below k = K, to maintain is to repair.
+    return values
