@@ -1,10 +1,5 @@
 import ast
-import importlib
-import inspect
 import re
-import runpy
-import shlex
-import shutil
 import subprocess
 import sys
 import tomllib

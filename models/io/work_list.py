@@ -5,7 +5,6 @@ Many units share what was last learned of them, so each such belief state is wor
 """
 
 from collections.abc import Callable, Hashable
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -202,16 +201,16 @@ def _read_unit_cells(path: Path, tables: list[TextTable]) -> list[_UnitCells]:
         repairs_column = table.position("repairs")
         history_column = table.position("history") if "history" in folded_set(table.header) else None
 
-        for line, cells in islice(table.rows, MAX_UNITS + 1):
+        for line, cells in table.rows:
             if cells == table.header:
                 continue
+            if len(rows) == MAX_UNITS:
+                raise InputError(f"{path} has more than the limit of {MAX_UNITS:,} units.")
             history = "" if history_column is None else cells[history_column]
             rows.append(
                 (line, cells[asset_column], cells[level_column], cells[periods_column], cells[repairs_column], history)
             )
 
-    if len(rows) > MAX_UNITS:
-        raise InputError(f"{path} has more than the limit of {MAX_UNITS:,} units.")
     if not rows:
         raise InputError(f"{path} has a header, but no units below it.")
     return rows

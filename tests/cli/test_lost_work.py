@@ -91,3 +91,10 @@ def test_no_number_breaks_across_lines_in_a_narrow_terminal(cli, monkeypatch, co
     narrow = re.sub(r"\x1b\[\d*m", "", cli(*command.split()).out)
     assert max(map(len, narrow.splitlines())) <= width
     assert numbers(narrow) == numbers(wide)
+
+
+def test_a_list_that_is_too_long_is_refused_though_its_header_repeats(cli, monkeypatch):
+    monkeypatch.setattr(work_list, "MAX_UNITS", 3)
+    header = "asset,level,periods,repairs\n"
+    Path("units.csv").write_text(header + "a,1,0,0\nb,1,0,0\n" + header + "c,1,0,0\nd,1,0,0\n")
+    cli("advise", "wearout", "--units", "units.csv").refused("more than the limit of 3 units")

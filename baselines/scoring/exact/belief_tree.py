@@ -161,11 +161,12 @@ class _BeliefTree:
         totals[:, :TALLY_COUNT] += _sums_by_replicate(tallies, branches.replicates, len(totals))
 
         beliefs = normalised(surviving_masses)
+        later_clocks = clocks_after(states.clocks, waits, is_as_new(beliefs, states.repairs))
         later_states = BeliefStates(
             beliefs=beliefs,
             repairs=states.repairs,
             spent=states.spent & (waits == 0),
-            clocks=clocks_after(states.clocks, waits, is_as_new(beliefs, states.repairs)),
+            clocks=np.where(waits > 0, later_clocks, states.clocks),  # A new unit may still be committed.
         )
         later = branches._replace(states=later_states, weights=surviving_masses.sum(axis=1))
         return later.chosen(later.weights > _LIGHTEST_BRANCH)

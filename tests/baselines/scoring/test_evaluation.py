@@ -135,3 +135,16 @@ def test_the_losses_of_a_policy_sum_to_its_excess_cost(seed):
 def test_the_optimal_policy_loses_nowhere():
     found = explain("wearout", solved("wearout").policy)
     assert (found.departures, list(found.schedule)) == ((), list(found.optimal_schedule))
+
+
+@pytest.mark.parametrize("periods", [2, 3])
+def test_a_rules_clock_waits_for_the_first_period_of_a_replaced_unit(periods):
+    """A perfect sensor that is given as a matrix sends the same problem through the belief tree."""
+
+    def cost(readings):
+        actions = [lr.NamedAction("look", 5, readings=readings, duration=1), lr.NamedAction("swap", 10, "new")]
+        wear = [[0.8, 0.2], [0, 1]]
+        model = lr.GeneralModel(wear, actions, operating=[0, 3], discount=0.9, one_action_per_period=True)
+        return evaluate(model, PeriodicInspection(model, periods, 2)).discounted_cost
+
+    assert cost(np.eye(2)) == pytest.approx(cost("exact"), rel=1e-9)
