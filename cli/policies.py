@@ -18,14 +18,14 @@ from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.models import InputError
 
+from .presenters.base import AnyPresenter
 from .text import output
-from .views.base import AnyView
 
 
-def find_policy(word: str, view: AnyView, observation: str | None = None) -> Policy:
+def find_policy(word: str, presenter: AnyPresenter, observation: str | None = None) -> Policy:
     """The policy that a word names: a built-in one, a stable-baselines3 file, one of our agents, or a user's own."""
-    problem: AnyProblem = view.problem
-    policy: Policy | None = _built_in_policy(word, view)
+    problem: AnyProblem = presenter.problem
+    policy: Policy | None = _built_in_policy(word, presenter)
     if policy is not None:
         return policy
 
@@ -40,18 +40,18 @@ def find_policy(word: str, view: AnyView, observation: str | None = None) -> Pol
         with blamed_on(word):
             policy = imported_policy(word)
     else:
-        hint = suggestion(word, [problem.best_policy_name, *view.rule_words, "agent"])
+        hint = suggestion(word, [problem.best_policy_name, *presenter.rule_words, "agent"])
         raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
     return policy
 
 
-def _built_in_policy(word: str, view: AnyView) -> Policy | None:
+def _built_in_policy(word: str, presenter: AnyPresenter) -> Policy | None:
     """The solver's policy, a tuned rule or the shipped agent, if the word names one of them."""
-    problem: AnyProblem = view.problem
+    problem: AnyProblem = presenter.problem
     name = word.casefold().replace("_", "-").replace(" ", "-")
     if name == problem.best_policy_name:
         return problem.best_policy
-    for short_name, rule in view.rule_words.items():
+    for short_name, rule in presenter.rule_words.items():
         if name in (short_name, rule.replace(" ", "-")):
             return problem.tuned_rule(rule)
     if name == "agent" and not Path(word).exists():

@@ -89,8 +89,11 @@ def after_effects(table: ActionTable, masses: Floats, effects: Ints | int) -> Fl
     return _times_own_matrix(masses, table.effects, effects)
 
 
-def after_wear(table: ActionTable, masses: Floats, repairs: Ints | int) -> Floats:
-    """(n, m): Eq. (1) before its division: the levels of the units that survive one period."""
+def after_wear(table: ActionTable, masses: Floats, repairs: Ints | int | slice) -> Floats:
+    """(n, m): Eq. (1) before its division: the levels of the units that survive one period.
+
+    A slice of repair counts takes (counts, n, m) masses, with a block for each count.
+    """
     return _times_own_matrix(masses, table.wear, repairs)
 
 
@@ -122,7 +125,7 @@ def after_step(table: ActionTable, beliefs: Floats, move: Move) -> Floats:
     return with_each_reading(table, survivors, table.monitor)
 
 
-def after_waiting(table: ActionTable, beliefs: Floats, repairs: Ints | int) -> Floats:
+def after_waiting(table: ActionTable, beliefs: Floats, repairs: Ints | int | slice) -> Floats:
     """(n, m): Eq. (1): the beliefs after an unseen period without failure. They are all zero if failure was certain."""
     return normalised(after_wear(table, beliefs, repairs))
 
@@ -181,7 +184,7 @@ def _scaled_product(rows: Floats, matrix: Floats, log_weights: Floats) -> tuple[
         return normalised(moved), largest[:, 0] + np.log(moved.sum(axis=1))
 
 
-def _times_own_matrix(rows: Floats, matrices: Floats | tuple[Floats, ...], which: Ints | int) -> Floats:
+def _times_own_matrix(rows: Floats, matrices: Floats | tuple[Floats, ...], which: Ints | int | slice) -> Floats:
     """Each row times its own one of some square matrices."""
     if not isinstance(which, np.ndarray):
         return np.asarray(rows @ matrices[which])

@@ -5,10 +5,6 @@ import numpy as np
 from limited_repair._utils.arrays import Floats
 
 from .base import UnitModel, per_model
-from .kinds import departure_from_paper as departure_from_paper
-from .kinds import require_papers_model as require_papers_model
-from .kinds import require_perfect_observation as require_perfect_observation
-from .kinds import with_perfect_observation as with_perfect_observation
 from .reachability import reachable_states
 
 # For `forgetting_time`. The first two add up to at least ten times the slowest wear, so what is left of the start is

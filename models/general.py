@@ -14,8 +14,6 @@ from . import action_checks, doubts, validation
 from .actions import Failure, NamedAction
 from .base import Price, UnitModel
 from .model import Costs, Model
-from .reachability import StrandedError as StrandedError
-from .reachability import reachable_states as reachable_states
 from .reachability import refuse_stranding
 from .table import Rules
 

@@ -19,7 +19,7 @@ from limited_repair.agents.records import Stopwatch, json_safe, versions
 from limited_repair.agents.track_envs import TrackEnvs, stepped_values
 from limited_repair.agents.tracks import check_allowed
 from limited_repair.agents.unit.settings import algorithm_defaults, algorithm_name
-from limited_repair.baselines.policies.adapters import PolicyAdapter, own_episode_start
+from limited_repair.baselines.policies.adapters import PolicyAdapter, trained_episode_start
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.views import observation_of
 from limited_repair.baselines.problems.base import AnyProblem, PolicyScore, ScoreOptions
@@ -94,7 +94,7 @@ def _how_to_run(job: TrainingJob, policy: Policy, envs: TrackEnvs, environment: 
     else:
         check_allowed(job.track, environment | {"observation": observation})
 
-    episode_start = own_episode_start(policy)
+    episode_start = trained_episode_start(policy)
     if episode_start is None:
         episode_start = "renewal" if environment["cycle"] else "once"
         if len(stepped_values(envs, "cycle")) > 1 and _may_have_memory(job, policy, observation):

@@ -13,7 +13,7 @@ from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair.envs.aids.batch import new_batch
 from limited_repair.envs.aids.formulation import Options
 from limited_repair.envs.base import METADATA, EnvBase
-from limited_repair.envs.compiled.batch import StepResults
+from limited_repair.envs.compiled.results import StepResults
 from limited_repair.models import InputError
 from limited_repair.models.io.loading import ModelLike
 

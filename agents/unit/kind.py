@@ -18,8 +18,8 @@ from limited_repair.baselines.policies.views import view_of
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.envs.aids.observations import Observer
 from limited_repair.models import SCENARIOS, UnitModel, load_model
-from limited_repair.models.dynamics import departure_from_paper
 from limited_repair.models.general import model_from_dict
+from limited_repair.models.kinds import departure_from_paper
 
 from .agent import Agent
 from .settings import algorithm_name, settings_for

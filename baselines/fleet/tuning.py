@@ -12,12 +12,12 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.progress import progress_bar
-from limited_repair.baselines.policies.rules import maintenance_actions
 from limited_repair.envs.fleet.process import FleetProcess
 from limited_repair.models.actions import WAIT
 from limited_repair.models.dynamics import unmaintained_life
 from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
+from limited_repair.models.kinds import maintenance_actions
 
 from .policies import FleetPolicy
 from .rules import ConditionRule, FixedRounds, Neglect, OwnPlans, WorstFirst

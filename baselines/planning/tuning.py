@@ -22,7 +22,6 @@ from limited_repair.baselines.policies.rules import (
     RiskThreshold,
     RunToFailure,
     inspections,
-    maintenance_actions,
     maintenance_by_count,
 )
 from limited_repair.baselines.policies.search import coordinate_search, least
@@ -34,6 +33,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_waiting
 from limited_repair.models.dynamics import as_objective, do_nothing_cost, risks_by_level, unmaintained_life
 from limited_repair.models.io.loading import ModelLike, load_model
+from limited_repair.models.kinds import maintenance_actions
 from limited_repair.models.table import EXACT
 
 Axes = Sequence[Sequence[int]]
@@ -324,7 +324,7 @@ def _peak_risks(model: UnitModel, oldest_age: int) -> Floats:
     risks = np.empty((oldest_age + 1, counts, model.levels))
     for age in range(oldest_age + 1):
         risks[age] = np.einsum("kij,kj->ki", beliefs, level_risks)
-        beliefs = after_waiting(model.table, beliefs, every_count)  # type: ignore[arg-type]
+        beliefs = after_waiting(model.table, beliefs, every_count)
     return np.maximum.accumulate(risks)
 
 

@@ -101,7 +101,7 @@ class PolicyAdapter:
             self._action_meanings = action_meanings(policy, model.action_count)
             warn_of_unknown_wrappers(policy)
 
-        self.foreign = package_of(type(policy)) not in _KNOWN_PACKAGES
+        self.is_unknown_code = package_of(type(policy)) not in _KNOWN_PACKAGES
         """Whether the policy's code is unknown to us, so that only asking can show what it depends on."""
         self._probe: _Probe | None = None
         self._batches_answered = 0
@@ -131,7 +131,7 @@ class PolicyAdapter:
         self._batches_answered += 1
 
         # Unknown code is checked after every batch. Code that we know is checked after batches 1, 2, 4, 8 and so on.
-        if self.foreign:
+        if self.is_unknown_code:
             check_batch(self._ask_stateless, states, chances, self._batches_answered)
             self.check_memoryless()
         elif _is_power_of_two(self._batches_answered):
@@ -197,7 +197,7 @@ class PolicyAdapter:
         states = probe_states(self.model)
         chances = self._ask_stateless(states)
         self._probe = _Probe(states, chances)
-        if self.foreign:
+        if self.is_unknown_code:
             check_repeatable(self._ask_stateless, states, chances, repeats=PROBE_CALLS)
             # The probe has just been repeated often, so it counts as a late batch, which is repeated little.
             check_batch(self._ask_stateless, states, chances, batch_number=PROBE_CALLS)
@@ -237,7 +237,7 @@ class PolicyAdapter:
         """
         choice = checked_episode_start(episode_start)
         if choice is None:
-            choice = own_episode_start(self.policy)
+            choice = trained_episode_start(self.policy)
         return choice == "renewal"
 
     @property
@@ -245,7 +245,7 @@ class PolicyAdapter:
         """Whether the policy's actions may depend on when its episodes start. Ask the policy before reading this."""
         if self._sees_stack:
             return True
-        may_have_memory = self.foreign or self.state is not None
+        may_have_memory = self.is_unknown_code or self.state is not None
         return self._caller.takes_episode_start and may_have_memory
 
     def warn_of_assumed_episodes(self, episode_start: str | None) -> None:
@@ -256,7 +256,7 @@ class PolicyAdapter:
         """
         if self.restarts(episode_start) and self._caller.cannot_restart_memory:
             notify(_CANNOT_RESTART)
-        if self.heeds_episodes and episode_start is None and own_episode_start(self.policy) is None:
+        if self.heeds_episodes and episode_start is None and trained_episode_start(self.policy) is None:
             warnings.warn(_ASSUMED_ONCE, InputNotice, stacklevel=3)
 
 
@@ -277,7 +277,7 @@ def _is_power_of_two(number: int) -> bool:
     return number.bit_count() == 1
 
 
-def own_episode_start(policy: Any) -> EpisodeStart | None:
+def trained_episode_start(policy: Any) -> EpisodeStart | None:
     """Return when the policy's episodes started in training, or None if neither it nor its environment tells."""
     stated = getattr(policy, "episode_start", None)
     if isinstance(stated, str):

@@ -18,8 +18,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_waiting
 from limited_repair.models.dynamics import risks_by_level
 from limited_repair.models.io.loading import ModelLike, load_model
-from limited_repair.models.kinds import action_verbs
-from limited_repair.models.kinds import maintenance_actions as maintenance_actions
+from limited_repair.models.kinds import action_verbs, maintenance_actions
 from limited_repair.models.table import AS_NEW, EXACT, RENEWED, UNCERTAIN, UNSEEN, standing
 from limited_repair.models.wording import level_index, level_phrase, periods_phrase
 

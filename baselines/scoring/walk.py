@@ -9,7 +9,7 @@ from limited_repair.envs.aids.batch import shown_by
 from limited_repair.envs.aids.formulation import Formulation
 from limited_repair.envs.aids.sightings import known_sightings, sightings_after
 from limited_repair.envs.compiled.batch import Batch
-from limited_repair.envs.compiled.hidden import ELAPSED
+from limited_repair.envs.compiled.results import ELAPSED
 from limited_repair.envs.moves import all_moves
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
@@ -66,7 +66,7 @@ class Walk:
             self._sightings = sightings_after(self.model, self._sightings, shown_by(self.batch, self.outcome))
 
         acted = (actions != WAIT) & ~self.batch.were_idle
-        as_new = self.batch.units["situation"] == AS_NEW  # With no repairs, a unit's situation is its standing.
+        as_new = self.batch.units["standing_row"] == AS_NEW  # With no repairs, a unit's standing row is its standing.
         self._clocks = clocks_after(self._clocks, 1, as_new, acted)
 
     def ends(self) -> StepEnds:

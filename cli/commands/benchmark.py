@@ -57,19 +57,19 @@ def benchmark(
     """Train over models, algorithms and seeds, and aggregate."""
     from limited_repair.agents.benchmark import runner
     from limited_repair.cli.figures import save_figure
-    from limited_repair.cli.views.opening import open_view
+    from limited_repair.cli.presenters.opening import open_presenter
 
-    views = [open_view(source, discount) for source in sources]
-    view_class = type(views[0])  # The runner refuses a mix of kinds.
+    presenters = [open_presenter(source, discount) for source in sources]
+    presenter_class = type(presenters[0])  # The runner refuses a mix of kinds.
     summary = out / "summary.json"
     table = out / "runs.csv"
-    picture = out / "curves.png" if view_class.draws_curves else None
+    picture = out / "curves.png" if presenter_class.draws_curves else None
     # A folder's own summary is made anew from its runs. Anybody else's file of that name is kept.
     check_outputs(force or _is_ours(summary), summary, table, picture)
 
     changes = training_settings(steps, settings)
     results = runner.benchmark(
-        [view.problem for view in views],
+        [presenter.problem for presenter in presenters],
         [*listed(algo)] or [None],
         _seeds_in(seeds),
         out,
@@ -80,14 +80,14 @@ def benchmark(
         scheduler=scheduler,
     )
 
-    view_of = {view.problem: view for view in views}
-    result_views = [view_of[result.problem] for result in results]
+    presenter_of = {presenter.problem: presenter for presenter in presenters}
+    result_presenters = [presenter_of[result.problem] for result in results]
     entries = []
     rows = []
-    for view, result in zip(result_views, results, strict=True):
-        entry = view.result_json(result)
+    for presenter, result in zip(result_presenters, results, strict=True):
+        entry = presenter.result_json(result)
         entries.append(entry)
-        rows += view.result_csv(entry)
+        rows += presenter.result_csv(entry)
 
     content = {"kind": _KIND, "settings": changes, "results": entries}
     write_atomically(summary, output.json_text(content) + "\n", overwrite=True)
@@ -95,12 +95,12 @@ def benchmark(
     if picture is None:
         output.remark(f"Wrote {summary}")
     else:
-        save_figure(view_class.curves_figure(result_views, results), picture, overwrite=True)
+        save_figure(presenter_class.curves_figure(result_presenters, results), picture, overwrite=True)
         output.remark(f"Wrote {summary} and {picture}")
     if as_json:
         output.print_json(content)
     else:
-        view_class.print_results(result_views, entries)
+        presenter_class.print_results(result_presenters, entries)
 
 
 def _is_ours(summary: Path) -> bool:

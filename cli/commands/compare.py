@@ -51,17 +51,17 @@ def compare(
     from limited_repair.baselines.problems.base import ScoreOptions
     from limited_repair.cli.comparison import ranked, reference_policies, scored
     from limited_repair.cli.policies import blamed_on, find_policy
-    from limited_repair.cli.views.opening import open_view
+    from limited_repair.cli.presenters.opening import open_presenter
 
-    view = open_view(source, discount, time_limit)
-    problem = view.problem
-    length = view.usual_periods if periods is None else whole_number("--periods", periods, 1)
+    presenter = open_presenter(source, discount, time_limit)
+    problem = presenter.problem
+    length = presenter.usual_periods if periods is None else whole_number("--periods", periods, 1)
     for_users = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
     for_ours = replace(for_users, observation=None)  # Our policies know what they see.
     problem.check_options(for_users)
     check_outputs(force, csv, plot=plot, source=source)
 
-    given = {word: find_policy(word, view, observation) for word in others or ()}
+    given = {word: find_policy(word, presenter, observation) for word in others or ()}
     ours = reference_policies(problem)
     agent = shipped_agent(problem.model)
     if agent is not None:
@@ -73,13 +73,13 @@ def compare(
     rows = ranked(rows)
 
     if csv:
-        output.write_csv(csv, [view.policy_csv(row) for row in rows], force)
+        output.write_csv(csv, [presenter.policy_csv(row) for row in rows], force)
     if plot:
         from limited_repair.cli.figures.style import write_figure
 
-        write_figure(plot, view.comparison_figure(rows), force)
+        write_figure(plot, presenter.comparison_figure(rows), force)
     if as_json:
-        output.print_json(view.labels() | {"policies": [view.policy_json(row) for row in rows]})
+        output.print_json(presenter.labels() | {"policies": [presenter.policy_json(row) for row in rows]})
     else:
-        output.say(view.headline())
-        view.print_comparison(rows)
+        output.say(presenter.headline())
+        presenter.print_comparison(rows)

@@ -43,15 +43,15 @@ def explain(
     from limited_repair import baselines
     from limited_repair.baselines import Departure
     from limited_repair.cli.policies import blamed_on, find_policy
-    from limited_repair.cli.views.unit import UnitView
-    from limited_repair.models.dynamics import require_perfect_observation
+    from limited_repair.cli.presenters.unit import UnitPresenter
+    from limited_repair.models.kinds import require_perfect_observation
 
     require_unit("explain", source)
-    view = UnitView.open(source, discount, TIME_LIMIT)
-    model = view.problem.model
+    presenter = UnitPresenter.open(source, discount, TIME_LIMIT)
+    model = presenter.problem.model
     require_perfect_observation(model, "Splitting the excess cost")
     check_outputs(force, csv, plot=plot, source=source)
-    chosen = find_policy(policy, view)
+    chosen = find_policy(policy, presenter)
     with blamed_on(policy):
         explanation = baselines.explain(model, chosen)
 
@@ -72,7 +72,7 @@ def explain(
             "schedule": list(explanation.schedule),
             "optimal_schedule": list(explanation.optimal_schedule),
         }
-        output.print_json(view.labels() | figures)
+        output.print_json(presenter.labels() | figures)
     else:
         _print(policy, explanation)
 

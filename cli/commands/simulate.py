@@ -21,8 +21,8 @@ from limited_repair.cli.text import output
 if TYPE_CHECKING:
     from limited_repair.baselines.policies.protocol import Policy
     from limited_repair.baselines.problems.base import ScoreOptions
-    from limited_repair.cli.views.fleet import FleetView
-    from limited_repair.cli.views.unit import UnitView
+    from limited_repair.cli.presenters.fleet import FleetPresenter
+    from limited_repair.cli.presenters.unit import UnitPresenter
 
 EXAMPLES = """Examples:
 limited-repair simulate paper --periods 2e8
@@ -51,25 +51,25 @@ def simulate(
     from limited_repair.baselines.problems.base import ScoreOptions
     from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
     from limited_repair.cli.policies import find_policy
-    from limited_repair.cli.views.fleet import FleetView
-    from limited_repair.cli.views.opening import open_view
-    from limited_repair.cli.views.unit import UnitView
+    from limited_repair.cli.presenters.fleet import FleetPresenter
+    from limited_repair.cli.presenters.opening import open_presenter
+    from limited_repair.cli.presenters.unit import UnitPresenter
 
-    view = open_view(source, discount)
+    presenter = open_presenter(source, discount)
     length = None if periods is None else whole_number("--periods", periods, 1, MAX_PERIODS)
     options = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
-    view.problem.check_options(options)
-    name = view.problem.best_policy_name if policy == "optimal" else policy
-    chosen = find_policy(name, view, observation)
-    if isinstance(view, UnitView):
-        _simulate_unit(view, name, chosen, options, threads, as_json)
+    presenter.problem.check_options(options)
+    name = presenter.problem.best_policy_name if policy == "optimal" else policy
+    chosen = find_policy(name, presenter, observation)
+    if isinstance(presenter, UnitPresenter):
+        _simulate_unit(presenter, name, chosen, options, threads, as_json)
     else:
-        assert isinstance(view, FleetView)
-        _simulate_fleet(view, name, chosen, options, as_json)
+        assert isinstance(presenter, FleetPresenter)
+        _simulate_fleet(presenter, name, chosen, options, as_json)
 
 
 def _simulate_unit(
-    view: "UnitView", name: str, policy: "Policy", options: "ScoreOptions", threads: int | None, as_json: bool
+    presenter: "UnitPresenter", name: str, policy: "Policy", options: "ScoreOptions", threads: int | None, as_json: bool
 ) -> None:
     """The simulation, beside the cost that follows from the beliefs if the policy has one."""
     from limited_repair import baselines
@@ -78,7 +78,7 @@ def _simulate_unit(
     from limited_repair.cli.policies import blamed_on
     from limited_repair.cli.text.simulation import evaluation_json, print_simulation
 
-    model = view.problem.model
+    model = presenter.problem.model
     usual_periods = _USUAL_NOISY_PERIODS if model.noisy else _USUAL_PERIODS
     with blamed_on(name):
         run = baselines.simulate(
@@ -96,24 +96,26 @@ def _simulate_unit(
             evaluation = None
     if as_json:
         asked = {"policy": name, "seed": options.seed}
-        output.print_json(view.labels() | asked | vars(run) | evaluation_json(evaluation))
+        output.print_json(presenter.labels() | asked | vars(run) | evaluation_json(evaluation))
     else:
-        output.say(view.headline())
+        output.say(presenter.headline())
         print_simulation(model, name, options.seed, run, evaluation)
 
 
-def _simulate_fleet(view: "FleetView", name: str, policy: "Policy", options: "ScoreOptions", as_json: bool) -> None:
+def _simulate_fleet(
+    presenter: "FleetPresenter", name: str, policy: "Policy", options: "ScoreOptions", as_json: bool
+) -> None:
     """The cost from the regrets, beside the costs as they were paid."""
     from limited_repair.cli.policies import blamed_on
     from limited_repair.cli.text.fleet import bound_sentence
 
-    problem = view.problem.solved()
+    problem = presenter.problem.solved()
     with blamed_on(name):
         run = problem.score(policy, options).details
     if as_json:
-        output.print_json(view.labels() | {"policy": name, "seed": options.seed} | vars(run))
+        output.print_json(presenter.labels() | {"policy": name, "seed": options.seed} | vars(run))
         return
-    output.say(view.headline(), f"Policy {name}: {run.periods:,} periods, seed {options.seed}")
+    output.say(presenter.headline(), f"Policy {name}: {run.periods:,} periods, seed {options.seed}")
     rows = [
         ["simulated, from the regrets", output.amount(run.average_cost), output.span(run.interval)],
         ["simulated, as paid", output.amount(run.paid_cost), output.span(run.paid_interval)],

@@ -51,7 +51,7 @@ def solve(
     """Find the least cost and its plan, with proof."""
     from limited_repair.baselines.paper import check_assumptions
     from limited_repair.cli.planning import planned
-    from limited_repair.models.dynamics import departure_from_paper
+    from limited_repair.models.kinds import departure_from_paper
 
     if is_fleet(source):
         refuse_arguments("a fleet", discount=discount, draws=draws, max_gap=max_gap, method=method, tolerance=tolerance)

@@ -45,17 +45,17 @@ def train(
 ) -> None:
     """Train an agent, and score it against the optimum."""
     from limited_repair.agents.training import learn_and_save, new_job, run_job
-    from limited_repair.cli.views.opening import open_view
+    from limited_repair.cli.presenters.opening import open_presenter
 
-    view = open_view(source, discount)
-    job = new_job(view.problem.model, algo, seed, track, training_settings(steps, settings))
+    presenter = open_presenter(source, discount)
+    job = new_job(presenter.problem.model, algo, seed, track, training_settings(steps, settings))
     recorded_source = None if discount else source  # With another discount, the source is not the model any more.
     with redirect_stdout(sys.stderr):  # Where stable-baselines3 is told to be verbose.
         agent, out = learn_and_save(lambda: run_job(job, recorded_source), out, force)
     output.remark(f"Saved the agent in {out}")
 
-    score = view.problem.score(agent)
+    score = presenter.problem.score(agent)
     if as_json:
-        output.print_json(view.labels() | view.agent_json(score) | {"out": out, "training": agent.training})
+        output.print_json(presenter.labels() | presenter.agent_json(score) | {"out": out, "training": agent.training})
     else:
-        output.say(*view.agent_sentences(score, agent.training))
+        output.say(*presenter.agent_sentences(score, agent.training))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from limited_repair._utils.arrays import Floats
 from limited_repair.baselines.planning.sensitivity import Sweep, SweepPoint
 from limited_repair.cli.text.describe import short_plan
-from limited_repair.cli.text.sweep import BRACKET_WIDTH, is_bracketed, sweep_heading
+from limited_repair.cli.text.sweep import is_bracketed, sweep_heading
 from limited_repair.models.variation import parameters, present_value
 
 from .style import BLUE, GREY, ORANGE, action_colour, label, styled, tick_positions
@@ -140,8 +140,7 @@ def _draw_cost_maps(cost_axes: Any, excess_axes: Any, sweep: Sweep, row_count: i
 
     cost_title = f"least {label(sweep_heading(sweep), 26)}"
     excess_title = "excess of today's plan (%)"
-    all_bounds = [point.bounds for point in sweep.points]
-    if any(high - low > BRACKET_WIDTH * high for low, high in all_bounds):
+    if any(is_bracketed(point) for point in sweep.points):
         cost_title += ", at most"
         excess_title += ", at least"
 

@@ -20,8 +20,14 @@ from limited_repair.models.table import EXACT
 
 from . import bayes_filter, hidden, path_table
 from .packed_table import packed_table_of
-from .results import AMOUNT_ROWS, COUNT_ROWS_WITH_READINGS, COUNT_ROWS_WITHOUT_READINGS, EVENT_ROWS, HIDDEN_LEVEL
-from .results import StepResults as StepResults
+from .results import (
+    AMOUNT_ROWS,
+    COUNT_ROWS_WITH_READINGS,
+    COUNT_ROWS_WITHOUT_READINGS,
+    EVENT_ROWS,
+    HIDDEN_LEVEL,
+    StepResults,
+)
 from .state import (
     KEPT_READING_SLOT,
     LEVEL_SLOT,
@@ -123,7 +129,7 @@ class Batch:
         # An explorer has drawn a state of its own, so each unit's state is read back from its node.
         if self._uses_filter:
             repairs, levels = np.divmod(self.units["node"][chosen], level_count)
-            self.units["situation"][chosen] = STANDINGS * repairs
+            self.units["standing_row"][chosen] = STANDINGS * repairs
             self._tracker.beliefs[chosen] = 0.0
             self._tracker.beliefs[chosen, levels] = 1.0
         if self._histories:
@@ -140,7 +146,7 @@ class Batch:
         self._uses_filter = True
         self._prepare_kernels()
         self._tracker.beliefs[: self.size] = beliefs
-        self.units["situation"] = STANDINGS * repairs
+        self.units["standing_row"] = STANDINGS * repairs
 
         upper_edges = beliefs.cumsum(axis=1)
         points = generator.random((self.size, 1)) * upper_edges[:, -1:]
@@ -256,7 +262,7 @@ class Batch:
     @property
     def repairs(self) -> NDArray[np.uint32]:
         """Each unit's repair count."""
-        return self.units["situation"] // STANDINGS  # type: ignore[no-any-return]
+        return self.units["standing_row"] // STANDINGS  # type: ignore[no-any-return]
 
     @property
     def nodes(self) -> Ints | None:
@@ -288,14 +294,14 @@ class Batch:
     def masks(self) -> Bools:
         """(size, actions): False for idle actions."""
         self.require_started()
-        standing_rows = self.units["situation"]
+        standing_rows = self.units["standing_row"]
         return self._packed.masks[standing_rows, : self.model.action_count].astype(bool)
 
     def state(self, chosen: Ints | slice = slice(None)) -> tuple[Floats, Ints, Bools]:
         """The chosen units' beliefs and repair counts, and whether this period's inspection is spent, as copies."""
         belief_rows = np.arange(self.size) if self._uses_filter else self.units["node"]
         beliefs = self._tracker.beliefs[belief_rows[chosen]]
-        repairs = self.units["situation"][chosen] // STANDINGS
+        repairs = self.units["standing_row"][chosen] // STANDINGS
         spent = self.units["spent"][chosen] & self.model.noisy
         return beliefs, repairs.astype(np.int64), spent
 

@@ -261,7 +261,7 @@ def _run_periods(packed: PackedTable, bayes: Filter, units: Records, outcome: St
         # The next state. `_write_observations` adds the standing to its row, once the belief is known.
         next_repairs = np.int64(move["next_repairs"]) if survived else 0
         unit["slots"][LEVEL_SLOT] = next_level
-        unit["situation"] = STANDINGS * next_repairs
+        unit["standing_row"] = STANDINGS * next_repairs
         unit["spent"] = move["spends"] | (move["keeps_spent"] & unit["spent"])
 
 
@@ -304,7 +304,7 @@ def _write_observations(
     last_column = unsigned(observations.shape[1] - 1)
     for index in range(unsigned(len(units))):
         unit = units[index]
-        standing_row = unit["situation"]  # So far, only its repair count is up to date.
+        standing_row = unit["standing_row"]  # So far, only its repair count is up to date.
         spent = unit["spent"]
 
         for level in range(levels):
@@ -314,7 +314,7 @@ def _write_observations(
         observations[index, levels] = bayes.observed_repairs[standing_row]
 
         belief_kind = bayes.scratch.belief_kinds[index]
-        unit["situation"] = bayes.standing_rows[standing_row, unsigned(spent), belief_kind]
+        unit["standing_row"] = bayes.standing_rows[standing_row, unsigned(spent), belief_kind]
 
     copy_rows(packed.masks, units, False, masks)  # By standing row.
 

@@ -25,8 +25,7 @@ from limited_repair.envs.draws import STRIDE
 
 from .draws import guided_pick, uniform
 from .packed_table import PackedTable
-from .results import COST, EXPECTED_COST, FAILED, HIDDEN_LEVEL, REWARD, TERMINATED, TRUNCATED, StepResults
-from .results import ELAPSED as ELAPSED
+from .results import COST, ELAPSED, EXPECTED_COST, FAILED, HIDDEN_LEVEL, REWARD, TERMINATED, TRUNCATED, StepResults
 from .state import LEVEL_SLOT, Episodes, Records, unsigned
 
 
@@ -50,7 +49,7 @@ def check_actions(rules: Any, episodes: Episodes, actions: Ints, action_count: i
 @inline_kernel
 def choose_move(packed: PackedTable, unit: Any, choice: Any) -> Any:
     """Look up the move that a unit's choice makes, and note it in the unit. Return its number and its price."""
-    move = packed.move_numbers[unit["situation"], choice]
+    move = packed.move_numbers[unit["standing_row"], choice]
     unit["move"] = move
     price = packed.prices[move, unit["slots"][LEVEL_SLOT]]
     return move, price

@@ -19,8 +19,7 @@ from limited_repair.models.table import EXACT, RENEWED, UNCHANGED, UNSEEN, Move
 
 from .draws import guide_table
 from .rows import padded_rows
-from .state import LEVEL_SLOT, READING_SLOT, SIGNAL_SLOT, SPARE_SLOT, STANDINGS, WORN_SLOT, ZERO_SLOT
-from .state import Records as Records
+from .state import LEVEL_SLOT, READING_SLOT, SIGNAL_SLOT, SPARE_SLOT, STANDINGS, WORN_SLOT, ZERO_SLOT, Records
 
 MOVE = np.dtype(
     [

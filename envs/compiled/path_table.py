@@ -146,7 +146,7 @@ def show(packed: PackedTable, paths: PathTable, units: Records, observations: Ob
     """Write each unit's observation and action mask without a step, and bring its standing up to date."""
     for index in range(unsigned(len(units))):
         unit = units[index]
-        unit["situation"] = paths.standing_rows[unit["node"]]
+        unit["standing_row"] = paths.standing_rows[unit["node"]]
     _write_observations(packed, paths, units, observations, masks)
 
 
@@ -192,7 +192,7 @@ def _run_periods(packed: PackedTable, paths: PathTable, units: Records, outcome:
             next_node = np.int64(0)  # A new unit.
 
         unit["node"] = next_node
-        unit["situation"] = paths.standing_rows[unsigned(next_node)]
+        unit["standing_row"] = paths.standing_rows[unsigned(next_node)]
         unit["slots"][LEVEL_SLOT] = next_level
 
 

@@ -35,7 +35,7 @@ def copy_rows(table: Records, units: Records, by_node: bool, copies: Records) ->
     # The last few units could spill over the end of the array, so they are left for the second loop.
     copied_in_chunks = size - min(size, unsigned(CHUNK))
     for index in range(copied_in_chunks):
-        row = units[index]["node"] if by_node else units[index]["situation"]
+        row = units[index]["node"] if by_node else units[index]["standing_row"]
         start = unsigned(0)
         while True:
             chunk = read_chunk(table[row], start, unsigned(CHUNK - 1))
@@ -46,7 +46,7 @@ def copy_rows(table: Records, units: Records, by_node: bool, copies: Records) ->
                 break
 
     for index in range(copied_in_chunks, size):
-        row = units[index]["node"] if by_node else units[index]["situation"]
+        row = units[index]["node"] if by_node else units[index]["standing_row"]
         for entry in range(width):
             copies[index, entry] = table[row, entry]
 

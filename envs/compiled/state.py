@@ -40,7 +40,7 @@ UNIT = np.dtype(
         ("stream", "u8"),  # The position of the unit's stream of draws.
         ("move", "u4"),  # Its latest move, as a place in `all_moves`.
         ("node", "u4"),  # Its row of the `PathTable`. Under the Bayes filter, only a restart sets this.
-        ("situation", "u4"),  # Its standing row. See `STANDINGS`.
+        ("standing_row", "u4"),  # Its standing row. See `STANDINGS`.
         ("slots", "u2", SLOTS),
         ("spent", "?"),  # Whether this period's inspection is used up.
         ("explores", "?"),  # Whether a restart puts it at a random known state.

@@ -193,7 +193,7 @@ def _belief_state(model: UnitModel, key: _StateKey) -> BeliefState | None:
 
 def _read_unit_cells(path: Path, tables: list[TextTable]) -> list[_UnitCells]:
     """Return the line and the cells of each row that does not repeat the header. There must be 1 to `MAX_UNITS`."""
-    rows = []
+    rows: list[_UnitCells] = []
     for table in tables:
         asset_column = table.position("asset")
         level_column = table.position("level")

@@ -19,7 +19,7 @@ from limited_repair.agents.sb3.recurrent import QuickLstmPolicy
 from limited_repair.agents.tracks import TRACKS
 from limited_repair.agents.unit.settings import settings_for
 from limited_repair.baselines import estimate, evaluate, solve
-from limited_repair.envs.compiled import batch, hidden
+from limited_repair.envs.compiled import batch, results
 from limited_repair.models import dynamics
 
 TINY = {"steps": 2048, "envs": 64, "batch_size": 512, "progress": False}
@@ -38,8 +38,8 @@ def test_a_track_without_the_model_never_reads_it(monkeypatch, track):
 
     def spoilt_step(self, actions):
         outcome = step(self, actions)
-        outcome.observations[:, :5] = outcome.amounts[hidden.EXPECTED_COST] = np.nan
-        outcome.masks[:] = outcome.counts[hidden.HIDDEN_LEVEL] = 0
+        outcome.observations[:, :5] = outcome.amounts[results.EXPECTED_COST] = np.nan
+        outcome.masks[:] = outcome.counts[results.HIDDEN_LEVEL] = 0
         return outcome
 
     monkeypatch.setattr(batch.Batch, "step", spoilt_step)

@@ -24,7 +24,8 @@ from limited_repair.baselines import (
 from limited_repair.baselines.paper import Boundaries, StructuralPolicy, check_assumptions, finite_horizon
 from limited_repair.baselines.planning.kept_plan import kept_plan_cost
 from limited_repair.baselines.scoring.intervals import ratio_interval
-from limited_repair.models.dynamics import do_nothing_cost, with_perfect_observation
+from limited_repair.models.dynamics import do_nothing_cost
+from limited_repair.models.kinds import with_perfect_observation
 from limited_repair.models.variation import present_value, varied
 
 WIDE = pytest.mark.filterwarnings("ignore::limited_repair.baselines.WideBoundsWarning")

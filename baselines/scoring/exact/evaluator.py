@@ -95,7 +95,7 @@ def _tallies(adapter: PolicyAdapter, process: Process, seed: int, rough: bool = 
     if not adapter.model.noisy:
         return trace(adapter, process).tallies[None]
     with progress_bar("Evaluating", 1.0, enabled=not rough) as report:
-        if process.loops:
+        if process.may_never_renew:
             return sampled_tallies(adapter, process, np.random.default_rng(seed), rough, report)
         return cycle_tallies(adapter, process, seed, rough, report)
 

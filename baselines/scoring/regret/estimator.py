@@ -120,7 +120,7 @@ def estimate(
     restart = adapter.restarts(episode_start)
     if wrap is None:
         # Unknown code may keep a memory for each row, so it goes on getting batches of the size that it was probed on.
-        units = PROBE_ROWS if has_memory and adapter.foreign else units_at_once(model, periods)
+        units = PROBE_ROWS if has_memory and adapter.is_unknown_code else units_at_once(model, periods)
         stepper = RegretStepper(adapter, units, seed, restart, has_memory, regrets)
     else:
         wrapped_units = WrappedUnits(model, adapter.observer.name, wrap, PROBE_ROWS, restart)

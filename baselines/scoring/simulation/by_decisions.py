@@ -20,7 +20,7 @@ from limited_repair.baselines.solvers.smdp.distinct import distinct_states
 from limited_repair.baselines.solvers.smdp.process import Process, always_renews, process_with_discount, wait_out
 from limited_repair.baselines.solvers.smdp.state_reduction import TIME
 from limited_repair.envs.compiled.draws import pick, uniform
-from limited_repair.envs.compiled.packed_table import Records
+from limited_repair.envs.compiled.state import Records
 from limited_repair.envs.draws import STRIDE, interval_edges
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT

@@ -206,7 +206,7 @@ class Stepper:
 
         This must come after a run, since the questions disturb a policy's memory.
         """
-        if not self.adapter.foreign:
+        if not self.adapter.is_unknown_code:
             return
         varied_states = probe_states(self.adapter.model).chosen(np.arange(self.units) % PROBE_ROWS)
         for states in (varied_states, *self._states_met[-_CHECKED_BATCHES:]):
@@ -217,7 +217,7 @@ class Stepper:
 
         That is any unknown code which returns no state. A policy whose answers vary always gets PROBE_ROWS units.
         """
-        return self.adapter.foreign and self.adapter.state is None and self.units == PROBE_ROWS
+        return self.adapter.is_unknown_code and self.adapter.state is None and self.units == PROBE_ROWS
 
 
 def _amounts_of(step: StepCosts) -> Floats:

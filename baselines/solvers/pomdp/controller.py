@@ -71,7 +71,7 @@ def restarting_process(model: UnitModel) -> Process:
     about as much.
     """
     process = process_of(model)
-    if process.loops:
+    if process.may_never_renew:
         return process_with_discount(model, 1 - RESTART)
     return process
 

@@ -15,7 +15,7 @@ from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, Process
 from limited_repair.models import UnitModel
-from limited_repair.models.general import reachable_states
+from limited_repair.models.reachability import reachable_states
 
 SPENT = 2
 """A third phase, beside FREE and COMMITTED: free to act, but with this period's inspection used up."""

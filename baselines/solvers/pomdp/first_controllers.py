@@ -6,13 +6,14 @@ Each of these controllers has one node for each face, so it remembers only the l
 import numpy as np
 
 from limited_repair._utils.arrays import Ints
-from limited_repair.baselines.policies.rules import inspections, maintenance_actions, maintenance_by_count
+from limited_repair.baselines.policies.rules import inspections, maintenance_by_count
 from limited_repair.baselines.policies.search import coordinate_search
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, passive_wait
 from limited_repair.baselines.solvers.smdp.process import COMMITTED, Process
 from limited_repair.baselines.solvers.smdp.state_reduction import TIME
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
+from limited_repair.models.kinds import maintenance_actions
 
 from .faces import NO_FACE, Faces
 from .nodes import Nodes

@@ -78,7 +78,7 @@ def plan_totals(process: Process, plan: Plan) -> Floats:
             _add_actions(process, plan, repairs, phase, survivors, moves, totals)
         if repairs == 0:
             _close_cycle(moves, totals[0], committed_new)
-        reduce_states(moves, totals[repairs], process.loops)
+        reduce_states(moves, totals[repairs], process.may_never_renew)
 
     # The totals after a repair still stop at the next renewal. Add what follows from the new unit on.
     from_new = totals[0, 0]

@@ -20,7 +20,7 @@ from limited_repair._utils.jit import in_place_kernel, kernel
 from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.models import UnitModel
 from limited_repair.models.base import per_model
-from limited_repair.models.general import StrandedError, reachable_states
+from limited_repair.models.reachability import StrandedError, reachable_states
 
 from .improvement import FOREVER, SAME_GAIN, Choices, best_plans, fill_action_values, fill_alone_values, gain_penalty
 from .policy_evaluation import Plan, doing_nothing, plan_totals
@@ -94,7 +94,7 @@ def policy_iteration(model: UnitModel, longest_wait: int = 0) -> Optimum:
         if not changed:
             break
 
-    if process.loops:
+    if process.may_never_renew:
         _refuse_stranded_states(values, limits.reachable)
     low, high = _bounds(process, limits, values, shortfall)
     return Optimum(
@@ -116,7 +116,7 @@ def plan_values(model: UnitModel, plan: Plan) -> Values:
 def bias_of(process: Process, values: Values) -> Floats:
     """(K+1, m): the known states' relative values in the model's units. A state that has another gain gets NaN."""
     bias = values.relative[:, FREE] * process.cost_scale
-    if process.loops:
+    if process.may_never_renew:
         bias[_has_other_gain(values)] = np.nan
     return bias
 
@@ -150,7 +150,7 @@ def _bounds(process: Process, limits: Limits, values: Values, shortfall: float) 
     error_per_decision = shortfall + values.rounding
     low = price - error_per_period - decisions_per_period(process, limits, gain) * error_per_decision
 
-    if process.loops and process.settling:
+    if process.may_never_renew and process.settling:
         # Never acting again was checked only up to SAME_GAIN, so its own least cost caps the bound.
         gain_if_left_alone = float(process.alone[..., GAIN][limits.reachable].min())
         low = min(low, gain_if_left_alone - _GAIN_ROUNDING * abs(gain_if_left_alone))
@@ -194,7 +194,7 @@ def limits_of(model: UnitModel) -> Limits:
     from_instant_actions = earnings[instant].max(initial=0) * (len(process.jumps) + 1)
 
     instant_maintenance = instant & ~process.jumps["inspects"]
-    if process.loops:
+    if process.may_never_renew:
         reachable = reachable_states(model.table)
     else:  # Every state leads back to a new unit and has its gain, so it does no harm to count them all.
         reachable = np.ones(process.alone.shape[:2], dtype=bool)

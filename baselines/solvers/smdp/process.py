@@ -87,7 +87,7 @@ class Process(NamedTuple):
     They are 0 if there is a monitor, since every period is then a decision."""
     phases: int
     """2 if some action leaves the unit committed, and else 1."""
-    loops: bool
+    may_never_renew: bool
     """Whether some policy might never come back to a new unit."""
     settling: int
     """For wear that never ends, the periods after which beliefs stand still or repeat; else 0."""
@@ -174,7 +174,7 @@ def process_with_discount(model: UnitModel, discount: float) -> Process:
         matrix_bands=bands_of(matrices),
         alone=alone,
         phases=2 if some_action_commits else 1,
-        loops=discount == 1 and not always_renews(table),
+        may_never_renew=discount == 1 and not always_renews(table),
         settling=settling_time(table.wear) if waits_are_endless else 0,
         longest_step=max(int(table.duration.max()), table.downtime) + 1,
         cost_scale=cost_scale,

@@ -12,7 +12,7 @@ from limited_repair.agents.kinds import kind_for_model
 from limited_repair.baselines import estimate, estimate_fleet, evaluate, score_policy, solve, solve_fleet
 from limited_repair.baselines.problems.base import ScoreOptions
 from limited_repair.baselines.problems.loading import PROBLEM_KINDS, load_problem
-from limited_repair.cli.views.opening import VIEWS
+from limited_repair.cli.presenters.opening import PRESENTERS
 
 
 def never(observations):
@@ -118,5 +118,5 @@ def test_every_kind_of_problem_keeps_to_the_interface(source):
     assert isinstance(problem.model, kind_for_model(problem.model).model_class)
 
 
-def test_every_kind_of_problem_has_a_view():
-    assert set(VIEWS) == set(PROBLEM_KINDS)
+def test_every_kind_of_problem_has_a_presenter():
+    assert set(PRESENTERS) == set(PROBLEM_KINDS)

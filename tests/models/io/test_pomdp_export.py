@@ -9,7 +9,7 @@ from pomdp_toolkit import POMDPParser
 
 import limited_repair as lr
 from limited_repair.models.actions import WAIT, Action
-from limited_repair.models.dynamics import with_perfect_observation
+from limited_repair.models.kinds import with_perfect_observation
 
 # A file's observations are "nothing", "renewed", and then the readings.
 NOTHING = 0

@@ -13,7 +13,7 @@ from limited_repair.cli.text import fleet as words
 from limited_repair.cli.text import output
 from limited_repair.models import load_fleet
 
-from .base import Row, View
+from .base import Presenter, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _RUN_COLUMNS = ("seed", "average_cost", "interval", "seconds", "steps", "cpu_seconds")
 
 
-class FleetView(View[FleetProblem]):
+class FleetPresenter(Presenter[FleetProblem]):
     """Each cost is an estimate, and is graded by its excess over the lower bound."""
 
     rule_words: ClassVar[Mapping[str, str]] = {rule.replace(" ", "-"): rule for rule in RULES}
@@ -90,12 +90,12 @@ class FleetView(View[FleetProblem]):
         return [{"fleet": entry["fleet"]} | words.csv_row(run) for run in entry["runs"]]
 
     @classmethod
-    def print_results(cls, views: Sequence[Self], entries: Sequence[Row]) -> None:
+    def print_results(cls, presenters: Sequence[Self], entries: Sequence[Row]) -> None:
         """A comparison for each fleet, with the agent as one more policy."""
-        for view, entry in zip(views, entries, strict=True):
+        for presenter, entry in zip(presenters, entries, strict=True):
             by_seed = ", ".join(f"{run['seed']}: {output.percent(run['excess'])}" for run in entry["runs"])
             agent = entry | {"name": entry["algorithm"], "description": f"by seed, {by_seed}"}
             policies = sorted([agent, *entry["policies"]], key=lambda policy: policy["average_cost"])
-            output.say(view.headline())
-            words.print_policies(view.problem.solution, policies)
+            output.say(presenter.headline())
+            words.print_policies(presenter.problem.solution, policies)
         output.say("An agent's cost is the interquartile mean over the seeds, with its 95% bootstrap interval.")

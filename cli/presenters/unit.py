@@ -15,7 +15,7 @@ from limited_repair.cli.options import open_model
 from limited_repair.cli.text import describe, output
 from limited_repair.cli.text.benchmark import print_ladders, print_unit_results
 
-from .base import Row, View
+from .base import Presenter, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ _RUN_COLUMNS = (
 )
 
 
-class UnitView(View[UnitProblem]):
+class UnitPresenter(Presenter[UnitProblem]):
     """Each cost is graded by its excess over the solver's, and by its normalised score."""
 
     rule_words: ClassVar[Mapping[str, str]] = {
@@ -211,15 +211,15 @@ class UnitView(View[UnitProblem]):
         return rows
 
     @classmethod
-    def print_results(cls, views: Sequence[Self], entries: Sequence[Row]) -> None:
+    def print_results(cls, presenters: Sequence[Self], entries: Sequence[Row]) -> None:
         print_unit_results(entries)
-        print_ladders({view.problem.model.name: view._ladder for view in views})
+        print_ladders({presenter.problem.model.name: presenter._ladder for presenter in presenters})
 
     @classmethod
-    def curves_figure(cls, views: Sequence[Self], results: Sequence[Result]) -> "Figure":
+    def curves_figure(cls, presenters: Sequence[Self], results: Sequence[Result]) -> "Figure":
         from limited_repair.cli.figures.curves import curves_figure
 
-        return curves_figure(results, {view.problem.model: view._rule_costs for view in views})
+        return curves_figure(results, {presenter.problem.model: presenter._rule_costs for presenter in presenters})
 
 
 def _method_phrase(score: PolicyScore) -> str:

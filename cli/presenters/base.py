@@ -1,7 +1,7 @@
 """What the commands need of each kind of problem, beyond the problem itself: its words, its JSON and its pictures.
 
 A unit is graded against its optimum and a fleet against a bound, so their results have other keys and columns.
-A view holds those differences, and no method of solving, training or scoring.
+A presenter holds those differences, and no method of solving, training or scoring.
 """
 
 from abc import ABC, abstractmethod
@@ -21,7 +21,7 @@ Row = dict[str, Any]
 """A JSON object, or a row of a CSV file."""
 
 
-class View(ABC, Generic[ProblemType]):
+class Presenter(ABC, Generic[ProblemType]):
     """One problem, as the command line shows it."""
 
     rule_words: ClassVar[Mapping[str, str]]
@@ -37,7 +37,7 @@ class View(ABC, Generic[ProblemType]):
     @classmethod
     @abstractmethod
     def open(cls, source: str, discount: str | None, time_limit: float) -> Self:
-        """The view of what a command's MODEL and ``--discount`` name. Nothing is solved yet."""
+        """The presenter of what a command's MODEL and ``--discount`` name. Nothing is solved yet."""
 
     @abstractmethod
     def labels(self) -> Row:
@@ -87,13 +87,13 @@ class View(ABC, Generic[ProblemType]):
 
     @classmethod
     @abstractmethod
-    def print_results(cls, views: Sequence[Self], entries: Sequence[Row]) -> None:
-        """The tables of a whole benchmark. Each entry comes with the view of its problem."""
+    def print_results(cls, presenters: Sequence[Self], entries: Sequence[Row]) -> None:
+        """The tables of a whole benchmark. Each entry comes with the presenter of its problem."""
 
     @classmethod
-    def curves_figure(cls, views: Sequence[Self], results: Sequence[Result]) -> "Figure":
+    def curves_figure(cls, presenters: Sequence[Self], results: Sequence[Result]) -> "Figure":
         """The learning curves of a whole benchmark, for a kind that `draws_curves`."""
         raise NotImplementedError
 
 
-AnyView = View[Any]
+AnyPresenter = Presenter[Any]
