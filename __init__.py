@@ -1,5 +1,6 @@
 """Maintenance with hidden wear and limited, imperfect repairs. Importing registers the environments."""
 
+from . import _moved
 from . import envs as envs
 from .models import (
     Action,
@@ -15,6 +16,8 @@ from .models import (
     load_model,
     save_model,
 )
+
+_moved.keep_former_paths()
 
 __version__ = "0.1.0"
 __all__ = [

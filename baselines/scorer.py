@@ -26,7 +26,8 @@ def score_policy(
     wrappers goes to `estimate`, and a fleet's policy goes to `estimate_fleet`.
 
     Args:
-        problem: a model or a fleet, or its name or file. Its solution also serves, and saves solving it again.
+        problem: a model or a fleet, or its name or file. The result of `solve` or `solve_fleet` also serves, and
+            saves solving it again.
         policy: anything with stable-baselines3's ``predict``, a `torch.nn.Module`, or a function from a batch of
             observations to their actions or to rows of probabilities.
         observation: what a unit's policy sees: "belief", "features", "last-seen" or "raw". By default it is the

@@ -31,5 +31,5 @@ def scored(problem: AnyProblem, name: str, policy: Policy, options: ScoreOptions
 
 
 def ranked(rows: list[ScoredPolicy]) -> list[ScoredPolicy]:
-    """From the cheapest on. A policy that is proven optimal comes first, though an estimate may fall below it."""
+    """From the cheapest on. But a unit's "optimal" policy comes first, since an estimate may fall below its cost."""
     return sorted(rows, key=lambda row: (row.name != "optimal", row.score.cost))

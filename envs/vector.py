@@ -138,6 +138,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         info: dict[str, Any] = outcome.columns(batch.reading_keys)
         info.update(zip(self._presence_keys, self._all_present.copy(), strict=False))
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
+            # The columns of `info` are views of `outcome`, so this also updates its masks and hidden levels.
             info |= self._restart_ended(outcome)
         return outcome.observations, outcome.rewards, outcome.terminated, outcome.truncated, info
 

@@ -60,10 +60,11 @@ def benchmark(
         A result for each problem and algorithm.
     """
     problems = _distinct_problems(models)
-    if not 1 <= len(problems) * len(set(algos)) * len(seeds) <= MAX_RUNS:
+    algos = list(dict.fromkeys(algos))
+    if not 1 <= len(problems) * len(algos) * len(seeds) <= MAX_RUNS:
         raise InputError(f"A benchmark needs a model, an algorithm and a seed, and at most {MAX_RUNS:,} runs.")
     if len({type(problem) for problem in problems}) > 1:
-        raise InputError("Fleets and single units are scored differently, so give each kind its own benchmark.")
+        raise InputError("Problems of different kinds are scored differently, so give each kind its own benchmark.")
     kind = kind_for_model(problems[0].model)
     track = kind.track_name(track)
     algorithms = _distinct_algorithms(kind, algos, track)

@@ -123,16 +123,16 @@ def users_callbacks(given: Any, observation: str) -> list[BaseCallback]:
 
 def _prepared(callback: Any, observation: str) -> BaseCallback:
     """One callback as stable-baselines3 takes it. Any environment of its own shows the learner's observation."""
-    if not isinstance(callback, BaseCallback):
-        if not callable(callback):
-            kind = type(callback).__name__
-            raise InputError(f"A callback must be one of stable-baselines3's or a function, not {kind}.")
-        return _function_callback(callback)
     if isinstance(callback, CallbackList):
         callback.callbacks = users_callbacks(callback.callbacks, observation)
-    elif hasattr(callback, "eval_env") and isinstance(callback.eval_env, VecEnv):
+    elif isinstance(getattr(callback, "eval_env", None), VecEnv):
         callback.eval_env = _seeing(callback.eval_env, observation)
-    return callback
+
+    if isinstance(callback, BaseCallback):
+        return callback
+    if not callable(callback):
+        raise InputError(f"A callback must be one of stable-baselines3's or a function, not {type(callback).__name__}.")
+    return _function_callback(callback)
 
 
 def _function_callback(function: Callable[..., Any]) -> BaseCallback:

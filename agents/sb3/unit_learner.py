@@ -45,20 +45,20 @@ class UnitLearner:
             RolloutCallback(settings.steps, settings.anneal, report),
             *users_callbacks(callback, settings.observation),
         ]
-        self._algorithm = _build(job, settings)
+        self.algorithm = _build(job, settings)
         self.snapshot({})  # A network that cannot be saved is refused before it is trained.
 
     @property
     def steps_done(self) -> int:
-        return self._algorithm.num_timesteps
+        return self.algorithm.num_timesteps
 
     def learn(self) -> None:
-        self._algorithm.learn(self._settings.steps, self._callbacks)
-        self._algorithm.logger.close()
+        self.algorithm.learn(self._settings.steps, self._callbacks)
+        self.algorithm.logger.close()
 
     def snapshot(self, training: Mapping[str, Any]) -> Agent:
         """The present policy, copied out of PyTorch."""
-        algorithm = self._algorithm
+        algorithm = self.algorithm
         activation = str(getattr(algorithm.policy.activation_fn, "__name__", ""))
         lstm = getattr(algorithm.policy, "lstm_actor", None)
         _require_plain_network(algorithm, activation, lstm)

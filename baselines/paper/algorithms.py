@@ -114,8 +114,9 @@ class StructuralPolicy(BeliefPolicy):
         return self._shortcuts and boundaries.regular
 
     def _waiting_values(self, boundaries: Boundaries, beliefs: Floats) -> Floats:
-        """Step 4: return b_NA at each belief, by following its path until waiting is ruled out or no unit is left.
+        """Return the value of waiting at each belief, which is the paper's b_NA. This is step 4 of its algorithms.
 
+        Each path is followed until waiting is ruled out, or until the chance of surviving so far is below `CUT`.
         Eq. (10) unrolls to the least, over the later points of the path, of the cost so far plus acting there.
         """
         best_values = np.full(len(beliefs), np.inf)

@@ -123,7 +123,7 @@ def _by_repair_effects(model: UnitModel, flows: PlanFlows) -> dict[str, Floats]:
 
 
 def _by_wear(model: UnitModel, flows: PlanFlows, running_rates: Floats) -> Floats:
-    """Return the derivative by each chance of wear, as (K+1, m, m) with a last column for failure if there is any."""
+    """Return the derivative by each chance of wear, as (K+1, m, m), or (K+1, m, m+1) if the unit can fail."""
     table = model.table
     slopes = np.array([flows.wear_slopes(repairs, rates) for repairs, rates in enumerate(running_rates)])
 

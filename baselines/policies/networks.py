@@ -229,7 +229,7 @@ class Network:
         names = self._memory_names
         if not names:
             return None
-        if not later_outputs and not self._is_recurrent:
+        if not later_outputs and not self._is_recurrent:  # It returns no memory, and has no layer that needs any.
             return None
 
         if len(later_outputs) > len(names):

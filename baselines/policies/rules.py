@@ -107,7 +107,10 @@ class MaintenanceRule(BeliefPolicy):
         self.model = load_model(model)
         candidates = maintenance_actions(self.model)
         self._maintenance = _action_named(self.model, action, candidates, kind="repair or replacement")
-        self._maintenance_by_count = maintenance_by_count(self.model, self._maintenance)
+
+    @cached_property
+    def _maintenance_by_count(self) -> Ints:
+        return maintenance_by_count(self.model, self._maintenance)
 
     def _maintain_where(self, due: Bools, states: BeliefStates, otherwise: Ints | int = WAIT) -> Ints:
         """Return (n,) actions: the rule's maintenance where it is ``due``, and ``otherwise`` elsewhere.

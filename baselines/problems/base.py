@@ -1,4 +1,4 @@
-"""What every kind of problem offers. Commands, training and the benchmark ask for nothing else."""
+"""What every kind of problem offers. Scoring, training and the benchmark go through this interface."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import gymnasium as gym
 
+from limited_repair._utils.errors import whole_number
 from limited_repair.baselines.policies.preprocessing import Frames
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.scoring.exact.tallies import CostSplit
@@ -58,10 +59,11 @@ class PolicyScore(Measurement):
         interval: the 95% interval of ``cost``. It has no width if the cost is exact.
         method: how the cost was found. "exact" follows every belief. "estimated" follows a sample of a noisy model's
             beliefs or regrets. "simulated" steps the process, as a fleet or a policy with memory needs. "bounded" is
-            for the solver's own policy on a noisy model, whose ``interval`` is then the solver's proven bounds.
-        lower_bound: a proven bound that no policy's cost is below. With exact readings it is the optimum.
-        excess: ``cost / lower_bound - 1``, so the policy is at most that share above the optimum. It is None where the
-            bound is not positive.
+            for a noisy model's solution that is scored with its own policy: ``interval`` is then its proven bounds.
+        lower_bound: a proven bound that no policy's cost is below. With exact readings it is the optimum, up to
+            rounding.
+        excess: ``cost / lower_bound - 1``, which is the most that ``cost`` can be above the optimum. It is None where
+            the bound is not positive.
         average_cost: the long-run cost per period, with or without a discount.
         discounted_cost: the same as ``cost`` if the problem has a discount, and else None.
         split: a unit's average cost by kind, or None if the policy had to be simulated.
@@ -143,9 +145,11 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
     def tuned_rule(self, name: str) -> Policy:
         """One of `tuned_rules`."""
 
-    @abstractmethod
     def check_options(self, options: ScoreOptions) -> None:
-        """Refuse options that are faulty, or that mean nothing for this kind of problem."""
+        """Refuse faulty options before any work is done. A kind also refuses those that mean nothing for it."""
+        whole_number("seed", options.seed, 0)
+        if options.periods is not None:
+            whole_number("periods", options.periods, 1)
 
     @abstractmethod
     def measure(self, policy: Policy, options: ScoreOptions) -> Measurement:

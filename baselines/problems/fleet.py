@@ -55,6 +55,7 @@ class FleetProblem(Problem[Fleet, FleetSolution]):
         return tune_fleet_rule(self.model, name)
 
     def check_options(self, options: ScoreOptions) -> None:
+        super().check_options(options)
         refuse_arguments(
             "a fleet", episode_start=options.episode_start, observation=options.observation, wrap=options.wrap
         )

@@ -77,10 +77,14 @@ class UnitProblem(Problem[UnitModel, Solution]):
         return self.tuned_rules()[name]
 
     def check_options(self, options: ScoreOptions) -> None:
+        super().check_options(options)
         checked_episode_start(options.episode_start)
 
     def measure(self, policy: Policy, options: ScoreOptions) -> Measurement:
-        """The exact cost if there is one. Else the estimate with the narrower interval: from beliefs or from regret."""
+        """The exact cost if there is one. Else the estimate with the narrower interval: from beliefs or from regret.
+
+        The solution's own policy on a noisy model gets the solver's proven bounds in place of an estimate.
+        """
         evaluation = self._follow_beliefs(policy, options)
         if evaluation is None:
             return _measurement(self._follow_regrets(policy, options), "simulated", split=None)

@@ -78,7 +78,7 @@ def report(
     )
     shared.check_outputs(force, out, source=source)
     shared.check_outputs(force, out, source=units)
-    if units is None and (on or how_to_read.layout):
+    if units is None and (on or any(how_to_read.layout.values())):
         raise InputError("--on and the names of columns are for a work list. Name its file with --records.")
 
     request = _Request(units, how_to_read, currency.strip(), seed, time_limit)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from limited_repair._utils.errors import whole_number
+from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.cli.options import (
     POLICY_HELP,
     RUNNING,
@@ -63,9 +63,10 @@ def simulate(
     chosen = find_policy(name, presenter, observation)
     if isinstance(presenter, UnitPresenter):
         _simulate_unit(presenter, name, chosen, options, threads, as_json)
-    else:
-        assert isinstance(presenter, FleetPresenter)
+    elif isinstance(presenter, FleetPresenter):
         _simulate_fleet(presenter, name, chosen, options, as_json)
+    else:
+        raise InputError(f"simulate takes a unit or a fleet, and {source} is neither.")
 
 
 def _simulate_unit(

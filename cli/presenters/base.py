@@ -1,7 +1,7 @@
 """What the commands need of each kind of problem, beyond the problem itself: its words, its JSON and its pictures.
 
 A unit is graded against its optimum and a fleet against a bound, so their results have other keys and columns.
-A presenter holds those differences, and no method of solving, training or scoring.
+A presenter holds those differences, and leaves all solving and scoring to the problem.
 """
 
 from abc import ABC, abstractmethod

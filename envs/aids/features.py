@@ -50,6 +50,10 @@ class Features:
 
         self.size = model.observation_size + model.levels + threshold_count + 2  # The parts of `unscaled`.
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """All else follows from the model, so a pickled agent does not depend on this class's other attributes."""
+        vars(self).update(vars(Features(state["_model"])))
+
     def __call__(self, observations: Observations) -> Observations:
         """(n, size): the `unscaled` features, less their centres and over their spreads."""
         centre, spread = self.centre_and_spread

@@ -234,7 +234,7 @@ def _run_periods(packed: PackedTable, bayes: Filter, units: Records, outcome: St
 
     The same loop pays for the period, reports the readings, and stores the unit's next level and repair count.
     """
-    wear_is_triangular = len(bayes.triangular) == 2
+    wear_is_triangular = len(bayes.triangular) == 2  # A flag, kept as a tuple's length: see `Filter`.
     for index in range(unsigned(len(units))):
         unit = units[index]
         move = packed.moves[unit["move"]]

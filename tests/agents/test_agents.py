@@ -14,9 +14,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, LimitedRepairVecEnv, load_agent, train
-from limited_repair.agents.sb3 import learner
+from limited_repair.agents.kind import TrainingJob
+from limited_repair.agents.kinds import UNIT_AGENTS
 from limited_repair.agents.storage import SHIPPED
-from limited_repair.agents.unit.settings import ALGORITHMS, settings_for
+from limited_repair.agents.unit.settings import ALGORITHMS
 from limited_repair.baselines import evaluate, simulate
 from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.baselines.solvers.smdp import policy_iteration
@@ -76,11 +77,12 @@ def test_runs_in_threads_keep_their_seeds():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_the_saved_network_acts_as_the_learner_does(algo):
     model = lr.load_model("bridge")
-    trained = learner.build(model, algo, 0, settings_for(model, algo, {"envs": 256, "wait_bias": 0}))
+    job = TrainingJob(model, algo, 0, "informed", {"envs": 256, "wait_bias": 0})
+    learner = UNIT_AGENTS.new_learner(job, print, None)
     raw = np.column_stack([np.random.default_rng(0).dirichlet(np.ones(4), 300), np.arange(300) % 4 / 3]).astype("f4")
-    expected = trained.predict(Features(model)(raw), deterministic=True)[0]
+    expected = learner.algorithm.predict(Features(model)(raw), deterministic=True)[0]
     assert len(set(expected)) > 1
-    assert (learner.snapshot(trained, {}).predict(raw)[0] == expected).mean() > 0.99
+    assert (learner.snapshot({}).predict(raw)[0] == expected).mean() > 0.99
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from stable_baselines3.common.monitor import Monitor
 
 import limited_repair as lr
 from limited_repair.agents import ExactCostCallback, TrackEnvs, load_agent, train
+from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import UNIT_AGENTS
-from limited_repair.agents.sb3 import learner
 from limited_repair.agents.sb3.recurrent import QuickLstmPolicy
 from limited_repair.agents.tracks import TRACKS
 from limited_repair.agents.unit.settings import settings_for
@@ -75,13 +75,13 @@ def test_a_saved_agent_knows_its_observation(tmp_path, model, track):
 
 def test_a_recurrent_agent_acts_as_its_learner_does():
     model = lr.load_model("wearout")
-    trained = learner.build(model, "recurrent-ppo", 0, settings_for(model, "recurrent-ppo", {"wait_bias": 0}, "memory"))
-    agent, generator, own, theirs = learner.snapshot(trained, {}), np.random.default_rng(0), None, None
+    learner = UNIT_AGENTS.new_learner(TrainingJob(model, "recurrent-ppo", 0, "memory", {"wait_bias": 0}), print, None)
+    agent, generator, own, theirs = learner.snapshot({}), np.random.default_rng(0), None, None
     for _ in range(6):
         rows, starts = generator.random((100, 7), dtype="f4"), generator.random(100) < 0.3
         (actions, own), (expected, theirs) = (
             agent.predict(rows, own, starts),
-            trained.predict(rows, theirs, starts, True),
+            learner.algorithm.predict(rows, theirs, starts, True),
         )
         np.testing.assert_allclose(own[1], theirs[1][0], atol=1e-5)
         assert (actions == expected).mean() > 0.97

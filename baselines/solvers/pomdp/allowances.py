@@ -49,6 +49,9 @@ def rounding_of_sums(process: Process, size: float) -> float:
 
     A sum of m products is off by at most about m ε times the size of its terms (Higham, 2002, 3.1). Following a wait
     adds that much for each of its periods, which the factor 1 + t above allows for.
+
+    This is a first-order estimate, and not interval arithmetic. An action chains a few such sums, one of them over its
+    readings, and they are not counted one by one. Callers give a generous ``size``, and ε is twice the unit roundoff.
     """
     levels = process.bands.shape[1]
     return float((levels + 2) * EPSILON * size)
@@ -74,9 +77,12 @@ def restart_below(model: UnitModel, process: Process, rate: float, least_value: 
     Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:
 
     1. A belief is worth at least what its owner could get on being told the level, with no idle rule for the next plan.
-    2. Within the idle rule, that is at least ``least_value``.
-    3. Breaking the rule means an instant action where the unit is new, and so worth 0. In place of that 0, the owner
-       gets the action's revenue, and a state that is again worth at least ``least_value``.
+    2. A plan within the idle rule is worth at least ``least_value``, so it is at most ``below_new`` under a new unit.
+    3. A plan that breaks the rule waits until the unit is known to be new, and then takes an instant action. The wait,
+       with 0 for the new unit at its end, is within the rule, so it is at most ``below_new`` under. The action earns at
+       most ``revenue``, and leads to a state that is again at most ``below_new`` under. The span is the sum of these.
+
+    ``rate`` may be any lower bound on the cost with restarts, since a rate less its allowance rises with the rate.
     """
     action_costs = process.amounts[:, WAIT + 1 :, :, COST]
     revenue = max(-float(action_costs.min()), 0.0)

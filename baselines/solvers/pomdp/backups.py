@@ -48,7 +48,7 @@ class Backup(NamedTuple):
     plan: Plan
     """The best wait and action."""
     shortfalls: Floats
-    """The most by which any plan is worth less than the belief's present value, divided by 1 + its expected wait."""
+    """No plan is worth less than the belief's present value by more than this, times 1 + its expected wait."""
 
 
 class _Shared(NamedTuple):
@@ -291,6 +291,7 @@ def _is_allowed(
     if must_run_first or not jump["usable"]:
         return False
 
+    # `standing_of` also drops chances below 1e-30 from ``mass``, as the real belief does. That is far below rounding.
     standing = standing_of(mass, repairs) if faces.sizes[face] == 1 else UNCERTAIN
     if wait == 0 and faces.phases[face] == SPENT:
         standing = max(standing, INFORMED)

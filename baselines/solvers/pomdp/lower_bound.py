@@ -5,6 +5,8 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
 
 - An action is a *jump*: it moves the level and gives a reading, with no wear. Its *carry* is the chance that the same
   unit carries on. Otherwise a new unit starts, after a replacement or by the free renewal that stands for a discount.
+- With a *monitor*, a reading follows every period. So a period of waiting is itself a jump, which moves the level by
+  the wear. Every plan then has l = 0, and never acting is no plan of its own.
 - After a jump the unit is in a *phase*. It is *free* if the owner may act again at once; *committed* if it must run a
   period first; and *spent* if it is free, but this period's one inspection is used up.
 - The reading rules out some levels. Those that remain, with the repair count and the phase, make a *face*. Each face
@@ -33,12 +35,14 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
        h(s) ≤ cost - g time + E h(next point) + e (1 + t),
 
    where t is the expected number of periods that the plan waits. `LowerBound.iterate` fixes g and h, and
-   `backups._back_up` goes through the plans at each point for the least e that will do there.
+   `backups._back_up` goes through the plans at each point for an e that will do there.
 
-4. *Adding up* (Odoni, 1969). Add that inequality over the decisions of any policy, in a long run of T periods. Each h
-   appears once on each side, and cancels; a renewal counts as 0, which is why a new unit's h must be 0. The waits sum
-   to at most T, and there are at most n T decisions, where n is `allowances.plans_per_period`. What is left says that
-   the policy costs at least g - (1 + n) e a period. `LowerBound._proven_by` works this out.
+4. *Adding up* (Odoni, 1969). Add that inequality over the decisions of the grid problem's optimal policy, in a long run
+   of T periods. Each h appears once on each side, and cancels. A renewal that leaves the unit free is counted as 0,
+   which is why a new unit's h must be 0; a committed new unit is a point like any other. The waits sum to at most T.
+   By step 2 this policy costs no more than the best classical rule, which limits how many actions it can pay for. So it
+   makes at most n T decisions, where n is `allowances.plans_per_period`. What is left says that it costs at least
+   g - (1 + n) e a period, and by step 2 so does every real policy. `LowerBound._proven_by` works this out.
 
 5. *The allowances.* Step 3 is done in floating point, so e is first raised by `allowances.rounding_of_backups`. If
    there are restarts, steps 1 to 4 bound the problem with them, so `allowances.restart_below` is taken off: the most

@@ -9,6 +9,9 @@ action" is worth
 from all levels at once, so one pass over l = 0, 1, 2, ... finds the best plan for every level. The kernels keep only
 the second term, the *advantage* over leaving the unit alone. Values are costs, so a lower advantage is better. A unit
 that cannot fail adds a *drift* to it in each period: the amount by which its own long-run cost exceeds g.
+
+`process.py` defines a unit's *phase* and the wear's *settling* time. The *idle rule* forbids an action that could only
+stall the clock, such as inspecting a level that is known.
 """
 
 from typing import NamedTuple
@@ -119,7 +122,8 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
     wear = process.wear[repairs]
     bands = process.bands[repairs]
 
-    # The plan to beat is never acting, unless a monitor or a longest wait rules it out.
+    # The plan to beat is never acting, unless a monitor or a longest wait rules it out. The floor starts there too,
+    # but goes on to be the least of all plans, even of those that the idle rule forbids.
     shape = (process.phases, levels)
     best = BestPlans(
         advantages=np.empty(shape), waits=np.full(shape, NEVER), actions=np.full(shape, WAIT), floor=np.empty(levels)

@@ -20,6 +20,7 @@ from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.agents.sb3.files import load_sb3
 from limited_repair.baselines import estimate, evaluate
 from limited_repair.baselines.policies.adapters import PolicyAdapter
+from limited_repair.baselines.problems.loading import load_problem
 
 MODEL = lr.load_model("wearout")
 SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
@@ -60,7 +61,7 @@ def test_a_saved_agent_is_shown_the_stack_that_its_wrappers_made(tmp_path, kind,
     if scaler := theirs.get_vec_normalize_env():
         scaler.training = False
         scaler.save(tmp_path / "a_vecnormalize.pkl")
-    ask, shown = PolicyAdapter(MODEL, load_sb3(tmp_path / "a.zip", MODEL)), []
+    ask, shown = PolicyAdapter(MODEL, load_sb3(tmp_path / "a.zip", load_problem(MODEL))), []
     ask.policy.predict = lambda rows, **_: shown.append(rows) or np.zeros(4, dtype=int)
     stacks, starting = envs.reset(), np.ones(4, dtype=bool)
     for step in range(20):

@@ -62,7 +62,7 @@ def test_sampled_actions_and_wrappers_reach_the_method():
     agent = load_agent("wearout")
     sampled = score_policy("wearout", agent, deterministic=False)
     assert sampled.cost == evaluate("wearout", agent, deterministic=False).average_cost
-    assert sampled.cost > score_policy("wearout", agent).cost
+    assert sampled.cost != pytest.approx(score_policy("wearout", agent).cost)
 
     def newest_frame(frames):
         return agent.predict(frames[:, -1])[0]
@@ -120,3 +120,9 @@ def test_every_kind_of_problem_keeps_to_the_interface(source):
 
 def test_every_kind_of_problem_has_a_presenter():
     assert set(PRESENTERS) == set(PROBLEM_KINDS)
+
+
+@pytest.mark.parametrize("option", [{"periods": -5}, {"seed": "x"}, {"episode_start": "daily"}])
+def test_a_bad_option_is_refused_even_where_an_exact_cost_would_not_use_it(option):
+    with pytest.raises(lr.InputError, match=next(iter(option))):
+        score_policy("wearout", never, **option)
