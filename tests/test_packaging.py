@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -58,6 +59,7 @@ def test_imports_run_downwards_in_the_manuals_map_and_never_in_a_circle():
     table = page.partition("## The map of folders")[2].partition("\n## ")[0]
     from_the_top = [Path(place) for place in re.findall(r"^\| `([^`]+)` \|", table, re.MULTILINE)]
 
+    @cache
     def depth(path):
         (place,) = [place for place in from_the_top if path.is_relative_to(place)]
         return from_the_top.index(place)

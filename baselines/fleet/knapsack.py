@@ -86,7 +86,7 @@ def _pack_exactly(gains: Floats, work: Ints, room: int, chosen: Ints) -> None:
                 gain = gains[copy, unit, action]
                 needed = work[copy, unit, action]
                 if gain > 0 and needed <= room:
-                    # Indexed by the steps that the action leaves over for the earlier units.
+                    # A view of `best`, indexed by the steps that the action leaves over for the earlier units.
                     with_action = with_unit[needed:]
                     for steps in range(len(with_action)):
                         with_action[steps] = max(with_action[steps], without_unit[steps] + gain)

@@ -131,11 +131,12 @@ class StructuralPolicy(BeliefPolicy):
             survival = masses.sum(axis=1)
             next_beliefs = normalised(masses)
 
-            ended = survival <= CUT
+            died_out = survival <= CUT
             acting_values = _acting_values(boundaries, next_beliefs).min(axis=1)
-            acting_values[ended] = 0.0
+            acting_values[died_out] = 0.0
             best_values[rows] = np.minimum(best_values[rows], costs_so_far + survival * acting_values)
 
+            ended = died_out.copy()
             if self._uses_shortcuts(boundaries):
                 ended |= _waiting_loses_by_order(boundaries, next_beliefs, acting_values)
                 ended |= _waiting_loses_by_concavity(boundaries, next_beliefs, acting_values)

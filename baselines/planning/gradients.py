@@ -123,7 +123,10 @@ def _by_repair_effects(model: UnitModel, flows: PlanFlows) -> dict[str, Floats]:
 
 
 def _by_wear(model: UnitModel, flows: PlanFlows, running_rates: Floats) -> Floats:
-    """Return the derivative by each chance of wear, as (K+1, m, m), or (K+1, m, m+1) if the unit can fail."""
+    """Return the derivative by each chance of wear, as (K+1, m, m), or (K+1, m, m+1) if the unit can fail.
+
+    Each chance is taken from its row's diagonal. ``running_rates`` (K+1, m) is how often a period runs at each state.
+    """
     table = model.table
     slopes = np.array([flows.wear_slopes(repairs, rates) for repairs, rates in enumerate(running_rates)])
 

@@ -54,7 +54,7 @@ class Rewards:
         if formulation.cycle and model.discount:
             self.discount = model.discount
 
-        self._expected_falls = expected_falls(model, self.discount) if formulation.shaping else None
+        self._potential_drops = expected_falls(model, self.discount) if formulation.shaping else None
         # No good policy costs more than doing nothing, so a learner's first blunders need not raise the rate.
         self._highest_rate = do_nothing_rate(model) if formulation.expected_costs else math.inf
         self._discounted_costs: Floats | None = None  # (moves, m).
@@ -97,8 +97,8 @@ class Rewards:
 
         costs, periods = self._costs_and_periods(before, moves, charges)
         rewards = formulation.cost_rate * periods - costs
-        if self._expected_falls is not None:
-            rewards += self._mean_under_beliefs(before, self._expected_falls[moves])
+        if self._potential_drops is not None:
+            rewards += self._mean_under_beliefs(before, self._potential_drops[moves])
 
         if formulation.follows_own_cost:
             total_cost = float(costs @ started_new)

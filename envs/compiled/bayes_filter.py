@@ -233,6 +233,10 @@ def _run_periods(packed: PackedTable, bayes: Filter, units: Records, outcome: St
     """For every unit: masses = (masses @ wear) * monitor[:, signal]. Both leave them as they are if no period runs.
 
     The same loop pays for the period, reports the readings, and stores the unit's next level and repair count.
+    A failed unit's masses mean nothing until `_normalise` resets them.
+
+    A unit's *slots* hold the levels and readings that were drawn for it, and its move says which slot has which. Its
+    *standing row* is STANDINGS * repairs + standing, by which its moves are looked up. `state.py` has the details.
     """
     wear_is_triangular = len(bayes.triangular) == 2  # A flag, kept as a tuple's length: see `Filter`.
     for index in range(unsigned(len(units))):
@@ -262,6 +266,7 @@ def _run_periods(packed: PackedTable, bayes: Filter, units: Records, outcome: St
         next_repairs = np.int64(move["next_repairs"]) if survived else 0
         unit["slots"][LEVEL_SLOT] = next_level
         unit["standing_row"] = STANDINGS * next_repairs
+        # The inspection is spent if this move uses it up, or if it was spent before and no time has passed.
         unit["spent"] = move["spends"] | (move["keeps_spent"] & unit["spent"])
 
 

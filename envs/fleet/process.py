@@ -119,7 +119,7 @@ class FleetProcess:
                 group_actions = actions[:, units]  # A view.
                 group_actions[out_of_service] = WAIT
 
-        # Requests are served in a random order. One that no longer fits waits, unpaid.
+        # Requests are served in a random order. One that no longer fits is dropped: its unit waits, and pays nothing.
         work_by_group = [batch.work_of(actions[:, units].ravel()) for batch, units in self._batches_and_slices]
         work = joined_groups(work_by_group, copies)
         order = generator.permuted(self._unit_numbers, axis=1)

@@ -57,6 +57,7 @@ def test_training_learns_at_any_cost_scale_without_the_solver(monkeypatch, scale
     assert score("wearout", train(model, seed=0, **QUICK)) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ALGORITHMS)
 @pytest.mark.parametrize("model", ["bridge", noisy_model(0)])
 def test_a_seed_decides_the_agent_and_saving_keeps_it(tmp_path, model, algo):

@@ -13,7 +13,7 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.agents.benchmark import benchmark
 from limited_repair.baselines import AgeRule, evaluate
 
-pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
 BY_AGE = """
 from limited_repair.baselines import AgeRule
 
@@ -131,7 +131,6 @@ def test_an_import_that_cannot_be_followed_is_reported():
         assert cost("code/mine.py:train") == at_age(9)
 
 
-@pytest.mark.slow
 def test_a_worker_needs_no_file_and_keeps_no_old_code(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0, "local_directory": str(tmp_path)}
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
@@ -182,7 +181,6 @@ def test_episodes_start_as_the_policy_tells_or_as_it_was_trained(function):
     assert cost(f"mine.py:{function}") == at_age(9, 0.01)  # With one episode for good, it costs over 32.
 
 
-@pytest.mark.slow
 def test_a_doubt_about_a_run_is_kept_with_it_and_repeated():
     write("mine.py", COUNTER)
     for _ in range(2):

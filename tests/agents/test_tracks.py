@@ -59,7 +59,6 @@ def test_training_learns_general_models(model):
     assert (worst - evaluate(model, agent).objective) / (worst - best) > 0.85
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "track"), [("bridge", "informed"), ("bridge", "model-free"), (general_model(3, noisy=True), "memory")]
 )
@@ -166,6 +165,8 @@ def test_a_tracks_environments_hide_the_model_and_count_their_steps():
 OWN = """
 import numpy as np
 
+pytestmark = pytest.mark.slow
+
 def train(envs, seed, steps, wait=3):
     env = envs.vector(4)
     env.reset(seed=seed)
@@ -182,7 +183,6 @@ def greedy(envs, seed, steps):
 """
 
 
-@pytest.mark.slow
 def test_the_benchmark_scores_your_own_algorithm_and_repeats_it_only_after_an_edit(cli):
     Path("mine.py").write_text(OWN)
     words = ("benchmark", "wearout", "--track", "model-free", "--seeds", 1, "--steps", 40, "--jobs", 1, "--out", "b")
@@ -207,7 +207,6 @@ def test_the_plain_pytorch_example_enters_the_benchmark_on_a_discounted_model(cl
     assert result["runs"][0]["steps"] == 32768
 
 
-@pytest.mark.slow
 def test_the_commands_train_compare_and_simulate_an_agent_with_memory(cli):
     settings = ("--steps", 2048, "--set", "envs=64")
     trained = cli("train", "tijms", "--track", "memory", *settings, "--out", "a", "--json").json

@@ -272,6 +272,7 @@ def fading_model(chance):
     return lr.GeneralModel([[1 - chance, chance], [0, 1]], [look, renew], operating=[0, 1])
 
 
+@pytest.mark.slow
 def test_a_sampled_cost_warns_if_the_wear_outlasts_the_run(monkeypatch):
     for limit in ("exact.sampled._LONGEST_SHARE", "exact.sampled._PERIODS", "sampling.LONGEST_WARM_UP"):
         monkeypatch.setattr(f"limited_repair.baselines.scoring.{limit}", 200)

@@ -70,6 +70,7 @@ def test_last_seen_and_raw_are_what_a_logbook_would_hold():
     assert failures > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", EXACT)
 def test_with_exact_readings_last_seen_gives_the_belief(model):
     envs = LimitedRepairVectorEnv(16, model, None, observation="last-seen")

@@ -95,6 +95,7 @@ def test_the_unrolled_filter_follows_the_plain_environment_step_for_step(name):
     assert_in_step(model)
 
 
+@pytest.mark.slow
 def test_so_does_the_filter_for_more_levels_than_are_unrolled():
     wear = with_hazards(0.5 * np.eye(20) + 0.5 * np.roll(np.eye(20), 1, axis=1), np.full((1, 20), 0.1))
     model = lr.Model(wear, np.eye(20), lr.Costs(1, 2, 3, 40), inspection_matrix=0.8 * np.eye(20) + 0.01)

@@ -161,12 +161,13 @@ class _BeliefTree:
         totals[:, :TALLY_COUNT] += _sums_by_replicate(tallies, branches.replicates, len(totals))
 
         beliefs = normalised(surviving_masses)
+        # A branch that does not wait keeps its clock, since `clocks_after` would reset a new unit's COMMITTED_CLOCK.
         later_clocks = clocks_after(states.clocks, waits, is_as_new(beliefs, states.repairs))
         later_states = BeliefStates(
             beliefs=beliefs,
             repairs=states.repairs,
             spent=states.spent & (waits == 0),
-            clocks=np.where(waits > 0, later_clocks, states.clocks),  # A new unit may still be committed.
+            clocks=np.where(waits > 0, later_clocks, states.clocks),
         )
         later = branches._replace(states=later_states, weights=surviving_masses.sum(axis=1))
         return later.chosen(later.weights > _LIGHTEST_BRANCH)

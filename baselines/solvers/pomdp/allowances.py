@@ -52,6 +52,7 @@ def rounding_of_sums(process: Process, size: float) -> float:
 
     This is a first-order estimate, and not interval arithmetic. An action chains a few such sums, one of them over its
     readings, and they are not counted one by one. Callers give a generous ``size``, and ε is twice the unit roundoff.
+    The same margin has to cover the error of `Process.alone`, and wear that counts as settled but still moves by 1e-14.
     """
     levels = process.bands.shape[1]
     return float((levels + 2) * EPSILON * size)
@@ -72,6 +73,9 @@ def rounding_of_backups(process: Process, rate: float, largest_value: float) -> 
 
 def restart_below(model: UnitModel, process: Process, rate: float, least_value: float) -> float:
     """The most by which restarts can have raised a lower bound of ``rate``.
+
+    A belief's *worth* here is its value in step 3 of the proof: h just after an action, and in the middle of a wait the
+    least over the plans that remain. These hold up to the shortfall, whose product with RESTART we neglect.
 
     A restart does harm only where a belief is worth less than a new unit, so the *span* is how much less that can be.
     Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:

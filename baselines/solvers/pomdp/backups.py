@@ -7,7 +7,8 @@ Here g is the price of a period, W is the wear, E_a the action's effect and O_r 
 leaving the unit alone, and a lower one is better.
 
 An envelope is a linear base plus a correction of at least 0. So each action is first valued by the base, with one
-product. The corrections are added only if the action could still be the best.
+product. The corrections are added only if the action could still be the best. For the lower bound, to skip one is only
+to take the mixture of the face's corners, which is as valid as any other.
 
 The kernels here restate Bayes' rule in their inner loops, since they cannot call `models/bayes.py`.
 """
@@ -48,7 +49,7 @@ class Backup(NamedTuple):
     plan: Plan
     """The best wait and action."""
     shortfalls: Floats
-    """No plan is worth less than the belief's present value by more than this, times 1 + its expected wait."""
+    """No plan is worth less than the belief's present value by more than max(this, 0) times 1 + its expected wait."""
 
 
 class _Shared(NamedTuple):

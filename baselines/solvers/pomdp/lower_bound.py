@@ -16,7 +16,8 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
 - Where a policy might never renew the unit, the solver adds a *restart*: a free renewal, with a tiny chance in each
   period, so that every renewal cycle ends (`controller.restarting_process`).
 
-**The claim** is that no policy costs less than `LowerBound.proven` a period. The proof has five steps.
+**The claim** is that no policy costs less than `LowerBound.proven` a period, up to a first-order estimate of rounding.
+The proof has five steps.
 
 1. *Concavity: free information cannot hurt.* The cost of any fixed way of going on is linear in the belief, so the
    least cost is concave in it. Let a belief b be a *mixture* Σ w_i p_i of points, with no weight below 0. An owner who
@@ -27,7 +28,8 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
 2. *The grid's mixtures.* Replace the belief after every reading by a mixture of its face's points. That makes the *grid
    problem*, a finite semi-Markov decision process on the points. By step 1 its least cost is no more than the real
    one, whichever mixtures are used. `envelopes.correction` chooses each mixture, and `envelopes._trim` makes sure that
-   it adds up to its belief in spite of rounding.
+   it adds up to its belief in spite of rounding. Where a backup skips the correction to save time, the mixture is that
+   of the face's corners.
 
 3. *The Bellman inequality.* Take any price g for a period, and any values h at the points, with 0 for a new unit. Find
    a *shortfall* e ≥ 0 such that, at every point s that a new unit can reach, and for every plan,
@@ -35,14 +37,17 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
        h(s) ≤ cost - g time + E h(next point) + e (1 + t),
 
    where t is the expected number of periods that the plan waits. `LowerBound.iterate` fixes g and h, and
-   `backups._back_up` goes through the plans at each point for an e that will do there.
+   `backups._back_up` goes through the plans at each point for an e that will do there. It keeps both sides less the
+   value of never acting. It tries the waits in turn, until `backups._floor` bounds all longer ones or the wear settles.
 
 4. *Adding up* (Odoni, 1969). Add that inequality over the decisions of the grid problem's optimal policy, in a long run
    of T periods. Each h appears once on each side, and cancels. A renewal that leaves the unit free is counted as 0,
    which is why a new unit's h must be 0; a committed new unit is a point like any other. The waits sum to at most T.
-   By step 2 this policy costs no more than the best classical rule, which limits how many actions it can pay for. So it
-   makes at most n T decisions, where n is `allowances.plans_per_period`. What is left says that it costs at least
-   g - (1 + n) e a period, and by step 2 so does every real policy. `LowerBound._proven_by` works this out.
+   There are at most n T decisions, where n is `allowances.plans_per_period`, for either of two reasons. At most K + 1
+   instant repairs and replacements come in a row: each repair uses up a count, and a replacement leaves a known new
+   unit, where the idle rule holds in full. And by step 2 this policy costs no more than the best classical rule, which
+   limits how many it can pay for. What is left says that the policy costs at least g - (1 + n) e a period, and by
+   step 2 so does every real policy. `LowerBound._proven_by` works this out.
 
 5. *The allowances.* Step 3 is done in floating point, so e is first raised by `allowances.rounding_of_backups`. If
    there are restarts, steps 1 to 4 bound the problem with them, so `allowances.restart_below` is taken off: the most
@@ -135,7 +140,8 @@ class LowerBound:
         """
         self.values[_NEW_UNIT] = 0.0  # Step 4 needs this. Any other values will do, however they were found.
         envelope = interpolation(self._faces, self.points, self.values)  # Step 2.
-        nowhere = np.zeros((len(self._faces.sizes), 2), dtype=bool)  # Step 1: forbid no action on a mere suspicion.
+        # Step 1: only the upper bound may treat a unit that might be new as if it were known to be.
+        nowhere = np.zeros((len(self._faces.sizes), 2), dtype=bool)
         backups = Backups(self._process, self._faces, envelope, self.estimate, tie, treat_as_new=nowhere)
         backup = backups.at(self.points, self.values, deadline, _CHUNK)  # Step 3.
         if backup is None:
@@ -155,7 +161,7 @@ class LowerBound:
         # A mixture has no level that its belief lacks, so a new unit never leads to the other faces.
         reachable = self._faces.reachable[self.points.faces]
         values = self.values[reachable]
-        shortfall = float(shortfalls[reachable].max(initial=0.0))
+        shortfall = float(shortfalls[reachable].max(initial=0.0))  # Step 3 needs e ≥ 0.
 
         rounding = rounding_of_backups(self._process, self.estimate, float(np.abs(values).max()))
         bound = self.estimate - (1 + self._plans_per_period) * (shortfall + rounding)

@@ -248,6 +248,8 @@ def _nothing_later_is_better(
     too, and likewise for all later ones.
     """
     levels = len(drift)
+    # f must lie below every plan that was scanned, as the floor does, and below the plan to beat in every phase.
+    # That of the free phase is the lowest, as it has the most choice. The ceiling is a plan that the caller has.
     bound = np.empty(levels)  # First f, and then what f is worth n periods earlier.
     for level in range(levels):
         bound[level] = min(best.floor[level], best.advantages[FREE, level], ceiling[FREE, level])

@@ -175,6 +175,7 @@ def decisions_per_period(process: Process, limits: Limits, rate: float) -> float
     # can pay for only so many.
     in_a_row = len(process.jumps)
     if limits.cheapest > 0:
+        # All that it pays is at most its cost plus its revenue. Counting the revenue twice only adds a margin.
         affordable = (rate + 2 * limits.revenue) / limits.cheapest
     else:
         affordable = np.inf

@@ -22,6 +22,8 @@ from limited_repair.baselines import estimate, evaluate
 from limited_repair.baselines.policies.adapters import PolicyAdapter
 from limited_repair.baselines.problems.loading import load_problem
 
+pytestmark = pytest.mark.slow
+
 MODEL = lr.load_model("wearout")
 SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 

@@ -13,6 +13,8 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.agents import ExactCostCallback, LimitedRepairVecEnv
 from limited_repair.baselines import evaluate
 
+pytestmark = pytest.mark.slow
+
 
 def trained(seed=0, **options):
     envs = VecNormalize(LimitedRepairVecEnv(8, "wearout"), **options)

@@ -18,7 +18,7 @@ from limited_repair.baselines import estimate_fleet, solve_fleet
 from limited_repair.baselines.fleet.estimator import _requests_of
 from limited_repair.envs.fleet.process import FleetProcess
 
-pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
 UNITS = 4
 FLEET = lr.Fleet([short_lived(0, UNITS)], 6)
 ROW, ACTIONS = FLEET.levels + 2, FLEET.action_count

@@ -74,6 +74,7 @@ def test_the_rules_do_as_they_say():
     assert (turns.sum(axis=0) == 1).all() and (turns.sum(axis=1) == 5).all()
 
 
+@pytest.mark.slow
 def test_tuning_beats_other_settings_and_loses_to_the_index_policy():
     solution = solve_fleet(lr.Fleet([short_lived(0, 8)], 9))
     others = {"index": solution.policy, "untuned": WorstFirst(solution.fleet, [1.5, 2.9, 3])}

@@ -133,6 +133,7 @@ def test_hazard_speed_up_and_k_follow_equation_20():
     assert present_value(varied(model, {"speed_up": 0.1}), "speed_up") == 0.1
 
 
+@pytest.mark.slow
 def test_a_sensor_is_worth_more_as_it_gets_better(cli):
     model = noisy_model(0)
     lr.save_model(model, "model.toml")

@@ -15,7 +15,7 @@ from limited_repair.models.fitting.uncertainty import plausible_models
 
 COSTS = lr.Costs(1, 10, 50, 400)
 
-pytestmark = pytest.mark.filterwarnings("ignore::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::limited_repair._utils.errors.InputNotice")]
 
 
 @pytest.fixture
@@ -28,7 +28,6 @@ def fit_of(tmp_path):
     return fit
 
 
-@pytest.mark.slow
 def test_the_ranges_hold_the_truth_about_95_times_in_100(fit_of):
     rates = np.diag([0.3, 0.4, 0.5], 1) - np.diag([0.3, 0.4, 0.5, 0])
     truth = lr.Model([expm(rates / 2)], np.eye(3), COSTS)

@@ -109,6 +109,7 @@ def test_the_collected_lists_are_read(pumps, name, advised, odd):
     assert (len(result["units"]), len(result["odd_rows"])) == (advised, odd)
 
 
+@pytest.mark.slow
 def test_misread_records_are_filtered_through_all_their_readings(cli):
     written(Path("r.csv"), CASES["misread"][0].rows(150))
     cli("fit", "r.csv", "--period", 0.5, "--misread", *COSTS, "--max-repairs", 0, "--out", "m.toml")

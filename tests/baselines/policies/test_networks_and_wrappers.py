@@ -18,7 +18,7 @@ import limited_repair as lr
 from limited_repair._utils.errors import InputNotice
 from limited_repair.baselines import AgeRule, estimate, evaluate, simulate, solve
 
-pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
 MODEL = lr.load_model("wearout")
 SMALL = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 WIDTH = 64  # As many as the units in a run, so that a memory's shape does not tell its axes apart.
@@ -246,7 +246,6 @@ def test_actions_that_are_changed_by_chance_are_refused():
         evaluate(MODEL, learner)
 
 
-@pytest.mark.slow
 def test_actions_that_are_changed_in_another_process_are_refused():
     def make():
         return TransformAction(gym.make("limited_repair:LimitedRepairMaintenance-v0", model="wearout"), abs, None)

@@ -66,6 +66,7 @@ def test_a_hidden_coin_is_found_on_a_noisy_model():
         evaluate("wearout-noisy", with_hidden_coin(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["wearout", "wearout-noisy"])
 @pytest.mark.parametrize("policy", [riskiest_tenth, above_the_mean])
 def test_a_policy_that_compares_the_units_of_a_batch_is_refused_by_all(model, policy):

@@ -73,6 +73,7 @@ def test_last_seen_has_the_exact_cost_that_stepping_finds():
     assert_near(run.average_cost, run.interval, exact_cost(), within=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_last_seen_is_exact_on_general_models(seed):
     model = general_model(seed)

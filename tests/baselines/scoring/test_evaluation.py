@@ -137,6 +137,7 @@ def test_the_optimal_policy_loses_nowhere():
     assert (found.departures, list(found.schedule)) == ((), list(found.optimal_schedule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [2, 3])
 def test_a_rules_clock_waits_for_the_first_period_of_a_replaced_unit(periods):
     """A perfect sensor that is given as a matrix sends the same problem through the belief tree."""

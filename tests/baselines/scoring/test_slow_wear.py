@@ -9,7 +9,7 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.baselines import AgeRule, RunToFailure, estimate, estimate_fleet, evaluate, simulate, solve
 from limited_repair.baselines.fleet.rules import Neglect
 
-pytestmark = pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
 LOOK = lr.NamedAction("look", 1, readings=[[0.8, 0.2], [0.2, 0.8]])
 
 
@@ -26,7 +26,6 @@ def test_never_acting_costs_what_the_last_level_does(life):
         assert run.interval == pytest.approx((50, 50), abs=1e-4)
 
 
-@pytest.mark.slow
 def test_levels_that_come_and_go_for_ever_need_a_warm_up_too():
     model = to_and_fro(300).replace(actions=[LOOK, INSTANT])
     policy = RunToFailure(model)
@@ -61,7 +60,6 @@ def test_a_discounted_interval_allows_for_the_periods_that_were_left_out():
     assert run.interval == pytest.approx((exact, exact), rel=1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "life", "periods", "seeds", "least"),
     [*((name, 30, 30_000, 20, 16) for name in CASES), ("age rule, timed replacement", 3000, 500_000, 8, 6)],

@@ -17,7 +17,7 @@ LAYOUT = Layout(repairs="repairs")
 CAV = Layout("PTNUM", "years", "state")
 COSTS = lr.Costs(1, 10, 50, 400)
 
-pytestmark = pytest.mark.filterwarnings("ignore::limited_repair._utils.errors.InputNotice")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::limited_repair._utils.errors.InputNotice")]
 
 
 @pytest.fixture
@@ -43,7 +43,6 @@ def true_rate(truth, before, after):
     return truth.sudden[before]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_option_recovers_its_known_values(fit_of, name):
     truth, options = CASES[name]
@@ -60,7 +59,6 @@ def test_each_option_recovers_its_known_values(fit_of, name):
     assert fit.verdict.survival.fitted_life == pytest.approx(fit.verdict.survival.observed_life, rel=0.03)
 
 
-@pytest.mark.slow
 def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
     flagged = []
     for truth, options in CASES.values():
@@ -71,7 +69,6 @@ def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
     assert np.mean(flagged) <= 0.05
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sudden", "backward", "exact failures", "stages", "misread"])
 def test_a_wrong_model_is_flagged_with_the_options_that_mend_it(fit_of, name):
     truth, options = CASES[name]
@@ -132,7 +129,6 @@ def test_groups_that_differ_are_found_and_each_gets_its_model(cli, tmp_path):
     assert (tmp_path / "fit.png").stat().st_size > 10_000
 
 
-@pytest.mark.slow
 def test_the_test_of_groups_that_are_alike_has_its_chi_squared_mean(tmp_path):
     paths = (two_kinds(tmp_path / "r.csv", Truth(), seed, assets=30) for seed in range(40))
     assert 2 < np.mean([fit_groups(path, LAYOUT, 1, "material").statistic for path in paths]) < 4.2
@@ -159,7 +155,6 @@ def test_the_heart_transplants_give_msms_likelihoods(exact, known):
     assert -2 * fit.log_likelihood == pytest.approx(known, abs=1e-3)
 
 
-@pytest.mark.slow
 def test_misread_heart_transplants_give_msms_fit_if_only_neighbours_are_confused(monkeypatch):
     def fit():
         return fit_records(shared("data/msm_cav.csv"), CAV, 1, sudden=True, misread=True, exact_failures=True)
@@ -183,7 +178,6 @@ def test_the_heart_transplants_are_flagged():
     assert verdict.options == {"sudden": True, "misread": True, "exact_failures": True}
 
 
-@pytest.mark.slow
 def test_the_engines_are_flagged_and_then_last_as_long_as_they_did():
     path = shared("data/cmapss_engines.csv")
     layout = Layout("unit", "cycle", "level")
@@ -195,7 +189,6 @@ def test_the_engines_are_flagged_and_then_last_as_long_as_they_did():
     assert untouched_life(mended.model(COSTS, 0)) == pytest.approx(205.3, rel=0.01)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [(2.5, 5, 7.5, 10), (2, 4, 6, 8, 10), (4, 7, 10), (5, 10)])
 def test_the_lasers_are_flagged_and_then_do_not_fail_early(cuts):
     def chance_of_early_failure(fit):
