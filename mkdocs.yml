@@ -65,4 +65,4 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
-            line_length: 90
+            line_length: 80

@@ -39,7 +39,7 @@ def load_agent(source: str | os.PathLike[str], model: ModelLike | None = None) -
     Returns:
         The `Agent`. Using it needs no PyTorch.
 
-    Example:
+    Examples:
         >>> from limited_repair.agents import load_agent
         >>> from limited_repair.baselines import score_policy
         >>> score_policy("wearout", load_agent("wearout")).excess < 0.01

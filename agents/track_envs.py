@@ -35,7 +35,7 @@ class TrackEnvs:
         track: "informed", "model-free" or "memory".
         steps: the steps taken so far, over all copies of all environments.
 
-    Example:
+    Examples:
         >>> from limited_repair.agents import TrackEnvs
         >>> envs = TrackEnvs("wearout", "model-free")
         >>> env = envs.single()

@@ -56,7 +56,7 @@ def train(
     Returns:
         The final agent: an `Agent` for a unit, and a `FleetAgent` for a fleet.
 
-    Example:
+    Examples:
         >>> from limited_repair.agents import train
         >>> agent = train("wearout", seed=1, steps=2048, envs=64, progress=False)
         >>> agent.training["algorithm"], agent.training["steps"]

@@ -42,7 +42,7 @@ def score_policy(
     Returns:
         A `PolicyScore`. Its ``cost`` is discounted if the problem is, and its ``interval`` always belongs to that cost.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import RunToFailure, score_policy, solve
         >>> solution = solve("wearout")
         >>> score = score_policy(solution, RunToFailure(solution.model))

@@ -38,7 +38,7 @@ def solve(
     Returns:
         A `Solution`, with the least cost, its proven bounds, and a policy that reaches it.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve
         >>> solution = solve("paper")
         >>> round(solution.average_cost, 4)

@@ -85,7 +85,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         rate_memory (float): the most steps over which "own" averages. By default it is 500,000, shared out among the
             copies.
 
-    Example:
+    Examples:
         Start at level 2, wait for one period, and then inspect.
 
         >>> import gymnasium as gym

@@ -37,7 +37,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         autoreset_mode: any of Gymnasium's three modes, as an `AutoresetMode` or as its value.
         max_episode_steps: the steps after which an episode is truncated, as in `gym.make`.
 
-    Example:
+    Examples:
         Three copies start at level 2. The first waits, the second repairs, and the third inspects a level that it
         already knows, which is idle: it pays, and a period then runs.
 

@@ -107,7 +107,7 @@ class Fleet:
         capacity: the work that the crew can start in one period. ``math.inf`` is a crew without limit.
         name: a label for output.
 
-    Example:
+    Examples:
         Thirty pumps and five bridges share a crew that can start 12 units of work in a period.
 
         >>> import limited_repair as lr

@@ -46,7 +46,7 @@ class GeneralModel(UnitModel):
 
     It can be used wherever a `Model` can, but it has no ``costs``, ``repair_effect`` or ``inspection_matrix``.
 
-    Example:
+    Examples:
         A pump is good, worn or failed. A cheap look is sometimes wrong, and a swap takes two periods.
 
         >>> import limited_repair as lr

@@ -69,7 +69,7 @@ class Model(UnitModel):
         period_unit: what one period is called in output.
         provenance: plain values that say where the model came from, as `fit` records them.
 
-    Example:
+    Examples:
         A pump is good, worn or failed. It can be repaired once, and wears faster after that.
 
         >>> import limited_repair as lr

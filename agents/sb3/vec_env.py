@@ -41,7 +41,7 @@ class LimitedRepairVecEnv(EnvBase, VecEnv):
     With ``infos=False`` a copy's ``info`` is empty, except for what stable-baselines3 needs at a time limit. That is
     several times faster.
 
-    Example:
+    Examples:
         >>> from limited_repair.agents import LimitedRepairVecEnv
         >>> envs = LimitedRepairVecEnv(256, "wearout")
         >>> envs.reset().shape

@@ -115,7 +115,7 @@ def estimate_fleet(
         A `FleetEstimate`: the whole fleet's cost per period with its 95% interval, the share by which that is above the
         bound, and the work, refusals and failures per period.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import estimate_fleet, solve_fleet
         >>> solution = solve_fleet("fleet-20")
         >>> result = estimate_fleet(solution, solution.policy, periods=2000)

@@ -46,7 +46,7 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT) -> FleetSol
     Returns:
         A `FleetSolution`, with the bound on the whole fleet's cost per period, the price of work and the index policy.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve_fleet
         >>> solution = solve_fleet("fleet-20")
         >>> round(solution.lower_bound, 2), round(solution.price, 2)

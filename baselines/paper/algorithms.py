@@ -50,7 +50,7 @@ class StructuralPolicy(BeliefPolicy):
         solution: the solution of a model of the paper's kind, which gives g and b(e_i, k).
         shortcuts: whether to use the closed forms. False leaves only the recursion, as the paper's point of comparison.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve
         >>> from limited_repair.baselines.paper import StructuralPolicy
         >>> decisions = StructuralPolicy(solve("paper")).explain([0.9, 0.1, 0, 0], repairs=0)

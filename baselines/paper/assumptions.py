@@ -49,7 +49,7 @@ def check_assumptions(model: ModelLike) -> dict[str, Finding]:
     Returns:
         A `Finding` under each of the names "IFR", "Assumption 1", "Assumption 2", "Assumption 3" and "Cost conditions".
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines.paper import check_assumptions
         >>> findings = check_assumptions("paper")
         >>> print(findings["Assumption 3"])

@@ -145,7 +145,7 @@ def finite_horizon(model: ModelLike, horizon: int) -> FiniteHorizon:
         A `FiniteHorizon`. Its ``total_cost`` is the least expected cost of an episode from a new unit, and its
         ``predict`` is the policy that reaches it.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines.paper import finite_horizon
         >>> episode = finite_horizon("paper", 100)
         >>> round(episode.total_cost, 1)

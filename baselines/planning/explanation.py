@@ -87,7 +87,7 @@ def explain(model: ModelLike, policy: Policy, *, deterministic: bool = True) -> 
     Returns:
         An `Explanation`, with the policy's cost, the optimum, and the departures from the largest loss down.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import RunToFailure, explain
         >>> why = explain("paper", RunToFailure("paper"))
         >>> round(why.average_cost - why.optimum, 4)

@@ -53,7 +53,7 @@ def derivatives(solution: Solution) -> Derivatives:
     Returns:
         The `Derivatives` by each price, each operating cost, each chance of wear and each chance of a repair's effect.
 
-    Example:
+    Examples:
         The derivative by a price is how often that price is paid, so this unit fails 5.5 times in 100 periods.
 
         >>> from limited_repair.baselines import derivatives, solve

@@ -115,7 +115,7 @@ def sweep(
     Returns:
         A `Sweep`, with the solution of the model as given and a `SweepPoint` for each combination.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import sweep
         >>> result = sweep("paper", {"failure": [500, 1000]}, progress=False)
         >>> [round(point.average_cost, 2) for point in result.points]

@@ -67,7 +67,7 @@ def tune_rules(model: ModelLike) -> dict[str, BeliefPolicy]:
         The tuned policies by name: "run to failure", "age", "periodic inspection" and "risk threshold". A rule that
         cannot beat doing nothing comes back as `RunToFailure`, which is its limit.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import evaluate, tune_rules
         >>> rules = tune_rules("wearout")
         >>> print(rules["age"])

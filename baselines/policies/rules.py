@@ -70,7 +70,7 @@ class RunToFailure(BeliefPolicy):
     Args:
         model: a model, or anything that `load_model` takes.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import RunToFailure, evaluate
         >>> rule = RunToFailure("wearout")
         >>> print(rule)
@@ -138,7 +138,7 @@ class RiskThreshold(MaintenanceRule):
         risk: the probability from which the rule maintains.
         action: the name of the repair or replacement to maintain by. The default is the model's first.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import RiskThreshold, evaluate
         >>> rule = RiskThreshold("wearout", risk=0.01)
         >>> print(rule)
@@ -262,7 +262,7 @@ class AgeRule(ClockRule):
         periods: the age at which the rule maintains.
         action: the name of the repair or replacement to maintain by. The default is the model's first.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import AgeRule, evaluate
         >>> rule = AgeRule("wearout", periods=9)
         >>> print(rule)
@@ -292,7 +292,7 @@ class PeriodicInspection(ClockRule):
         action: the name of the repair or replacement to maintain by. The default is the model's first.
         inspection: the name of the inspection to use. The default is the model's first.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import PeriodicInspection, evaluate
         >>> rule = PeriodicInspection("wearout", periods=4, level=3)
         >>> print(rule)

@@ -31,7 +31,7 @@ class Schedule:
 
     Print it, or iterate over it to get an `Entry` for each level and repair count.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve
         >>> schedule = solve("wearout").schedule
         >>> schedule.entry(repairs=0, index=0)

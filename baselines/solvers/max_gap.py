@@ -61,7 +61,7 @@ def solve_with_max_gap(model: ModelLike, max_gap: int) -> GapSolution:
     Returns:
         A `GapSolution`, with the least cost under that rule, its proven bounds and its schedule.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve, solve_with_max_gap
         >>> round(solve("wearout").average_cost, 2)
         8.35

@@ -36,7 +36,7 @@ class Solution:
         discounted_cost: the least expected discounted cost from a new unit, or None if the model has no discount. On a
             noisy model it is the upper bound.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import solve
         >>> solution = solve("wearout")
         >>> low, high = solution.bounds

@@ -50,7 +50,7 @@ class LimitedRepairFleetEnv(gym.Env[Observations, Any]):
         horizon: the periods in an episode, or None for no limit.
         render_mode: "ansi" or "rgb_array".
 
-    Example:
+    Examples:
         Twenty new units run for one period, and then all ask for a repair. The crew cannot serve them all.
 
         >>> import gymnasium as gym

@@ -37,7 +37,7 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
     cooperative, so every agent's reward is minus the whole fleet's cost. Its ``info`` has the unit's own ``cost`` and
     ``work``, and whether it was ``refused`` or ``failed``. The arguments are those of `LimitedRepairFleetEnv`.
 
-    Example:
+    Examples:
         >>> from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
         >>> env = LimitedRepairParallelEnv("fleet-20")
         >>> observations, infos = env.reset(seed=0)

@@ -58,7 +58,7 @@ def fit_records(
     Returns:
         The fit: its rates of wear with their 95% intervals, and a verdict. `Fit.model` turns it into a model.
 
-    Example:
+    Examples:
         Three pumps were inspected every year. Level 1 is the best, and level 3 is failure.
 
         >>> import tempfile

@@ -62,7 +62,7 @@ def fit_groups(
     Returns:
         The fit to each group, and a likelihood-ratio test of those fits against one fit to all the groups together.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> from pathlib import Path
         >>> from limited_repair.models.fitting import LifetimeLayout, fit_groups

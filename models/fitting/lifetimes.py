@@ -107,7 +107,7 @@ def fit_lifetimes(path: str | os.PathLike[str], layout: LifetimeLayout, period: 
     Returns:
         The fit: its shape and scale with their 95% intervals, and a verdict. `LifetimeFit.model` turns it into a model.
 
-    Example:
+    Examples:
         Four units failed, and one still worked at the age of 14.
 
         >>> import tempfile

@@ -32,7 +32,7 @@ def load_model(source: ModelLike, *, discount: float | None = None) -> UnitModel
     Raises:
         InputError: if ``source`` names nothing, names a fleet, or describes a model that is not valid.
 
-    Example:
+    Examples:
         >>> import limited_repair as lr
         >>> model = lr.load_model("paper")
         >>> model.levels, model.max_repairs

@@ -72,7 +72,7 @@ def save_model(model: UnitModel, path: str | os.PathLike[str], *, overwrite: boo
     Raises:
         InputError: if the file exists and may not be replaced, or if it would be too large to read back.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> from pathlib import Path
         >>> import limited_repair as lr

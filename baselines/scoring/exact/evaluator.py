@@ -46,7 +46,7 @@ def evaluate(
         An `Evaluation`. Its ``interval`` is None if the cost is exact. On a model with a discount, ``interval`` belongs
         to ``discounted_cost``, and ``average_interval`` to ``average_cost``.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import AgeRule, evaluate
         >>> result = evaluate("wearout", AgeRule("wearout", periods=9))
         >>> round(result.average_cost, 2)

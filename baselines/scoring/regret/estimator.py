@@ -95,7 +95,7 @@ def estimate(
         An `Estimate`. On a model with a discount, its ``interval`` belongs to ``discounted_cost``, and
         ``average_interval`` to ``average_cost``. Without a discount, ``interval`` belongs to ``average_cost``.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import AgeRule, estimate
         >>> run = estimate("wearout", AgeRule("wearout", periods=9), periods=10_000, seed=0)
         >>> round(run.average_cost, 1)

@@ -48,7 +48,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         env: a `LimitedRepairMaintenanceEnv`, with any observation and any wrappers.
         solution: the model's solution, if you have it.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from limited_repair.baselines import RecordRegret
         >>> env = RecordRegret(gym.make("LimitedRepairMaintenance-v0", model="wearout"))

@@ -92,7 +92,7 @@ def simulate(
         A `Simulation`. Its ``interval`` always belongs to ``average_cost``, which is unlike the results of `evaluate`
         and `estimate`. On a model with a discount, ``discounted_interval`` belongs to ``discounted_cost``.
 
-    Example:
+    Examples:
         >>> from limited_repair.baselines import AgeRule, simulate
         >>> run = simulate("wearout", AgeRule("wearout", periods=9), periods=20_000, seed=0)
         >>> round(run.average_cost, 1)

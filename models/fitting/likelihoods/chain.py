@@ -26,7 +26,7 @@ MAX_STATES = MAX_NOISY_LEVELS  # So that the solver takes what is fitted.
 class Structure:
     """The kind of chain. By default, wear moves one level at a time, and every visit shows the true level.
 
-    Example:
+    Examples:
         >>> from limited_repair.models.fitting import Structure
         >>> Structure().moves(3)
         [(0, 1), (1, 2)]

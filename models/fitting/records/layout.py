@@ -17,7 +17,7 @@ class Layout:
 
     A file that has no time column, but a column for each year or date, is recognised by its header.
 
-    Example:
+    Examples:
         Bridges are rated each year from 9, the best, downwards, and a rating of 4 or less counts as failed:
 
         >>> from limited_repair.models.fitting import Layout

@@ -42,7 +42,7 @@ def load_fleet(source: FleetLike) -> Fleet:
     Raises:
         InputError: if ``source`` names nothing, or describes a fleet that is not valid.
 
-    Example:
+    Examples:
         >>> import limited_repair as lr
         >>> pumps = {"model": "wearout", "count": 20, "work": {"inspect": 1, "repair": 4, "replace": 8}}
         >>> fleet = lr.load_fleet({"capacity": 10, "groups": [pumps]})
