@@ -4,51 +4,76 @@ import time
 
 import numpy as np
 
-from limited_repair import load_model
+from limited_repair import Action, load_model
 from limited_repair.agents import load_agent
 from limited_repair.baselines import estimate, evaluate, solve, tune_rules
 from limited_repair.baselines.scoring.scores import NormalisedScore
 
-SEEDS, PERIODS = 200, 5_000
+SEEDS = 200
+PERIODS = 5_000
+
+# The rule that both policies below follow: inspect so many periods after a sighting, and maintain any level but these.
+INSPECTION_INTERVAL = 3
+GOOD_LEVELS = 2
 
 
-def by_the_book(rows):
-    """On "last-seen": inspect three periods after a sighting, and maintain from level 3 on."""
-    return np.where(rows[:, :2].sum(axis=1) == 0, 2, rows[:, -2] > np.log(3.5))
+def by_the_book(observations):
+    """The rule on "last-seen" observations, whose last column but one is log(1 + the periods since a sighting)."""
+    is_worn = observations[:, :GOOD_LEVELS].sum(axis=1) == 0
+    is_due = observations[:, -2] > np.log(INSPECTION_INTERVAL + 0.5)  # Midway between two counts of periods.
+    inspect_or_wait = np.where(is_due, Action.INSPECT, Action.WAIT)
+    return np.where(is_worn, Action.MAINTAIN, inspect_or_wait)
 
 
 class Counting:
-    """The same on "raw", by keeping count."""
+    """The same rule on "raw" observations. Its state is the count of periods since a sighting."""
 
-    def predict(self, rows, state=None):
-        since = np.where(rows[:, :-2].any(axis=1), 0, (0 if state is None else state) + 1)
-        return np.where(rows[:, 2:-2].any(axis=1), 2, since >= 3), since
+    def predict(self, observations, state=None):
+        """Return the actions and the new counts."""
+        shown_levels = observations[:, :-2]
+        earlier_counts = 0 if state is None else state
+        counts = np.where(shown_levels.any(axis=1), 0, earlier_counts + 1)
+
+        is_worn = shown_levels[:, GOOD_LEVELS:].any(axis=1)
+        inspect_or_wait = np.where(counts >= INSPECTION_INTERVAL, Action.INSPECT, Action.WAIT)
+        return np.where(is_worn, Action.MAINTAIN, inspect_or_wait), counts
 
 
-def coverage(label, name, policy, exact=None, **asking):
+def print_coverage(label, name, policy, exact_cost=None, **options):
+    """Print the share of the seeds for which the interval covers the exact cost. By default `evaluate` gives that."""
     solution = solve(name)
-    exact = exact or evaluate(name, policy, **asking).objective
-    runs = (
-        estimate(name, policy, periods=PERIODS, seed=seed, solution=solution, progress=False, **asking)
-        for seed in range(SEEDS)
-    )
-    print(f"{label} on {name}: {np.mean([run.interval[0] <= exact <= run.interval[1] for run in runs]):.1%} covered")
+    if exact_cost is None:
+        exact_cost = evaluate(name, policy, **options).objective
+
+    covered = 0
+    for seed in range(SEEDS):
+        run = estimate(name, policy, periods=PERIODS, seed=seed, solution=solution, progress=False, **options)
+        low, high = run.interval
+        if low <= exact_cost <= high:
+            covered += 1
+    print(f"{label} on {name}: {covered / SEEDS:.1%} covered")
 
 
-def width(name):
+def print_width(name):
+    """Print the shipped agent's estimated score, with its margin and the time that the estimate took."""
     started = time.process_time()
-    found = estimate(name, load_agent(name), progress=False)
-    seconds, scale = time.process_time() - started, NormalisedScore.of(load_model(name), solve(name).objective)
-    margin = scale.score(found.interval[0]) - scale.score(found.objective)
-    print(f"{name}: a score of {scale.score(found.objective):.5f} ± {margin:.5f}, in {seconds:.1f} s")
+    run = estimate(name, load_agent(name), progress=False)
+    seconds = time.process_time() - started
+
+    scale = NormalisedScore.of(load_model(name), solve(name).objective)
+    score = scale.score(run.objective)
+    lowest_cost, _ = run.interval
+    margin = scale.score(lowest_cost) - score
+    print(f"{name}: a score of {score:.5f} ± {margin:.5f}, in {seconds:.1f} s")
 
 
 if __name__ == "__main__":
-    for name in ("paper", "paper-noisy"):
-        width(name)
-    coverage("the shipped agent", "paper", load_agent("paper"))
-    coverage("periodic inspection", "wearout", tune_rules("wearout")["periodic inspection"])
-    coverage("the shipped agent, sampled", "wearout", load_agent("wearout"), deterministic=False)
-    twin = evaluate("wearout", by_the_book, observation="last-seen").objective
-    coverage("a policy with memory", "wearout", Counting(), twin, observation="raw")
-    coverage("the age rule", "wearout-noisy", tune_rules("wearout-noisy")["age"])
+    print_width("paper")
+    print_width("paper-noisy")
+
+    print_coverage("the shipped agent", "paper", load_agent("paper"))
+    print_coverage("periodic inspection", "wearout", tune_rules("wearout")["periodic inspection"])
+    print_coverage("the shipped agent, sampled", "wearout", load_agent("wearout"), deterministic=False)
+    cost_of_rule = evaluate("wearout", by_the_book, observation="last-seen").objective
+    print_coverage("a policy with memory", "wearout", Counting(), cost_of_rule, observation="raw")
+    print_coverage("the age rule", "wearout-noisy", tune_rules("wearout-noisy")["age"])

@@ -31,7 +31,17 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "leaning towards waiting": {"wait_bias": 0},
     "annealing": {"anneal": False},
 }
-BOTH, SHORT, STOCK_BUDGET = ("paper", "wearout"), {"steps": 4_000_000}, {"steps": 100_000}
+BOTH = ("paper", "wearout")
+SHORT = {"steps": 4_000_000}
+STOCK_BUDGET = {"steps": 100_000}
+
+
+def ablation(aid: str) -> Entry:
+    """The runs without one aid. Those without "nothing" are the reference for all, and so get a second seed."""
+    seeds = 2 if aid == "nothing" else 1
+    return Entry("informed", "ppo", BOTH, seeds, without=aid, settings=SHORT | ABLATIONS[aid])
+
+
 PLAN = (
     Entry("informed", "ppo", (*BOTH, "fine-grained"), 5),
     Entry("informed", "ppo", ("tijms", "ellis-bridge"), 3, settings=SHORT),
@@ -45,7 +55,7 @@ PLAN = (
     Entry("memory", "recurrent-ppo", BOTH, 3),
     Entry("memory", "ppo", ("wearout",), 3, settings=SHORT),
     Entry("memory", STOCK, ("wearout",), 1, settings=STOCK_BUDGET),
-    *(Entry("informed", "ppo", BOTH, 1 if change else 2, aid, SHORT | change) for aid, change in ABLATIONS.items()),
+    *(ablation(aid) for aid in ABLATIONS),
 )
 
 
