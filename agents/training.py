@@ -114,6 +114,7 @@ def run_job(job: TrainingJob, source: object = None, progress: bool = True, call
     from .sb3.learning import one_core
 
     def agent_so_far(unfinished: bool) -> AnyAgent:
+        """A copy of the learner's present policy, with the record of its training."""
         record = {
             "track": job.track,
             "algorithm": job.algo,

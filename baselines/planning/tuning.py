@@ -156,6 +156,7 @@ class _Tuner:
             )
 
         def cost(periods: int, level: int, action: int, inspection: int) -> float:
+            """As a plan, the rule maintains a worn level at once, and inspects any other after the interval."""
             if not is_plan:
                 return self._evaluated_cost(rule(periods, level, action, inspection))
             maintenance = self._maintenance_by_state(action)

@@ -128,6 +128,7 @@ class UnitProblem(Problem[UnitModel, Solution]):
         return None
 
     def _follow_regrets(self, policy: Policy, options: ScoreOptions) -> Estimate:
+        """Run the policy, and estimate its cost as the optimum plus the regret of its actions."""
         return estimate(
             self.model,
             policy,
@@ -165,6 +166,7 @@ class UnitProblem(Problem[UnitModel, Solution]):
 
 
 def _measurement(result: Evaluation | Estimate, method: Method, split: CostSplit | None) -> Measurement:
+    """Put either method's result in the one form. An exact cost is both ends of its own interval."""
     return Measurement(
         cost=result.objective,
         interval=result.interval or (result.objective, result.objective),

@@ -61,6 +61,7 @@ class UnitPresenter(Presenter[UnitProblem]):
     # compare
 
     def policy_json(self, row: ScoredPolicy) -> Row:
+        """One policy's cost and grade, and how the cost was found."""
         grade = self.problem.grade(row.score)
         return {
             "name": row.name,
@@ -124,6 +125,7 @@ class UnitPresenter(Presenter[UnitProblem]):
     # train
 
     def agent_json(self, score: PolicyScore) -> Row:
+        """The agent's cost and grade, beside the optimum."""
         grade = self.problem.grade(score)
         return {
             "average_cost": score.average_cost,
