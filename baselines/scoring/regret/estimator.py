@@ -1,6 +1,7 @@
 """`estimate`: the cost of any policy, as the optimum plus the policy's mean regret."""
 
 from dataclasses import dataclass
+from typing import TypedDict, Unpack
 
 import numpy as np
 
@@ -56,6 +57,15 @@ class Estimate:
         return self.average_cost if self.discounted_cost is None else self.discounted_cost
 
 
+class _Options(TypedDict, total=False):
+    """The further keyword arguments of `estimate`."""
+
+    deterministic: bool
+    episode_start: str | None
+    solution: Solution | None
+    progress: bool
+
+
 def estimate(
     model: ModelLike,
     policy: Policy,
@@ -64,10 +74,7 @@ def estimate(
     wrap: Wrap | None = None,
     periods: int | None = None,
     seed: int = 0,
-    deterministic: bool = True,
-    episode_start: str | None = None,
-    solution: Solution | None = None,
-    progress: bool = True,
+    **options: Unpack[_Options],
 ) -> Estimate:
     """The cost of any policy at all, from the regret of its steps. The better the policy, the narrower the interval.
 
@@ -86,10 +93,8 @@ def estimate(
         periods: how long to run; by default 500,000 periods, or 100,000 through wrappers. Where that is less than
             1,000 lives, the default is up to five times as long.
         seed: decides the random numbers.
-        deterministic: for an agent, False samples its actions.
-        episode_start: when a policy with memory is told that an episode starts, as for `simulate`.
-        solution: the model's solution, if you have it. Otherwise the model is solved first.
-        progress: whether a long run shows a progress bar.
+        options: ``deterministic``, ``episode_start`` and ``progress``, as for `simulate`; and the model's
+            ``solution``, if you have it. Otherwise the model is solved first.
 
     Returns:
         An `Estimate`. On a model with a discount, its ``interval`` belongs to ``discounted_cost``, and
@@ -103,6 +108,13 @@ def estimate(
         >>> [round(limit, 1) for limit in run.interval]
         [16.6, 17.3]
     """
+    for name in options:
+        if name not in _Options.__annotations__:
+            raise TypeError(f"estimate() got an unexpected keyword argument {name!r}")
+    deterministic = options.get("deterministic", True)
+    episode_start = options.get("episode_start")
+    progress = options.get("progress", True)
+
     model = load_model(model)
     seed = whole_number("seed", seed, 0)
     wrapped = wrap is not None
@@ -111,7 +123,7 @@ def estimate(
     periods = whole_number("periods", periods, 1, MAX_PERIODS)
     adapter = PolicyAdapter(model, policy, deterministic, observation, wrapped=wrapped)
 
-    solution = solution or solve_model(model)
+    solution = options.get("solution") or solve_model(model)
     if solution.model != model:
         raise InputError(f"The solution is for {solution.model.name!r}, which is not the model that was given.")
     regrets = Regrets(solution)
