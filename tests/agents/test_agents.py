@@ -69,6 +69,7 @@ def test_a_seed_decides_the_agent_and_saving_keeps_it(tmp_path, model, algo):
         train(model, algo, out=tmp_path, **TINY)
 
 
+@pytest.mark.slow
 def test_runs_in_threads_keep_their_seeds():
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda seed: train("bridge", seed=seed, **TINY | {"steps": 10_000}), [3, 3])
@@ -128,6 +129,7 @@ def test_a_damaged_agent_is_refused(tmp_path, damage):
         load_agent(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_callback_logs_anyones_run_to_tensorboard(tmp_path):
     theirs, watcher = (
         PPO("MlpPolicy", "LimitedRepairCycle-v0", n_steps=64, tensorboard_log=tmp_path),

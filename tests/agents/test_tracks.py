@@ -22,6 +22,8 @@ from limited_repair.baselines import estimate, evaluate, solve
 from limited_repair.envs.compiled import batch, results
 from limited_repair.models import dynamics
 
+pytestmark = pytest.mark.slow
+
 TINY = {"steps": 2048, "envs": 64, "batch_size": 512, "progress": False}
 QUICK = {"steps": 130_000, "envs": 256, "n_steps": 8, "batch_size": 1024, "progress": False}
 
@@ -164,8 +166,6 @@ def test_a_tracks_environments_hide_the_model_and_count_their_steps():
 
 OWN = """
 import numpy as np
-
-pytestmark = pytest.mark.slow
 
 def train(envs, seed, steps, wait=3):
     env = envs.vector(4)

@@ -280,6 +280,7 @@ def test_a_sampled_cost_warns_if_the_wear_outlasts_the_run(monkeypatch):
         evaluate(fading_model(1e-5), lambda observations: np.zeros(len(observations), dtype=int))
 
 
+@pytest.mark.slow
 def test_the_interval_of_units_in_lockstep_covers_their_cost():
     def renew_at_seven(observations):
         return 2 * (observations[:, 0] < 0.9**6.5)

@@ -95,6 +95,7 @@ def test_on_a_noisy_model_the_readings_stand_in_for_levels():
         assert row.tolist() == [*np.eye(6)[info["reading"], 1:], 1, 0, 0, *np.eye(12)[action, 1:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "observation"), list(zip(EXACT + NOISY, cycle(["raw", "last-seen", "features"]))))
 def test_each_copy_of_a_batch_follows_a_single_environment_with_every_aid(model, observation):
     aids = {"cycle": True, "observation": observation, "shaping": True, "exploring_starts": 0.5, "reward_scale": 7}

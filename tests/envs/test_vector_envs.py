@@ -74,7 +74,7 @@ def test_bad_actions_are_refused_and_change_nothing(actions):
     assert data_equivalence(envs.step([0, 0]), twin.step([0, 0]))
 
 
-@pytest.mark.parametrize("tabulated", [True, False])
+@pytest.mark.parametrize("tabulated", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "model", [*map(random_model, range(6)), *(general_model(seed, noisy=seed % 2) for seed in range(30))]
 )

@@ -84,6 +84,7 @@ def test_tuning_beats_other_settings_and_loses_to_the_index_policy():
     assert max(costs["worst first"], costs["fixed rounds"]) < costs["untuned"] < costs["run to failure"]
 
 
+@pytest.mark.slow
 def test_a_forecast_starts_from_the_given_beliefs():
     fleet, belief = lr.load_fleet("fleet-20"), np.array([0, 0.5, 0, 0, 0.5])
     state = FleetState([GroupState(np.tile(belief, (20, 1)), np.full(20, 2), np.zeros(20, dtype=int))])

@@ -93,6 +93,7 @@ def test_rounding_that_tips_a_tie_is_not_taken_for_comparing_units():
     assert evaluate("wearout", rounds_by_batch_size).exact
 
 
+@pytest.mark.slow
 def test_the_caller_chooses_when_episodes_start_or_is_told_what_was_assumed():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -129,6 +130,7 @@ def test_python_warns_of_an_agent_trained_on_other_costs():
             judge(dearer, load_agent("wearout"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["wearout", noisy_model(0)])
 def test_the_optimal_policy_is_evaluated_and_not_taken_on_trust(model):
     right = solved(model)
