@@ -10,6 +10,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LIMITED_REPAIR_COMPILE", "always")
 
 
+@pytest.fixture(autouse=True)
+def one_filter_for_the_quick_tests(request, monkeypatch):
+    """The unrolled Bayes filter is compiled anew for each number of levels, so only the slow tests wait for it."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("limited_repair.envs.compiled.bayes_filter._MOST_UNROLLED_LEVELS", 0)
+
+
 class Ran(NamedTuple):
     code: int
     out: str
