@@ -40,7 +40,7 @@ MOST_EXCESS = {
     "paper-noisy": 2e-4,
     "wearout-noisy": 2.5e-3,
 }
-pytestmark = pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")]
 
 
 def score(name, policy):
@@ -48,7 +48,6 @@ def score(name, policy):
     return yardstick.score(evaluate(name, policy).average_cost)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1000])
 def test_training_learns_at_any_cost_scale_without_the_solver(monkeypatch, scale):
     monkeypatch.setattr(policy_iteration, "limits_of", pytest.fail)
@@ -57,7 +56,6 @@ def test_training_learns_at_any_cost_scale_without_the_solver(monkeypatch, scale
     assert score("wearout", train(model, seed=0, **QUICK)) > 0.9
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algo", ALGORITHMS)
 @pytest.mark.parametrize("model", ["bridge", noisy_model(0)])
 def test_a_seed_decides_the_agent_and_saving_keeps_it(tmp_path, model, algo):
@@ -69,7 +67,6 @@ def test_a_seed_decides_the_agent_and_saving_keeps_it(tmp_path, model, algo):
         train(model, algo, out=tmp_path, **TINY)
 
 
-@pytest.mark.slow
 def test_runs_in_threads_keep_their_seeds():
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda seed: train("bridge", seed=seed, **TINY | {"steps": 10_000}), [3, 3])
@@ -96,7 +93,6 @@ def test_a_bad_setting_is_refused(arguments, message):
         train("paper", **arguments)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_an_agent_ships_for_each_scenario(name):
     agent = load_agent(name)
@@ -129,7 +125,6 @@ def test_a_damaged_agent_is_refused(tmp_path, damage):
         load_agent(tmp_path)
 
 
-@pytest.mark.slow
 def test_the_callback_logs_anyones_run_to_tensorboard(tmp_path):
     theirs, watcher = (
         PPO("MlpPolicy", "LimitedRepairCycle-v0", n_steps=64, tensorboard_log=tmp_path),

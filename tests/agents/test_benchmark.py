@@ -42,6 +42,7 @@ def test_the_command_reports_every_seed_and_keeps_each_run(cli):
     cli(*arguments, "--out", "b").refused("summary.json exists")
 
 
+@pytest.mark.slow
 def test_an_interrupted_benchmark_resumes_without_redoing_or_losing_a_run(tmp_path, monkeypatch):
     started, run = [], runner.make_run
 

@@ -143,6 +143,7 @@ def test_the_losses_of_a_policy_sum_to_its_excess(seed):
     assert sum(each.loss for each in found.departures) == pytest.approx(found.objective - found.optimum, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_the_point_based_method_encloses_the_exact_optimum(seed):
     model = general_model(seed)

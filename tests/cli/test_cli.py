@@ -36,6 +36,7 @@ def test_simulate(cli):
     assert result["interval"][0] < result["exact_cost"] < result["interval"][1]
 
 
+@pytest.mark.slow
 def test_train_then_compare_with_a_users_own_policy(cli, tmp_path):
     trained = cli("train", "paper", "--seed", 1, "--steps", 4096, "--set", "envs=256", "--out", "ppo", "--json").json
     (tmp_path / "mine.py").write_text("print('hello')\ndef never(seen):\n    return [0] * len(seen)\n")

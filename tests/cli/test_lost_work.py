@@ -79,6 +79,7 @@ def test_too_many_units_are_refused_before_any_is_worked_out(cli, monkeypatch):
     cli("advise", "paper", "--units", "units.csv").refused("100,000 units")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [24, 45, 60, 80])
 @pytest.mark.parametrize("command", ["compare bridge", "sweep bridge --vary repair=60,240"])
 def test_no_number_breaks_across_lines_in_a_narrow_terminal(cli, monkeypatch, command, width):

@@ -84,6 +84,7 @@ def test_the_compiled_batch_follows_the_plain_environment_step_for_step(monkeypa
     assert_in_step(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wearout-noisy", "ellis-bridge", "healing"])
 def test_the_unrolled_filter_follows_the_plain_environment_step_for_step(name):
     model = lr.load_model("wearout-noisy" if name == "healing" else name)

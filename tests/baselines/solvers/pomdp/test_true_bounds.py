@@ -30,6 +30,7 @@ def assert_no_contradiction(model):
         assert low <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_grid_solver_itself_encloses_the_linear_programs_optimum(seed):
     model = general_model(seed)

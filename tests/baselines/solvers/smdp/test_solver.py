@@ -29,6 +29,7 @@ def test_a_linear_program_agrees(seed):
     assert solve(model).average_cost == pytest.approx(least_average_cost(model, 250), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
 def test_both_methods_agree_and_the_policy_costs_g(seed):
     model = random_model(seed)
