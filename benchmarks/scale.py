@@ -33,7 +33,9 @@ class Case(NamedTuple):
 def slowed_down(transitions, pace):
     """Return transitions that follow the given ones in a share ``pace`` of the periods, and stand still in the rest."""
     standing_still = np.eye(transitions.shape[-1])
-    return pace * transitions + (1 - pace) * standing_still
+    slowed = pace * transitions
+    slowed += (1 - pace) * standing_still  # In place, since another copy would count in the peak of memory.
+    return slowed
 
 
 def wearing_model(levels, max_repairs, life=None):
