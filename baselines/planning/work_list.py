@@ -33,7 +33,8 @@ class ListedWork(NamedTuple):
 def work_list(solution: Solution | GapSolution, units: Units) -> tuple[list[ListedWork], list[OddRow]]:
     """Return a line for each unit in order of urgency, and the rows of the file that could not be used.
 
-    Failed units come first. The rest go by the soonest action, then the dearest delay, then the highest risk.
+    Failed units come first. The rest go by the soonest action. Those that are due now go by the highest
+    ``cost_of_delay``, which is 0 for the others. Ties go by the highest ``period_risk``.
     """
     units = possible_units(solution.model, units)
     failed = units.state_of == FAILED
