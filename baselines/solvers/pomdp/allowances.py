@@ -39,7 +39,8 @@ _SECOND_ORDER = 1.1  # A step lasts at most 10^6 periods, so terms in RESTART² 
 def plans_per_period(process: Process, limits: Limits, rate: float) -> float:
     """The most plans that can start in a period on average, under a policy that costs no more than ``rate``.
 
-    That is one more than with exact readings, since an inspection can follow another action at once.
+    `decisions_per_period` counts the plans that take time, and the instant repairs and replacements. Noisy readings add
+    one more, since an inspection can follow another action at once.
     """
     return decisions_per_period(process, limits, rate) + 1
 
@@ -74,17 +75,25 @@ def rounding_of_backups(process: Process, rate: float, largest_value: float) -> 
 def restart_below(model: UnitModel, process: Process, rate: float, least_value: float) -> float:
     """The most by which restarts can have raised a lower bound of ``rate``.
 
-    A belief's *worth* here is its value in step 3 of the proof: h just after an action, and in the middle of a wait the
-    least over the plans that remain. These hold up to the shortfall, whose product with RESTART we neglect.
+    A belief's *worth* is the least expected cost up to the next renewal, with restarts, and with each period priced at
+    ``rate``. Worths obey the Bellman equation in every single period, as `_restart_allowance` needs. Just after an
+    action, a worth is at least ``least_value``: add up step 3 of the proof as far as the renewal. Since ``rate`` is
+    below that step's g, the time pays for the shortfalls, however long the waits are. Only those of a few instant
+    actions are left, and we neglect their product with RESTART.
 
-    A restart does harm only where a belief is worth less than a new unit, so the *span* is how much less that can be.
-    Just after an action, no belief is worth less than ``least_value``. In the middle of a wait:
+    A restart does harm only where a belief is worth less than 0, so the *span* is how much less that can be. In the
+    middle of a wait:
 
     1. A belief is worth at least what its owner could get on being told the level, with no idle rule for the next plan.
-    2. A plan within the idle rule is worth at least ``least_value``, so it is at most ``below_new`` under a new unit.
-    3. A plan that breaks the rule waits until the unit is known to be new, and then takes an instant action. The wait,
-       with 0 for the new unit at its end, is within the rule, so it is at most ``below_new`` under. The action earns at
-       most ``revenue``, and leads to a state that is again at most ``below_new`` under. The span is the sum of these.
+    2. A plan within the idle rule is worth at least ``least_value``, so it is at most ``below_new`` under 0.
+    3. A plan may break the rule by inspecting a known level. That gains nothing, since the owner can skip the
+       inspection and draw the reading for themselves.
+    4. Or it takes an instant action on a unit that is known to be new. The action earns at most ``revenue``, and leads
+       to a state that is at most ``below_new`` under. The span is the sum of these, and ``below_new`` once more for any
+       wait before the action.
+
+    That last term is an estimate. It matters only where wear can heal a unit for certain, and it takes a new unit at
+    the end of the wait to be worth 0, which is so once the bound has converged.
 
     ``rate`` may be any lower bound on the cost with restarts, since a rate less its allowance rises with the rate.
     """

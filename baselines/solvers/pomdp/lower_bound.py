@@ -16,8 +16,8 @@ again. The solvers see this as follows (`smdp/process.py`, `faces.py`).
 - Where a policy might never renew the unit, the solver adds a *restart*: a free renewal, with a tiny chance in each
   period, so that every renewal cycle ends (`controller.restarting_process`).
 
-**The claim** is that no policy costs less than `LowerBound.proven` a period, up to a first-order estimate of rounding.
-The proof has five steps.
+**The claim** is that no policy costs less than `LowerBound.proven` a period. Steps 1 to 4 of the proof are exact.
+Step 5 allows for rounding and restarts, by estimates of the first order.
 
 1. *Concavity: free information cannot hurt.* The cost of any fixed way of going on is linear in the belief, so the
    least cost is concave in it. Let a belief b be a *mixture* Σ w_i p_i of points, with no weight below 0. An owner who
@@ -43,19 +43,22 @@ The proof has five steps.
 4. *Adding up* (Odoni, 1969). Add that inequality over the decisions of the grid problem's optimal policy, in a long run
    of T periods. Each h appears once on each side, and cancels. A renewal that leaves the unit free is counted as 0,
    which is why a new unit's h must be 0; a committed new unit is a point like any other. The waits sum to at most T.
-   There are at most n T decisions, where n is `allowances.plans_per_period`, for either of two reasons. At most K + 1
-   instant repairs and replacements come in a row: each repair uses up a count, and a replacement leaves a known new
-   unit, where the idle rule holds in full. And by step 2 this policy costs no more than the best classical rule, which
-   limits how many it can pay for. What is left says that the policy costs at least g - (1 + n) e a period, and by
-   step 2 so does every real policy. `LowerBound._proven_by` works this out.
+   There are at most n T decisions, where n is `allowances.plans_per_period`. A period has room for only a few plans
+   that take time or inspect. The others are instant repairs and replacements, which have two limits. At most K + 1 come
+   in a row: each repair uses up a count, and a replacement leaves a known new unit, where the idle rule holds in full.
+   And by step 2 this policy costs no more than the best classical rule, which limits how many it can pay for. What is
+   left says that the policy costs at least g - (1 + n) e a period, and by step 2 so does every real policy.
+   `LowerBound._proven_by` works this out.
 
 5. *The allowances.* Step 3 is done in floating point, so e is first raised by `allowances.rounding_of_backups`. If
    there are restarts, steps 1 to 4 bound the problem with them, so `allowances.restart_below` is taken off: the most
    by which they can have raised the bound. `LowerBound._proven_by` applies both.
 
-Nothing in the proof rests on how g, h and the points were found, so the bound holds at any moment. They decide only how
-tight it is. `LowerBound._evaluate` finds g and h by policy iteration on the grid problem, which drives e towards 0, and
-`LowerBound.grow` adds points where the news of step 1 is worth most.
+Nothing in steps 1 to 4 rests on how g, h and the points were found, so the bound holds at any moment. They decide only
+how tight it is. `LowerBound._evaluate` finds g and h by policy iteration on the grid problem, which drives e towards 0,
+and `LowerBound.grow` adds points where the news of step 1 is worth most.
+
+The solver reports this bound, or the cost of earning the most revenue and paying nothing if that is higher.
 """
 
 from typing import Any, NamedTuple

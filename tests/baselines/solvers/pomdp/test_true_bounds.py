@@ -46,6 +46,16 @@ def test_the_bounds_enclose_the_cost_of_doing_nothing_where_that_is_best(chance)
     assert 0.997 * 500 * chance < low <= 500 * chance <= high < 1.003 * 500 * chance
 
 
+@pytest.mark.parametrize("chance", [0.5, 1e-2, 1e-4])
+def test_restarts_do_not_lift_the_lower_bound_above_the_optimum(chance):
+    """A unit costs 100 a period until it is run in, and then 1 for ever. The optimum is 1, and a restart hurts."""
+    look = lr.NamedAction("look", cost=1, readings=[[0.9, 0.1], [0.2, 0.8]])
+    swap = lr.NamedAction("swap", cost=40, effect="new", duration=1)
+    model = lr.GeneralModel([[1 - chance, chance], [0, 1]], [look, swap], operating=[100, 1])
+    low, high = solve(model, time_limit=1e4).bounds
+    assert 0.98 < low <= 1 <= high < 1.02
+
+
 def test_a_fleets_bound_is_no_more_than_doing_nothing_costs():
     fleet = lr.Fleet([lr.Group(two_levels(0.1), 10, {"replace": 1})], 1)
     assert 499.99 < solve_fleet(fleet, time_limit=1e4).lower_bound <= 500
