@@ -92,8 +92,8 @@ def restart_below(model: UnitModel, process: Process, rate: float, least_value: 
        to a state that is at most ``below_new`` under. The span is the sum of these, and ``below_new`` once more for any
        wait before the action.
 
-    That last term is an estimate. It matters only where wear can heal a unit for certain, and it takes a new unit at
-    the end of the wait to be worth 0, which is so once the bound has converged.
+    The term for that wait is an estimate. It matters only where wear can heal a unit for certain, and it takes a new
+    unit at the end of the wait to be worth 0, which is so once the bound has converged.
 
     ``rate`` may be any lower bound on the cost with restarts, since a rate less its allowance rises with the rate.
     """

@@ -54,9 +54,10 @@ Step 5 allows for rounding and restarts, by estimates of the first order.
    there are restarts, steps 1 to 4 bound the problem with them, so `allowances.restart_below` is taken off: the most
    by which they can have raised the bound. `LowerBound._proven_by` applies both.
 
-Nothing in steps 1 to 4 rests on how g, h and the points were found, so the bound holds at any moment. They decide only
-how tight it is. `LowerBound._evaluate` finds g and h by policy iteration on the grid problem, which drives e towards 0,
-and `LowerBound.grow` adds points where the news of step 1 is worth most.
+Steps 1 to 4 hold at any moment, however g, h and the points were found. Those decide only how tight the bound is. Step
+5 has one exception to this, which `allowances.restart_below` states. `LowerBound._evaluate` finds g and h by policy
+iteration on the grid problem, which drives e towards 0, and `LowerBound.grow` adds points where the news of step 1 is
+worth most.
 
 The solver reports this bound, or the cost of earning the most revenue and paying nothing if that is higher.
 """
