@@ -30,6 +30,22 @@ _WORTH_COMPILING = 2.0
 
 _microseconds_interpreted: Counter[str] = Counter()  # By folder.
 _announced_folders: set[str] = set()
+_compiler_timers: list[Any] = []  # numba's `TimingListener`, once any kernel has needed numba.
+
+
+def working_seconds() -> float:
+    """A clock like `time.monotonic`, which stands still while numba compiles code or loads it. Time limits go by it."""
+    compiling = sum(timer.duration for timer in _compiler_timers if timer.done)
+    return time.monotonic() - float(compiling)
+
+
+def _start_timing_the_compiler() -> None:
+    from numba.core import event
+
+    if not _compiler_timers:
+        timer = event.TimingListener()
+        event.register("numba:compiler_lock", timer)
+        _compiler_timers.append(timer)
 
 
 class Kernel(Generic[_Arguments, _Result]):
@@ -79,6 +95,7 @@ class Kernel(Generic[_Arguments, _Result]):
         """The function as numba compiles it on its first call."""
         from numba import njit
 
+        _start_timing_the_compiler()
         function = self._copy_calling("compiled")
         # numba names a cache file after the function, and looks for edits in that function's own file only.
         function.__qualname__ = self._cache_name

@@ -68,10 +68,36 @@ def grid_bounds(model, resolution):
     return low * periods, min(highs) * periods
 
 
-def all_steps(model):
+def grid_action_values(model, resolution, beliefs, repairs):
+    """(n, actions): the grid's relative value of each action, at beliefs in which any level is possible.
+
+    An idle action gets NaN.
+    """
+    asked = Known(repairs, False, tuple(range(model.levels)))
+    steps = all_steps(model, asked)
+    grid = Grid(steps, resolution)
+    discount = model.discount or NEARLY_ONE
+    choices = grid.relaxed(discount)
+    values, chosen = policy_iteration(choices)
+    worths = choices.costs + choices.moves @ values - values[choices.states]
+    rate = worths[chosen].sum() / choices.times[chosen].sum()
+
+    usable = [0] + [number for number, action in enumerate(model.actions, 1) if not is_idle(model, asked, action)]
+    action_values = np.full((len(beliefs), 1 + len(model.actions)), np.nan)
+    for action, step in zip(usable, steps[asked], strict=True):
+        action_values[:, action] = beliefs @ step.cost
+        for after, periods, chances in step.branches:
+            masses = beliefs @ chances[:, after.possible]
+            corners, weights = freudenthal(masses, resolution)
+            action_values[:, action] -= rate * masses.sum(axis=1) * (discount ** np.arange(periods)).sum()
+            action_values[:, action] += discount**periods * (weights * values[grid.first[after] + corners]).sum(axis=1)
+    return action_values
+
+
+def all_steps(model, *other_starts):
     """Everything that can come to be known, with its steps. Idle actions never pay, and are left out."""
     steps = {}
-    waiting = [NEW]
+    waiting = [*other_starts, NEW]
     while waiting:
         known = waiting.pop()
         if known in steps:

@@ -75,9 +75,7 @@ def extra_costs_of(ahead: Outlook) -> Floats:
 
     This is negative only under a limit on the gap between inspections, which can force an action that is not the best.
     """
-    advised = np.where(ahead.waits == 0, ahead.actions, WAIT)
-    advised_values = ahead.values[np.arange(len(advised)), advised]
-    extra_costs = ahead.values - advised_values[:, None]
+    extra_costs = ahead.values - _advised_values(ahead.values, ahead.waits, ahead.actions)
     only_rounding = np.abs(extra_costs) <= _SAME_VALUE * np.abs(ahead.values)
     return np.where(only_rounding, 0.0, extra_costs)
 
@@ -97,6 +95,12 @@ def stacked_states(model: UnitModel, states: Sequence[BeliefState]) -> BeliefSta
     repairs = np.array([state.repairs for state in states], dtype=np.int64)
     spent = np.array([state.spent for state in states], dtype=bool)
     return states_at(beliefs, repairs, spent)
+
+
+def _advised_values(values: Floats, waits: Ints, actions: Ints) -> Floats:
+    """(n, 1): of the (n, actions) ``values``, that of what a plan advises now."""
+    advised = np.where(waits == 0, actions, WAIT)
+    return np.take_along_axis(values, advised[:, None], axis=1)
 
 
 def _blank_outlook(units: int, action_count: int) -> Outlook:
@@ -169,6 +173,9 @@ def _from_policy(solution: Solution, states: BeliefStates) -> Outlook:
     table = solution.model.table
     values = solution.policy.action_values(states)
     waits, actions = solution.policy.plan(states)
+    if solution.model.noisy:
+        # The values are closer than those by which the policy decides. One that just undercuts its choice is a tie.
+        values = np.maximum(values, _advised_values(values, waits, actions))
     _, log_survival = after_periods(table, states.beliefs, states.repairs, periods_to_next_decision(waits, actions))
     period_risks = np.einsum("nl,nl->n", states.beliefs, table.hazard[states.repairs])
     return Outlook(values=values, waits=waits, actions=actions, log_survival=log_survival, period_risks=period_risks)

@@ -74,13 +74,13 @@ class Regrets:
 
     def _action_gaps(self, states: BeliefStates, actions: Ints) -> Floats:
         """Each action's optimal value less the least one in its belief state."""
-        action_values = self._solution.policy.action_values(states)
+        action_values = self._solution.policy.values_by_vectors(states)
         values_taken = action_values[np.arange(len(actions)), actions]
         return np.asarray(values_taken - action_values.min(axis=1))
 
     def _relative_values(self, states: BeliefStates) -> Floats:
         """h of each belief state: the least of its action values, or 0 for a new unit."""
-        least_values = self._solution.policy.action_values(states).min(axis=1)
+        least_values = self._solution.policy.values_by_vectors(states).min(axis=1)
         return np.where(is_as_new(states.beliefs, states.repairs), 0.0, least_values)
 
     def _backed_up_values(self, beliefs: Floats, move: Move, spent: bool) -> Floats:

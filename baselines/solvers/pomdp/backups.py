@@ -13,13 +13,12 @@ to take the mixture of the face's corners, which is as valid as any other.
 The kernels here restate Bayes' rule in their inner loops, since they cannot call `models/bayes.py`.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
-from limited_repair._utils.jit import in_place_kernel, inline_kernel, kernel
+from limited_repair._utils.jit import in_place_kernel, inline_kernel, kernel, working_seconds
 from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.baselines.solvers.smdp.banded import dot, row_times
 from limited_repair.baselines.solvers.smdp.greedy_policy import standing_of
@@ -30,15 +29,18 @@ from limited_repair.baselines.solvers.smdp.state_reduction import COST, NEW_COMM
 from limited_repair.models.actions import WAIT
 from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 
-from .envelopes import ALWAYS_COMPILE, Envelope, correction
+from .envelopes import ALWAYS_COMPILE, Envelope, correction, has_only_its_base
 from .faces import INSPECTION_LEFT, INSPECTION_SPENT, NO_FACE, SPENT, Beliefs, Faces
 from .idle_rule import AFTER_A_WAIT, AT_ONCE
+from .simplex import NO_POINT
 
 _UNLIKELY = 1e-7
 """A reading with a smaller share of the chance is valued by the envelope's base alone, which saves time.
 
 For the lower bound, the base is the mixture of the face's corners, and any mixture is allowed. For the upper bound, a
 backup only proposes a plan, and the controller made of it is then evaluated with every reading."""
+_PERIODS_PER_CHUNK = 20_000  # Backups are done in chunks that scan about this much, between two looks at the clock.
+_LARGEST_CHUNK = 128
 _FINE_WAITS = 30
 """Past this wait, the upper bound tries only waits that lie a thirtieth apart. The lower bound must try them all."""
 
@@ -64,6 +66,13 @@ class _Shared(NamedTuple):
     treat_as_new: Bools
     """(faces, 2): where a unit may not be maintained since it may be new, AT_ONCE and AFTER_A_WAIT."""
     tie: float
+    hints: Ints
+    """(A, readings, width): the points of the latest mixture after each reading, which often serve the next one too."""
+
+
+def longest_path(process: Process) -> float:
+    """About how many periods of waiting a backup may have to go through."""
+    return max(float(process.settling or process.alone[0, 0, TIME]), 1.0)
 
 
 def alone_values(process: Process, price: float) -> Floats:
@@ -117,26 +126,33 @@ class Backups:
             floor=np.array(floors),
             treat_as_new=treat_as_new,
             tie=tie,
+            hints=np.full((*faces.targets.shape[2:], faces.levels.shape[1]), NO_POINT),
         )
 
-    def at(self, beliefs: Beliefs, values: Floats, deadline: float, chunk_size: int) -> Backup | None:
-        """The `Backup` at each belief, or None if the ``deadline`` on `time.monotonic` passes first.
+    def at(self, beliefs: Beliefs, plan: Plan, values: Floats, deadline: float) -> Backup | None:
+        """The `Backup` at each belief, or None if the ``deadline`` on `working_seconds` passes first.
 
-        ``values`` are the beliefs' present values, which only the shortfalls need. The clock is read once for every
-        ``chunk_size`` beliefs.
+        A belief keeps its present ``plan`` unless some other is worth less than its present value.
         """
-        count = len(beliefs.faces)
-        waits = np.empty(count, np.int64)
-        actions = np.empty(count, np.int64)
-        shortfalls = np.empty(count)
+        waits = plan.waits.copy()
+        actions = plan.actions.copy()
+        shortfalls = np.empty(len(values))
 
-        for first in range(0, count, chunk_size):
-            if time.monotonic() > deadline:
+        chunk = int(np.clip(_PERIODS_PER_CHUNK / longest_path(self._process), 1, _LARGEST_CHUNK))
+        for first in range(0, len(values), chunk):
+            if working_seconds() > deadline:
                 return None
-            rows = slice(first, first + chunk_size)
+            rows = slice(first, first + chunk)
             result = Backup(Plan(waits[rows], actions[rows]), shortfalls[rows])
             self._fill(beliefs.chosen(rows), values[rows], result)
         return Backup(Plan(waits, actions), shortfalls)
+
+    def best_plan(self, beliefs: Beliefs, deadline: float) -> Plan | None:
+        """The best plan at each of some beliefs that have none yet, or None if the ``deadline`` passes first."""
+        count = len(beliefs.faces)
+        no_plan = Plan(np.full(count, NEVER), np.full(count, WAIT))
+        backup = self.at(beliefs, no_plan, np.full(count, np.inf), deadline)
+        return None if backup is None else backup.plan
 
     def _fill(self, beliefs: Beliefs, values: Floats, result: Backup) -> None:
         """Write the backups at some beliefs into ``result``."""
@@ -195,7 +211,7 @@ def _back_up(
     """
     levels = masses.shape[1]
     next_mass = np.empty(levels)
-    scratch = np.empty((2, levels))
+    scratch = np.empty((3, max(levels, faces.targets.shape[3])))
     monitored = process.jumps[0, WAIT]["usable"]
 
     for row in range(len(belief_faces)):
@@ -204,11 +220,17 @@ def _back_up(
         mass = masses[row]  # The belief, times the chance of surviving the wait so far.
         present = present_advantages[row]
 
-        # The plan to beat is never acting, whose advantage is 0. With a monitor there is no such plan.
-        best = np.inf if monitored else 0.0
-        best_wait = NEVER
-        best_action = WAIT
-        shortfall = present - best
+        best = present
+        best_wait = result.plan.waits[row]
+        best_action = result.plan.actions[row]
+        shortfall = 0.0
+
+        # Never acting has an advantage of 0. With a monitor there is no such plan.
+        if not monitored and best > 0:
+            best = 0.0
+            best_wait = NEVER
+            best_action = WAIT
+            shortfall = present
 
         wait = 0
         next_wait_to_try = 0
@@ -271,7 +293,9 @@ def _best_action(
         advantage = dot(mass, shared.base_advantages[repairs, inspection, action])
         if advantage < best and _is_allowed(process, faces, shared, face, wait, action, mass):
             if shared.has_correction[repairs, action]:
-                advantage += _sum_of_corrections(process, faces, envelope, repairs, inspection, action, mass, scratch)
+                advantage += _sum_of_corrections(
+                    process, faces, envelope, shared, repairs, inspection, action, mass, best - advantage, scratch
+                )
             if advantage < best:
                 best = advantage
                 best_action = action
@@ -307,37 +331,54 @@ def _sum_of_corrections(
     process: Process,
     faces: Faces,
     envelope: Envelope,
+    shared: _Shared,
     repairs: int,
     inspection: int,
     action: int,
     mass: Floats,
+    enough: float,
     scratch: Floats,
 ) -> float:
-    """What the envelope adds to its base, summed over the beliefs that an action's readings lead to from ``mass``."""
+    """What the envelope adds to its base, summed over the beliefs that an action's readings lead to from ``mass``.
+
+    The sum is cut short once it is ``enough`` to show that the action is not the best. For grid points, a first pass
+    tries only the mixtures that served the last belief, which is quick and often enough.
+    """
     after_action = scratch[0]  # By level.
     after_reading = scratch[1]  # By place on the reading's face.
+    corrections = scratch[2]  # By reading.
     jump = process.jumps[repairs, action]
     matrix = jump["matrix"]
     row_times(mass, process.matrices[matrix], process.matrix_bands[matrix], jump["carry"], after_action)
     chance_of_any_reading = 0.0
-    for level in range(len(after_action)):
+    for level in range(len(mass)):
         chance_of_any_reading += after_action[level]
 
-    total = 0.0
-    for reading in range(faces.targets.shape[3]):
-        face = faces.targets[repairs, inspection, action, reading]
-        if face == NO_FACE:
-            continue
-        # A face that has only its corners, or only one alpha vector, has nothing but its base.
-        columns_in_base = faces.sizes[face] if envelope.interpolates else 1
-        if envelope.firsts[face + 1] - envelope.firsts[face] <= columns_in_base:
-            continue
+    readings = faces.targets.shape[3]
+    for reading in range(readings):
+        corrections[reading] = 0.0
 
-        chance = 0.0
-        for place in range(faces.sizes[face]):
-            level = faces.levels[face, place]
-            after_reading[place] = after_action[level] * faces.likelihoods[jump["sensor"], reading, level]
-            chance += after_reading[place]
-        if chance > _UNLIKELY * chance_of_any_reading:
-            total += correction(envelope, face, after_reading)
+    total = 0.0
+    for is_quick in (True, False):
+        if is_quick and not envelope.interpolates:
+            continue
+        for reading in range(readings):
+            face = faces.targets[repairs, inspection, action, reading]
+            if face == NO_FACE or has_only_its_base(envelope, face):
+                continue
+
+            chance = 0.0
+            for place in range(faces.sizes[face]):
+                level = faces.levels[face, place]
+                after_reading[place] = after_action[level] * faces.likelihoods[jump["sensor"], reading, level]
+                chance += after_reading[place]
+            if chance <= _UNLIKELY * chance_of_any_reading:
+                continue
+
+            from_other_readings = total - corrections[reading]
+            sought = -np.inf if is_quick else enough - from_other_readings
+            corrections[reading] = correction(envelope, face, after_reading, shared.hints[action, reading], sought)
+            total = from_other_readings + corrections[reading]
+            if total >= enough:
+                return total
     return total

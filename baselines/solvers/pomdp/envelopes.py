@@ -2,7 +2,7 @@
 
 - From below, by *interpolation*: write the belief as a *mixture* of the face's grid points, which is a weighted sum of
   them with no weight below 0, and mix their values alike. By Jensen's inequality any such mixture gives too little
-  (Lovejoy, 1991). A small linear program finds the best one.
+  (Lovejoy, 1991). `simplex.py` finds the best one.
 - From above, by *alpha vectors*: the cost of a fixed way of going on is linear in the belief, and the least of several
   such costs is too much (Sondik, 1971).
 
@@ -18,30 +18,12 @@ from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
 
 from .faces import Beliefs, Faces
+from .simplex import NO_POINT, Grid, Simplex, mix, new_simplex
 
 ALWAYS_COMPILE = 1e9
 """A count of operations so large that a kernel is compiled at once, and never interpreted first."""
 
-# The tolerances of the simplex method. They decide only how good a mixture is: `_trim` makes any mixture a true one.
-LEAST_PIVOT = 1e-7
-"""The simplex method stops at a smaller pivot, which would magnify rounding."""
-_LEAST_IMPROVEMENT = 1e-13  # A point that lies less far above the present plane is not brought into the basis.
-_LEAST_DIRECTION = 1e-14  # A smaller entry of a direction is taken for a rounded 0.
-_WEIGHT_ROUNDING = 1e-13  # A weight that is below 0 by less than this share of the total is taken for a rounded 0.
-_MOST_TRIMMED = 1e-11  # A mixture that leaves more of its belief over is spoilt by rounding, and is sought again.
-
-# The limit on the pivots, which guards against cycling.
-_MAX_PIVOTS = 10
-_EXTRA_PIVOTS_PER_LEVEL = 4
-
-_NO_BASIS = -1
-
-# The rows of `Envelope.scratch`.
-_WEIGHTS = 0  # By place in the basis: the weights of the latest mixture.
-_PLANE = 1  # By place in the face: the linear function that equals the excess at each point of the basis.
-_DIRECTION = 2  # By place in the basis: the entering point, as a weighted sum of the basis.
-_SCORES = 3  # By point or vector: the numbers of which the best is sought.
-_SCRATCH_ROWS = 4
+_LEFT_BY_ROUNDING = 1e-14  # A mixture that leaves a smaller share of a level over has used it all.
 
 
 class Envelope(NamedTuple):
@@ -59,21 +41,22 @@ class Envelope(NamedTuple):
     """(width, n): the points, or the vectors less the base."""
     excess: Floats
     """(n,): each point's value less the base."""
-    basis: Ints
-    """(faces, width): the points of each face's latest mixture, which often serve the next belief too.
-
-    For alpha vectors, the first column has the latest best vector."""
-    inverse: Floats
-    """(faces, width, width): the inverse of each basis, which turns a belief into its weights."""
-    scratch: Floats
-    """Room for the kernels to work in. Its rows are named above."""
+    simplex: Simplex
+    """Room for the kernels to work in."""
 
 
 class Mixtures(NamedTuple):
-    """Belief i is the sum, over j, of ``weights[i, j]`` times grid point ``points[i, j]``. Both are (n, width)."""
+    """Belief i is the sum, over j, of ``weights[i, j]`` times grid point ``points[i, j]``.
+
+    Both are (n, 2 width): a basis of the simplex method, and then the corners, which take what that leaves over.
+    """
 
     points: Ints
     weights: Floats
+
+    def values(self, point_values: Floats) -> Floats:
+        """The value of each mixture: the weighted sum of its points' values."""
+        return np.asarray(np.einsum("ns,ns->n", self.weights, point_values[self.points]))
 
 
 class BestVectors(NamedTuple):
@@ -103,9 +86,7 @@ def least_of_vectors(faces: Faces, vector_faces: Ints, vectors: Floats) -> Envel
 def _envelope(
     faces: Faces, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool
 ) -> Envelope:
-    """An `Envelope` whose columns are the given ``rows``, with no basis as yet."""
-    face_count, width = faces.levels.shape
-    inverse_count = face_count if interpolates else 0
+    """An `Envelope` whose columns are the given ``rows``."""
     return Envelope(
         interpolates=interpolates,
         sizes=faces.sizes,
@@ -113,81 +94,91 @@ def _envelope(
         base=base,
         columns=rows.T.copy(),
         excess=excess,
-        basis=np.full((face_count, width), _NO_BASIS),
-        inverse=np.zeros((inverse_count, width, width)),
-        scratch=np.zeros((_SCRATCH_ROWS, max(len(rows), width))),
+        simplex=new_simplex(faces.levels.shape[1], len(rows)),
     )
 
 
-def mixtures(envelope: Envelope, beliefs: Beliefs) -> Mixtures:
-    """For an `interpolation`: the mixture of grid points that gives each belief the highest value."""
-    points, weights, _ = _look_up(envelope, beliefs)
-    return Mixtures(points, weights)
+def mixtures(envelope: Envelope, beliefs: Beliefs, earlier: Mixtures | None = None) -> Mixtures:
+    """For an `interpolation`: the mixture of grid points that gives each belief the highest value.
+
+    The search is quicker from ``earlier`` mixtures of the same beliefs.
+    """
+    width = beliefs.masses.shape[1]
+    if earlier is None:
+        bases = np.full(beliefs.masses.shape, NO_POINT)
+    else:
+        bases = earlier.points[:, :width].copy()
+    weights, _ = _look_up(envelope, beliefs, bases)
+
+    # The padding has no weight, and only needs to name some point.
+    first_points = envelope.firsts[beliefs.faces, None]
+    corners = first_points + np.minimum(np.arange(width), envelope.sizes[beliefs.faces, None] - 1)
+    bases = np.where(bases == NO_POINT, first_points, bases)
+
+    left_over = beliefs.masses.copy()
+    for place in range(width):
+        left_over -= weights[:, [place]] * envelope.columns.T[bases[:, place]]
+    left_over[left_over < _LEFT_BY_ROUNDING * beliefs.masses] = 0.0
+    return Mixtures(points=np.hstack([bases, corners]), weights=np.hstack([weights, left_over]))
 
 
 def best_vectors(envelope: Envelope, beliefs: Beliefs) -> BestVectors:
     """For a `least_of_vectors`: the alpha vector that gives each belief the lowest value, and that value."""
-    chosen, _, corrections = _look_up(envelope, beliefs)
+    chosen = np.zeros((len(beliefs.faces), 1), dtype=np.int64)
+    _, corrections = _look_up(envelope, beliefs, chosen)
     by_base = np.einsum("ns,ns->n", beliefs.masses, envelope.base[beliefs.faces])
     return BestVectors(chosen[:, 0], corrections + by_base)
 
 
-def _look_up(envelope: Envelope, beliefs: Beliefs) -> tuple[Ints, Floats, Floats]:
-    """For each belief: the points or the vector that `correction` uses, the points' weights, and the correction."""
-    chosen = np.zeros(beliefs.masses.shape, dtype=np.int64)
+def _look_up(envelope: Envelope, beliefs: Beliefs, hints: Ints) -> tuple[Floats, Floats]:
+    """Call `correction` on each belief with its row of ``hints``. Return the points' weights, and the corrections."""
     weights = np.zeros(beliefs.masses.shape)
     corrections = np.zeros(len(beliefs.faces))
-    _look_up_all.for_work(ALWAYS_COMPILE)(envelope, beliefs.faces, beliefs.masses, chosen, weights, corrections)
-    return chosen, weights, corrections
+    _look_up_all.for_work(ALWAYS_COMPILE)(envelope, beliefs.faces, beliefs.masses, hints, weights, corrections)
+    return weights, corrections
 
 
 @in_place_kernel
 def _look_up_all(
-    envelope: Envelope, faces: Ints, masses: Floats, chosen: Ints, weights: Floats, corrections: Floats
+    envelope: Envelope, faces: Ints, masses: Floats, hints: Ints, weights: Floats, corrections: Floats
 ) -> None:
-    """Fill in the three results of `_look_up`."""
+    """Fill in the two results of `_look_up`."""
     for row in range(len(faces)):
         face = faces[row]
-        corrections[row] = correction(envelope, face, masses[row])
+        corrections[row] = correction(envelope, face, masses[row], hints[row], np.inf)
         if envelope.interpolates:
             for place in range(envelope.sizes[face]):
-                chosen[row, place] = envelope.basis[face, place]
-                weights[row, place] = envelope.scratch[_WEIGHTS, place]
-        else:
-            chosen[row, 0] = envelope.basis[face, 0]
+                weights[row, place] = envelope.simplex.weights[place]
 
 
 @inline_kernel
-def correction(envelope: Envelope, face: int, mass: Floats) -> float:
+def has_only_its_base(envelope: Envelope, face: int) -> bool:
+    """Whether a face has only its corners, or only one alpha vector, so that every correction on it is 0."""
+    columns_in_base = envelope.sizes[face] if envelope.interpolates else 1
+    return bool(envelope.firsts[face + 1] - envelope.firsts[face] <= columns_in_base)
+
+
+@inline_kernel
+def correction(envelope: Envelope, face: int, mass: Floats, hint: Ints, enough: float) -> float:
     """The envelope's value of a belief, less its value by the base. ``mass`` is by place, and need not sum to 1.
 
-    The points or the vector that give this value are left in ``envelope.basis``, and the weights in its scratch.
+    For grid points, ``hint`` and ``enough`` are as in `simplex.mix`. For alpha vectors, the best one's number is left
+    in the hint's first place.
     """
     if not envelope.interpolates:
-        return _least_product(envelope, face, mass)
-
-    # Try the face's latest basis, then the simplex method, and last of all the corners, which never fail.
-    has_mixture = False
-    if envelope.basis[face, 0] != _NO_BASIS and _weigh_in_basis(envelope, face, mass):
-        has_mixture = _trim(envelope, face, mass)
-    if not has_mixture:
-        _simplex(envelope, face, mass)
-        has_mixture = _trim(envelope, face, mass)
-    if not has_mixture:
-        _mix_corners(envelope, face, mass)
-
-    total = 0.0
-    for place in range(envelope.sizes[face]):
-        total += envelope.scratch[_WEIGHTS, place] * envelope.excess[envelope.basis[face, place]]
-    return total
+        return _least_product(envelope, face, mass, hint)
+    grid = Grid(envelope.columns, envelope.excess)
+    first = envelope.firsts[face]
+    past = envelope.firsts[face + 1]
+    return mix(envelope.simplex, grid, first, past, mass[: envelope.sizes[face]], hint, enough)
 
 
 @in_place_kernel
-def _least_product(envelope: Envelope, face: int, mass: Floats) -> float:
-    """The least product of ``mass`` with one of the face's vectors. That vector's number is left in the basis."""
+def _least_product(envelope: Envelope, face: int, mass: Floats, hint: Ints) -> float:
+    """The least product of ``mass`` with one of the face's vectors. That vector's number is left in ``hint``."""
     first = np.uint64(envelope.firsts[face])
     past = np.uint64(envelope.firsts[face + 1])
-    products = envelope.scratch[_SCORES]
+    products = envelope.simplex.heights
     for vector in range(first, past):
         products[vector] = 0.0
     for place in range(envelope.sizes[face]):
@@ -200,133 +191,5 @@ def _least_product(envelope: Envelope, face: int, mass: Floats) -> float:
         if products[vector] < least:
             best_vector = np.uint64(vector)
             least = products[vector]
-    envelope.basis[face, 0] = best_vector
+    hint[0] = best_vector
     return float(least)
-
-
-@inline_kernel
-def _weigh_in_basis(envelope: Envelope, face: int, mass: Floats) -> bool:
-    """Write the belief's weights in the face's present basis, and say whether none is below 0 but for rounding."""
-    size = np.uint64(envelope.sizes[face])
-    total = 0.0
-    lowest = 0.0
-    for place in range(size):
-        weight = 0.0
-        for level in range(size):
-            weight += envelope.inverse[face, place, level] * mass[level]
-        envelope.scratch[_WEIGHTS, place] = weight
-        total += weight
-        lowest = min(lowest, weight)
-    return lowest >= -_WEIGHT_ROUNDING * total
-
-
-@in_place_kernel
-def _trim(envelope: Envelope, face: int, mass: Floats) -> bool:
-    """Lower the weights until the mixture has no more of any level than the belief has.
-
-    What is left over is valued by the base, so the whole is an exact mixture. A near miss would not do: a trace of a
-    bad level can be worth much, if it stays for good and nothing shows it. The result says whether little is left over.
-    """
-    size = np.uint64(envelope.sizes[face])
-    for place in range(size):
-        if envelope.scratch[_WEIGHTS, place] < 0:
-            envelope.scratch[_WEIGHTS, place] = 0.0
-
-    for level in range(size):
-        mixed = 0.0
-        for place in range(size):
-            point = np.uint64(envelope.basis[face, place])
-            mixed += envelope.scratch[_WEIGHTS, place] * envelope.columns[level, point]
-        if mixed > mass[level]:  # Scale down each point that has some of this level.
-            share = mass[level] / mixed
-            for place in range(size):
-                point = np.uint64(envelope.basis[face, place])
-                if envelope.columns[level, point] > 0:
-                    envelope.scratch[_WEIGHTS, place] *= share
-
-    # Each point sums to 1, so the weights sum to the mass that is mixed.
-    total = 0.0
-    left_over = 0.0
-    for place in range(size):
-        total += mass[place]
-        left_over += mass[place] - envelope.scratch[_WEIGHTS, place]
-    return left_over <= _MOST_TRIMMED * total
-
-
-@in_place_kernel
-def _mix_corners(envelope: Envelope, face: int, mass: Floats) -> None:
-    """Set the basis and the weights to the mixture that is always exact: each level's corner, with its chance."""
-    for place in range(envelope.sizes[face]):
-        envelope.basis[face, place] = envelope.firsts[face] + place
-        envelope.scratch[_WEIGHTS, place] = mass[place]
-        envelope.scratch[_PLANE, place] = 0.0
-        for level in range(envelope.sizes[face]):
-            envelope.inverse[face, place, level] = 1.0 if place == level else 0.0
-
-
-@in_place_kernel
-def _simplex(envelope: Envelope, face: int, mass: Floats) -> None:
-    """Find the mixture of the face's points that equals ``mass`` and has the highest value.
-
-    This is the revised simplex method, started from the corners. The weights are a mixture after every pivot, so it may
-    stop at any time. It leaves its result in the basis and the weights.
-    """
-    size = envelope.sizes[face]
-    basis = envelope.basis[face]
-    inverse = envelope.inverse[face]
-    weights = envelope.scratch[_WEIGHTS]
-    plane = envelope.scratch[_PLANE]
-    direction = envelope.scratch[_DIRECTION]
-    _mix_corners(envelope, face, mass)
-
-    for _ in range(_MAX_PIVOTS + _EXTRA_PIVOTS_PER_LEVEL * size):
-        entering, improvement = _highest_above_plane(envelope, face)
-        if improvement <= _LEAST_IMPROVEMENT:
-            return
-
-        # The ratio test: give the entering point weight until some point of the basis has none left.
-        leaving = -1
-        step = np.inf
-        for place in range(size):
-            direction[place] = 0.0
-            for level in range(size):
-                direction[place] += inverse[place, level] * envelope.columns[level, entering]
-            if direction[place] > _LEAST_DIRECTION and weights[place] < step * direction[place]:
-                leaving = place
-                step = weights[place] / direction[place]
-        if leaving < 0 or direction[leaving] < LEAST_PIVOT:
-            return
-
-        # The pivot: the entering point takes the leaving one's place.
-        for level in range(size):
-            inverse[leaving, level] /= direction[leaving]
-            plane[level] += improvement * inverse[leaving, level]
-        for place in range(size):
-            if place != leaving:
-                weights[place] = max(weights[place] - step * direction[place], 0.0)
-                for level in range(size):
-                    inverse[place, level] -= direction[place] * inverse[leaving, level]
-        basis[leaving] = entering
-        weights[leaving] = step
-
-
-@inline_kernel
-def _highest_above_plane(envelope: Envelope, face: int) -> tuple[int, float]:
-    """The point whose value lies furthest above the plane of the present basis, and by how much: 0 if none does."""
-    first = np.uint64(envelope.firsts[face])
-    past = np.uint64(envelope.firsts[face + 1])
-    heights = envelope.scratch[_SCORES]
-    for point in range(first, past):
-        heights[point] = envelope.excess[point]
-    for level in range(envelope.sizes[face]):
-        plane_at_corner = envelope.scratch[_PLANE, level]
-        for point in range(first, past):
-            heights[point] -= plane_at_corner * envelope.columns[level, point]
-
-    best_point = first
-    highest = 0.0
-    for point in range(first, past):
-        if heights[point] > highest:
-            best_point = np.uint64(point)
-            highest = heights[point]
-    return np.int64(best_point), highest  # type: ignore[return-value]

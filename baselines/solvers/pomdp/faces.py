@@ -27,6 +27,8 @@ INSPECTION_SPENT = 1
 NO_FACE = -1
 """In `Faces.targets`: the reading cannot follow, or the action ends the renewal cycle."""
 
+_JEFFREYS = 0.5  # The concentration of that Dirichlet distribution.
+
 
 class Faces(NamedTuple):
     """All the faces of a model, by number. The first (K+1) m are the known states, from a new unit on.
@@ -72,10 +74,17 @@ class Faces(NamedTuple):
         """For a plan at each of some faces: whether it acts in a period whose inspection is used up."""
         return np.asarray((self.phases[faces] == SPENT) & (plan.waits == 0))
 
+    def targets_from(self, repairs: Ints, is_spent: Bools, plan: Plan) -> Ints:
+        """(n, readings): for each repair count and plan, the face that each reading leads to, or NO_FACE.
+
+        ``is_spent`` says whether the inspection is used up when the plan starts.
+        """
+        inspection = np.where(is_spent & (plan.waits == 0), INSPECTION_SPENT, INSPECTION_LEFT)
+        return np.asarray(self.targets[repairs, inspection, plan.actions])
+
     def targets_of(self, faces: Ints, plan: Plan) -> Ints:
-        """(n, readings): for a plan at each of some faces, the face that each reading leads to, or NO_FACE."""
-        inspection = np.where(self.acts_while_spent(faces, plan), INSPECTION_SPENT, INSPECTION_LEFT)
-        return np.asarray(self.targets[self.repairs[faces], inspection, plan.actions])
+        """`targets_from`, for a plan at each of some faces."""
+        return self.targets_from(self.repairs[faces], self.phases[faces] == SPENT, plan)
 
 
 class Beliefs(NamedTuple):
@@ -157,4 +166,23 @@ def corners(faces: Faces) -> Beliefs:
     """The corners of all the faces, face by face."""
     corner_faces, places = np.nonzero(faces.used)
     width = faces.levels.shape[1]
-    return Beliefs(corner_faces, np.eye(width)[places])
+    # A copy is contiguous, as all other beliefs' faces are. The kernels would otherwise be compiled twice.
+    return Beliefs(corner_faces.copy(), np.eye(width)[places])
+
+
+def scattered(faces: Faces, per_face: int, most: int) -> Beliefs:
+    """Beliefs all over the faces of several levels: ``per_face`` on each, or fewer if that makes over ``most`` in all.
+
+    They are drawn from Jeffreys' prior, which favours the edges as real beliefs do, and are the same in every call.
+    """
+    blurred_faces = np.flatnonzero(faces.sizes > 1)
+    count = min(per_face, most // max(len(blurred_faces), 1))
+    point_faces = np.repeat(blurred_faces, count)
+    used = faces.used[point_faces]
+    weights = np.random.default_rng(0).gamma(_JEFFREYS, size=used.shape) * used
+    return Beliefs(point_faces, weights / weights.sum(axis=1, keepdims=True))
+
+
+def joined(first: Beliefs, second: Beliefs) -> Beliefs:
+    """The beliefs of ``first``, and then those of ``second``."""
+    return Beliefs(np.concatenate([first.faces, second.faces]), np.concatenate([first.masses, second.masses]))

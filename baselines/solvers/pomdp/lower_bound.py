@@ -27,7 +27,7 @@ Step 5 allows for rounding and restarts, by estimates of the first order.
 
 2. *The grid's mixtures.* Replace the belief after every reading by a mixture of its face's points. That makes the *grid
    problem*, a finite semi-Markov decision process on the points. By step 1 its least cost is no more than the real
-   one, whichever mixtures are used. `envelopes.correction` chooses each mixture, and `envelopes._trim` makes sure that
+   one, whichever mixtures are used. `simplex.mix` chooses each mixture, and `simplex._trim` makes sure that
    it adds up to its belief in spite of rounding. Where a backup skips the correction to save time, the mixture is that
    of the face's corners.
 
@@ -55,52 +55,35 @@ Step 5 allows for rounding and restarts, by estimates of the first order.
    by which they can have raised the bound. `LowerBound._proven_by` applies both.
 
 Steps 1 to 4 hold at any moment, however g, h and the points were found. Those decide only how tight the bound is. Step
-5 has one exception to this, which `allowances.restart_below` states. `LowerBound._evaluate` finds g and h by policy
-iteration on the grid problem, which drives e towards 0, and `LowerBound.grow` adds points where the news of step 1 is
-worth most.
+5 has one exception to this, which `allowances.restart_below` states. `growth.py` adds points where the news of step 1
+is worth most.
+
+**Finding g and h.** The grid problem is a game: the owner chooses plans to lower the cost, and we choose mixtures to
+raise it. Improving both at once can cycle for ever (van der Wal, 1978), and e then never falls. So the plan stays fixed
+while `LowerBound._evaluate` improves the mixtures, and only then is the plan improved (Hoffman and Karp, 1966).
 
 The solver reports this bound, or the cost of earning the most revenue and paying nothing if that is higher.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
-from scipy import sparse
 
-from limited_repair._utils.arrays import Floats, Ints
+from limited_repair._utils.arrays import Floats
+from limited_repair._utils.jit import working_seconds
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process
-from limited_repair.baselines.solvers.smdp.state_reduction import COST, NEW_COMMITTED, TIME
 from limited_repair.models import UnitModel
 
 from .allowances import restart_below, rounding_of_backups
 from .backups import Backups
-from .controller import factorised
-from .envelopes import LEAST_PIVOT, Envelope, Mixtures, best_vectors, interpolation, mixtures
-from .faces import Beliefs, Faces, corners
-from .outcomes import LOST_IN_ROUNDING, Outcomes, outcomes_of
+from .envelopes import Envelope, interpolation, mixtures
+from .faces import Faces, corners, joined
+from .grid_chain import NEW_UNIT, GridChain
+from .growth import new_points
+from .outcomes import outcomes_of
 
-_NEW_UNIT = 0  # The first point.
-_CHUNK = 256  # Backups between two looks at the clock.
-
-# These choose the points to add. They decide how fast the bound rises, and never whether it holds.
-_OFF_POLICY = 1e-3  # The weight of the known states that a new unit may never come to.
-_GAP_WEIGHT = 0.05  # How much the gap between the bounds counts at a belief, beside the worth of the news.
-_SAME_POINT = 1e-7  # A belief is a point already if its mixture gives all but this share to one point.
-_CANDIDATES_PER_POINT = 20  # Looking at more candidates takes longer, and spreads the new points better.
-_LEAST_PRIORITY = 1e-4  # As a share of the highest. A candidate below it would only slow each round.
-_LEAST_CELLS = 10  # Along each axis of a face. Of the candidates in one cell, only one is added in a round.
-
-
-class _GridChain(NamedTuple):
-    """The Markov chain of the grid problem under one plan."""
-
-    outcomes: Outcomes
-    """What the plan leads to from each point."""
-    mixtures: Mixtures
-    """The points that stand in for each of the outcomes' children."""
-    solver: Any
-    """The factors of I - P, where P has the chances of moving from point to point within a renewal cycle."""
+# The mixtures are improved until none gains more than this share of the largest shortfall, or for so many rounds.
+_REMIX_SHARE = 0.1
+_MAX_REMIXES = 8
 
 
 class LowerBound:
@@ -111,9 +94,8 @@ class LowerBound:
         values: h, the relative value of each point.
         estimate: g, the grid problem's cost under its latest plan. It is not a bound.
         proven: the highest lower bound so far.
+        lag: how far the latest round's bound lay below its estimate. More rounds on the same grid close this.
     """
-
-    _chain: _GridChain
 
     def __init__(
         self,
@@ -135,6 +117,11 @@ class LowerBound:
         self.values = np.einsum("nl,nl->n", masses, first_values[faces.repairs[self.points.faces]])
         self.estimate = first_estimate
         self.proven = -np.inf
+        self.lag = np.inf
+
+        # The first round finds these.
+        self._plan: Plan | None = None
+        self._chain: GridChain | None = None
 
     def iterate(self, tie: float, deadline: float) -> bool:
         """Do one round of policy iteration on the grid problem. The result is False if the deadline cut it short.
@@ -142,19 +129,30 @@ class LowerBound:
         The backups give both the shortfalls, which prove a bound from the present values, and a better plan, whose
         values are the next ones.
         """
-        self.values[_NEW_UNIT] = 0.0  # Step 4 needs this. Any other values will do, however they were found.
+        self.values[NEW_UNIT] = 0.0  # Step 4 needs this. Any other values will do, however they were found.
         envelope = interpolation(self._faces, self.points, self.values)  # Step 2.
         # Step 1: only the upper bound may treat a unit that might be new as if it were known to be.
         nowhere = np.zeros((len(self._faces.sizes), 2), dtype=bool)
         backups = Backups(self._process, self._faces, envelope, self.estimate, tie, treat_as_new=nowhere)
-        backup = backups.at(self.points, self.values, deadline, _CHUNK)  # Step 3.
+
+        if self._plan is None:  # The first values belong to no plan, and are only a guess.
+            first_plan = backups.best_plan(self.points, deadline)
+            if first_plan is None:
+                return False
+            self._evaluate(first_plan, precision=np.inf, deadline=deadline)
+            return True
+
+        backup = backups.at(self.points, self._plan, self.values, deadline)  # Step 3.
         if backup is None:
             return False
 
         bound = self._proven_by(backup.shortfalls)  # Steps 4 and 5.
+        self.lag = self.estimate - bound
         if bound > self.proven:
             self.proven = bound
-        self._evaluate(envelope, backup.plan)
+
+        precision = max(_REMIX_SHARE * float(backup.shortfalls.max()), tie)
+        self._evaluate(backup.plan, precision, deadline)
         return True
 
     def _proven_by(self, shortfalls: Floats) -> float:
@@ -171,111 +169,46 @@ class LowerBound:
         bound = self.estimate - (1 + self._plans_per_period) * (shortfall + rounding)
         return bound - restart_below(self._model, self._process, bound, float(values.min()))
 
-    def _evaluate(self, envelope: Envelope, plan: Plan) -> None:
-        """Set the estimate and the values to those of a plan in the grid problem, with each mixture held fixed."""
-        count = len(self.values)
-        outcomes = outcomes_of(self._process, self._faces, self.points, plan)
-        mixed = mixtures(envelope, outcomes.children)
+    def _evaluate(self, plan: Plan, precision: float, deadline: float) -> None:
+        """Take up a plan, and set the estimate and the values to its own under the mixtures that make them highest.
 
-        # Each point moves to the points of its children's mixtures, and to a committed new unit. A free new unit ends
-        # the cycle, so it gets no move.
-        parents = np.repeat(outcomes.parents, mixed.weights.shape[1])
-        committed_new = envelope.firsts[self._faces.committed_new]
-        origins = np.concatenate([parents, np.arange(count)])
-        destinations = np.concatenate([mixed.points.ravel(), np.full(count, committed_new)])
-        chances = np.concatenate([mixed.weights.ravel(), outcomes.amounts[:, NEW_COMMITTED]])
-        kept = chances > LOST_IN_ROUNDING
-        moves = sparse.coo_array((chances[kept], (origins[kept], destinations[kept])), (count, count))
-        self._chain = _GridChain(outcomes, mixed, factorised(moves))
-
-        totals = self._chain.solver.solve(outcomes.amounts[:, [COST, TIME]])  # From each point to the cycle's end.
-        self.estimate = float(totals[_NEW_UNIT, COST] / totals[_NEW_UNIT, TIME])
-        self.values = totals[:, COST] - self.estimate * totals[:, TIME]
-
-    def grow(self, upper: Envelope, count: int) -> int:
-        """Add up to ``count`` points to the grid, and return how many were added.
-
-        The candidates are the beliefs that the latest plan leads to. Those at which interpolating loses most are taken,
-        and ``upper``, the upper bound's envelope, tells how much that is. A new point starts at its mixture's value.
+        The search for those mixtures ends once none can gain more than ``precision``.
         """
-        children = self._chain.outcomes.children
-        chances = children.masses.sum(axis=1)
-        candidates = Beliefs(children.faces, _without_traces(children.masses / chances[:, None]))
-        lower_values = _mixed_values(self._chain.mixtures, self.values)
+        faces = self._faces
+        self._plan = plan
+        outcomes = outcomes_of(self._process, faces, self.points, plan)
+        mixed = mixtures(interpolation(faces, self.points, self.values), outcomes.children)
+        for _ in range(_MAX_REMIXES):
+            self._chain = GridChain(faces, self.points, outcomes, mixed)
+            self.estimate, self.values = self._chain.values()
+            if working_seconds() > deadline:
+                return
 
-        priorities = self._priorities(upper, chances, lower_values)
-        chosen = _choose_apart(candidates, priorities, np.bincount(self.points.faces), count)
+            better = mixtures(interpolation(faces, self.points, self.values), outcomes.children, earlier=mixed)
+            gains = better.values(self.values) - mixed.values(self.values)
+            if gains.max(initial=0.0) <= precision:
+                return
+            mixed = better
 
-        faces = np.concatenate([self.points.faces, candidates.faces[chosen]])
-        masses = np.concatenate([self.points.masses, candidates.masses[chosen]])
-        values = np.concatenate([self.values, lower_values[chosen] / chances[chosen]])
-        order = np.argsort(faces, kind="stable")  # A stable sort keeps each face's corners first.
-        self.points = Beliefs(faces[order], masses[order])
+    def grow(self, upper: Envelope, count: int, deadline: float) -> None:
+        """Add up to ``count`` points to the grid.
+
+        Each starts with the value of its mixture, and with the plan of a neighbour.
+        """
+        if self._plan is None or self._chain is None:
+            return
+        added = new_points(self._faces, self._chain, self.values, upper, count)
+        if len(added.neighbours) == 0:
+            return
+        mixed = mixtures(interpolation(self._faces, self.points, self.values), added.beliefs)
+
+        points = joined(self.points, added.beliefs)
+        values = np.concatenate([self.values, mixed.values(self.values)])
+        plan_rows = np.concatenate([np.arange(len(self.values)), added.neighbours])
+
+        order = np.argsort(points.faces, kind="stable")  # A stable sort keeps each face's corners first.
+        self.points = points.chosen(order)
         self.values = values[order]
-        return len(chosen)
-
-    def _priorities(self, upper: Envelope, chances: Floats, lower_values: Floats) -> Floats:
-        """For each belief that the plan leads to: about how much a cycle loses by replacing it with its mixture.
-
-        ``chances`` has each belief's chance, given its parent. ``lower_values`` has its value by its mixture, times
-        that chance.
-        """
-        outcomes = self._chain.outcomes
-        mixed = self._chain.mixtures
-        upper_values = best_vectors(upper, outcomes.children).values
-        upper_at_points = best_vectors(upper, self.points).values
-
-        # What it is worth, by the upper bound's values, to be told which point was drawn.
-        worth_of_news = np.maximum(upper_values - _mixed_values(mixed, upper_at_points), 0.0)
-
-        # The upper bound may be too coarse to tell. So the gap between the bounds counts too, away from the points.
-        largest_weights = mixed.weights.max(axis=1)
-        distance_from_grid = 1 - largest_weights / chances
-        losses = worth_of_news + _GAP_WEIGHT * np.abs(upper_values - lower_values) * distance_from_grid
-
-        is_off_grid = largest_weights < (1 - _SAME_POINT) * chances
-        return np.asarray(self._visits()[outcomes.parents] * losses * is_off_grid)
-
-    def _visits(self) -> Floats:
-        """How often a cycle meets each point under the latest plan. A few cycles start at other known states."""
-        known_states = self._faces.committed_new  # Each has one point, and they come first.
-        starts = np.zeros(len(self.values))
-        starts[:known_states] = _OFF_POLICY / known_states
-        starts[_NEW_UNIT] = 1.0
-        visits = self._chain.solver.solve(starts, trans="T")
-        return np.asarray(np.maximum(visits, 0.0))
-
-
-def _mixed_values(mixed: Mixtures, point_values: Floats) -> Floats:
-    """The value of each mixture: the weighted sum of its points' values."""
-    return np.asarray(np.einsum("ns,ns->n", mixed.weights, point_values[mixed.points]))
-
-
-def _without_traces(beliefs: Floats) -> Floats:
-    """The beliefs with their tiny chances set to 0, and scaled to sum to 1 again.
-
-    Any belief may be a grid point, but one with a trace of a level can serve only beliefs that have as much.
-    """
-    kept = np.where(beliefs < LEAST_PIVOT, 0.0, beliefs)
-    return np.asarray(kept / kept.sum(axis=1, keepdims=True))
-
-
-def _choose_apart(candidates: Beliefs, priorities: Floats, points_per_face: Ints, count: int) -> Ints:
-    """The rows of up to ``count`` candidates of high priority, of which no two lie close together.
-
-    Each face is cut into cells, which get finer as the face gains points. The cells with the highest sums of priority
-    are taken, and each gives its best candidate.
-    """
-    ranked = np.argsort(-priorities)[: _CANDIDATES_PER_POINT * count]
-    ranked = ranked[priorities[ranked] > _LEAST_PRIORITY * priorities.max(initial=0.0)]
-    faces = candidates.faces[ranked]
-
-    # The square root makes the cells finer where a level's chance is small.
-    cells_per_axis = _LEAST_CELLS + points_per_face[faces, None]
-    coordinates = np.rint(np.sqrt(candidates.masses[ranked]) * cells_per_axis)
-    cells = np.column_stack([faces, coordinates])
-    _, best_in_cell, cell_numbers = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-
-    cell_priorities = np.bincount(cell_numbers.ravel(), priorities[ranked])
-    best_cells = np.argsort(-cell_priorities)[:count]
-    return np.asarray(ranked[best_in_cell[best_cells]])
+        plan = Plan(self._plan.waits[plan_rows[order]], self._plan.actions[plan_rows[order]])
+        self._evaluate(plan, precision=np.inf, deadline=deadline)
+        self.lag = np.inf

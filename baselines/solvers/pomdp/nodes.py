@@ -39,6 +39,8 @@ class EvaluatedController(NamedTuple):
     """(nodes,): each node's face."""
     controller: Controller
     chain: ControllerChain
+    bound: float = np.inf
+    """The upper bound that it proves, once that has been worked out."""
 
 
 def envelope_of(faces: Faces, evaluated: EvaluatedController) -> Envelope:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair.baselines.policies.protocol import NEVER
+from limited_repair.baselines.policies.protocol import NEVER, BeliefStates, states_at
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process, wait_out
 from limited_repair.baselines.solvers.smdp.state_reduction import NEW, NEW_COMMITTED
 from limited_repair.models.actions import WAIT
 
-from .faces import NO_FACE, Beliefs, Faces
+from .faces import NO_FACE, SPENT, Beliefs, Faces
 
 LOST_IN_ROUNDING = 1e-25
 """An outcome with a smaller chance is left out of a linear system. Even a million of them move an equation by far less
@@ -77,11 +77,20 @@ def outcomes_of(process: Process, faces: Faces, beliefs: Beliefs, plan: Plan, ex
     ``extra_mass`` is added to every level before the reading. If it is above 0, every reading of the sensor gets a
     child, even one that cannot follow from this belief.
     """
-    repairs = faces.repairs[beliefs.faces]
     masses = faces.by_level(beliefs.faces, beliefs.masses)
-    amounts, after_action = follow_plan(process, masses, repairs, plan)
+    is_spent = faces.phases[beliefs.faces] == SPENT
+    states = states_at(masses, faces.repairs[beliefs.faces], is_spent)
+    return outcomes_from(process, faces, states, plan, extra_mass)
 
-    targets = faces.targets_of(beliefs.faces, plan)
+
+def outcomes_from(
+    process: Process, faces: Faces, states: BeliefStates, plan: Plan, extra_mass: float = 0.0
+) -> Outcomes:
+    """As `outcomes_of`, from belief states that need not lie on any face."""
+    repairs = states.repairs
+    amounts, after_action = follow_plan(process, states.beliefs, repairs, plan)
+
+    targets = faces.targets_from(repairs, states.spent, plan)
     acts = plan.waits != NEVER
     parents, readings = np.nonzero((targets != NO_FACE) & acts[:, None])
     child_faces = targets[parents, readings]

@@ -13,7 +13,6 @@ from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process
 
 from .backups import alone_values
-from .controller import reachable_nodes
 from .faces import INSPECTION_LEFT, INSPECTION_SPENT, SPENT, Beliefs, Faces
 from .nodes import EvaluatedController, acting_values, choose_successors, envelope_of
 
@@ -26,9 +25,7 @@ def policy_vectors(process: Process, faces: Faces, evaluated: EvaluatedControlle
     """A controller's ways to act, with a few more from the grid's ``points`` so that every action has some."""
     controller = evaluated.controller
 
-    # The nodes that act, and that can be reached from a known state or from a committed new unit.
-    roots = np.searchsorted(evaluated.faces, range(faces.committed_new + 1))
-    kept = reachable_nodes(controller, roots) & (controller.plan.waits != NEVER)
+    kept = controller.plan.waits != NEVER  # The nodes that act.
 
     extra_points, extra_plan = _every_action(process, faces, points)
     extra_successors = choose_successors(process, faces, envelope_of(faces, evaluated), extra_points, extra_plan)

@@ -1,6 +1,6 @@
 """Closing in on a noisy model's optimum from both sides.
 
-Each round improves the lower bound's plan and the upper bound's controller on one grid of beliefs, and then adds the
+Each stage solves the lower bound's problem on a grid of beliefs, improves the upper bound there, and then adds the
 beliefs at which the two disagree most, weighted by how often the plan meets them. This is the idea of heuristic search
 value iteration (Smith and Simmons, 2004) and SARSOP (Kurniawati, Hsu and Lee, 2008). Because waiting is one move, the
 work follows the number of decisions in a renewal cycle rather than the number of periods.
@@ -8,27 +8,26 @@ work follows the number of decisions in a renewal cycle rather than the number o
 This file decides only how the time is spent. `lower_bound.py` and `upper_bound.py` say why the bounds hold.
 """
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from limited_repair._utils.errors import InputError
-from limited_repair.baselines.solvers.smdp.greedy_policy import GreedyPolicy
+from limited_repair._utils.jit import working_seconds
 from limited_repair.baselines.solvers.smdp.policy_iteration import limits_of
-from limited_repair.baselines.solvers.smdp.state_reduction import COST, TIME
+from limited_repair.baselines.solvers.smdp.state_reduction import COST
 from limited_repair.models import UnitModel
 from limited_repair.models.table import EXACT
 from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_READINGS, MAX_NOISY_STATES
 
 from .allowances import plans_per_period
-from .backups import alone_values
+from .backups import alone_values, longest_path
 from .controller import Controller, restarting_process
-from .faces import find_faces
+from .faces import find_faces, joined, scattered
 from .first_controllers import offer_rules
+from .lookahead import LookaheadPolicy
 from .lower_bound import LowerBound
-from .policy_vectors import policy_vectors
 from .upper_bound import UpperBound
 
 # The gap that is allowed by default is the smaller of the first two, but never less than the third.
@@ -36,22 +35,38 @@ _GAP_SHARE_OF_COST = 1e-3
 _GAP_SHARE_OF_SAVING = 0.02  # Of the saving over doing nothing.
 _LEAST_GAP_SHARE = 1e-6  # Of the cost. Where acting never pays, the saving is 0.
 
-# While a round is cheap, the search aims at a narrower gap than is allowed.
+# While a stage is cheap, the search aims at a narrower gap than is allowed.
 _EXTRA_NARROWING = 10
 _CHEAP_WORK = 50_000  # Points times periods.
 _LEAST_PERIODS = 50.0  # A shorter life counts as this long in that product.
 
-# The grid. Growing it faster takes fewer rounds, but adds points that a better plan would not have chosen.
-_GROWTH = 0.3  # The new points of a round, as a share of those that there are.
+# The grid. Growing it faster takes fewer stages, but adds points that a better plan would not have chosen.
+_GROWTH = 0.5  # The new points of a stage, as a share of those that there are.
 _EXTRA_NEW_POINTS = 4  # So that a small grid grows too.
 _MAX_POINTS = 40_000  # This and the next limit the memory.
 _MAX_ENTRIES = 8_000_000  # Points, times readings, times the square of the largest face.
 
+_NEXT_STAGE_TIME = 2.0  # A stage on the grown grid takes about this many times as long as the last.
+
+# The grid grows only where the best plan goes. An action that it never takes leads elsewhere, and needs good values
+# there too. So the upper bound also has some points that are scattered over all the faces.
+_SCATTERED_PER_FACE = 60
+_MAX_SCATTERED = 600
+
 # To *settle* the lower bound is to iterate on a fixed grid, until the proven bound has caught up with the estimate.
-_SETTLING_ROUNDS = 4  # The rounds that are kept in hand for this before the deadline.
-_MAX_SETTLING_ROUNDS = 2 * _SETTLING_ROUNDS
-_SETTLED_LAGS_PER_GAP = 50  # It has caught up once its lag is this many times smaller than the gap.
-_NEARLY_CLOSED = 0.95  # It is worth trying once the estimate's gap is this share of the aim, which leaves room to lag.
+_MAX_SETTLING_ROUNDS = 10
+_SETTLED_LAGS_PER_GAP = 10  # It has caught up once its lag is this many times smaller than the gap.
+_LEAST_SECONDS = 1.0  # Settling may take this long whatever the time limit, so that there is some lower bound.
+
+# The upper bound's rounds in a stage. They double while the lower bound hardly rises, as the gap is then the upper's.
+_FIRST_UPPER_ROUNDS = 4
+_LEAST_UPPER_ROUNDS = 2
+_MAX_UPPER_ROUNDS = 16
+_SMALL_RISE = 0.05  # As a share of the gap.
+
+# The search gives up once so many stages together have not narrowed the gap by this share of it.
+_PATIENCE = 10
+_LEAST_NARROWING = 0.01
 
 # A tie, the least saving that a backup looks for, is far below the gap so that it cannot keep the gap open.
 _COARSEST_TOLERANCE_FOR_TIES = 1e-6
@@ -66,7 +81,7 @@ class Bracket(NamedTuple):
     allowed_gap: float
     out_of_time: bool
     controller: Controller
-    policy: GreedyPolicy
+    policy: LookaheadPolicy
 
 
 def bracket(
@@ -74,40 +89,36 @@ def bracket(
 ) -> Bracket:
     """Narrow the bounds until they are within ``tolerance`` of each other, or the time or the memory is used up.
 
-    ``tolerance`` is a share of the cost, or None for the default. ``progress`` is called with (low, high) each time
-    that the lower bound has been settled.
+    It also stops if they no longer narrow. ``tolerance`` is a share of the cost, or None for the default. ``progress``
+    is called with (low, high) after each stage. The time that numba takes to compile does not count.
     """
     _check_solvable(model)
-    search = _Search(model, tolerance, deadline=time.monotonic() + time_limit)
+    search = _Search(model, tolerance, deadline=working_seconds() + time_limit)
 
-    points_when_settled = 0
-    rounds_without_growth = 0
-    while rounds_without_growth <= _MAX_SETTLING_ROUNDS and search.has_time_for(1):
-        search.improve_both()
-
-        points = len(search.lower.values)
-        grid_has_doubled = points > 2 * points_when_settled
-        if search.looks_closed() or grid_has_doubled or not search.has_time_for(_SETTLING_ROUNDS):
-            search.settle_lower_bound()
-            progress(*search.bounds())
-            points_when_settled = points
-        if search.is_closed():
+    gaps = []
+    while True:
+        search.do_stage()
+        progress(*search.bounds())
+        gaps.append(search.gap())
+        if search.is_closed() or _has_stalled(gaps) or not search.has_time_left():
             break
+        search.grow()
 
-        new_points = search.grow() if search.has_time_for(_SETTLING_ROUNDS) else 0
-        if new_points > 0:
-            rounds_without_growth = 0
-        else:
-            rounds_without_growth += 1
-
-    vectors = policy_vectors(search.process, search.faces, search.upper.best, search.lower.points)
+    search.upper.prefer_latest(search.tie())
     return Bracket(
         bounds=search.bounds(),
         allowed_gap=search.allowed_gap() * search.process.cost_scale,
-        out_of_time=not search.has_time_for(_SETTLING_ROUNDS),
+        out_of_time=search.was_cut_short,
         controller=search.upper.best.controller,
-        policy=GreedyPolicy(model, search.process, vectors),
+        policy=LookaheadPolicy(model, search.process, search.faces, search.upper.best, search.lower.points),
     )
+
+
+def _has_stalled(gaps: list[float]) -> bool:
+    """Whether the latest stages have hardly narrowed the gap. ``gaps`` has the gap after each stage."""
+    if len(gaps) <= _PATIENCE:
+        return False
+    return gaps[-1] > (1 - _LEAST_NARROWING) * gaps[-1 - _PATIENCE]
 
 
 def _check_solvable(model: UnitModel) -> None:
@@ -138,9 +149,12 @@ class _Search:
         """Start the upper bound at the best classical rule, and the lower bound on the corners of the faces."""
         self._tolerance = tolerance
         self._deadline = deadline
-        self._round_seconds = 0.0
+        self._stage_seconds = 0.0
+        self._upper_rounds = _FIRST_UPPER_ROUNDS
+        self.was_cut_short = False  # Whether the time limit has kept the search from doing more.
         self.process = restarting_process(model)
         self.faces = find_faces(model, self.process)
+        self._scattered = scattered(self.faces, _SCATTERED_PER_FACE, _MAX_SCATTERED)
         limits = limits_of(model)
         self._least_possible_cost = -limits.revenue
 
@@ -160,11 +174,7 @@ class _Search:
             first_estimate=rule_cost,
             plans_per_period=plans_per_period(self.process, limits, rule_cost),
         )
-
-        # On the corners alone this is quick, and it leaves a lower bound whatever the time limit.
-        for _ in range(_SETTLING_ROUNDS):
-            self.lower.iterate(self._tie(), deadline=np.inf)
-            self.upper.iterate(self.lower.points, self._tie(), self._deadline)
+        self._lower_deadline = max(deadline, working_seconds() + _LEAST_SECONDS)
 
     def bounds(self) -> tuple[float, float]:
         """The proven (low, high), in the model's units."""
@@ -175,6 +185,10 @@ class _Search:
     def _low(self) -> float:
         """The lower bound: the grid's, or the cost of earning the most revenue and paying nothing if that is higher."""
         return max(self.lower.proven, self._least_possible_cost)
+
+    def gap(self) -> float:
+        """The distance between the proven bounds."""
+        return self.upper.proven - self._low()
 
     def allowed_gap(self) -> float:
         """The widest gap between the bounds that counts as converged."""
@@ -187,52 +201,57 @@ class _Search:
 
     def _aimed_gap(self) -> float:
         """The gap at which the search stops. By default it is narrower than is allowed, while that is cheap."""
-        life = float(self.process.settling or self.process.alone[0, 0, TIME])
-        work = len(self.lower.values) * max(life, _LEAST_PERIODS)
+        work = len(self.lower.values) * max(longest_path(self.process), _LEAST_PERIODS)
         if self._tolerance is None and work < _CHEAP_WORK:
             return self.allowed_gap() / _EXTRA_NARROWING
         return self.allowed_gap()
 
     def is_closed(self) -> bool:
         """Whether the proven bounds are as close as the search aims for."""
-        low, high = self.bounds()
-        return high - low <= self._aimed_gap() * self.process.cost_scale
+        return self.gap() <= self._aimed_gap()
 
-    def looks_closed(self) -> bool:
-        """Whether they would be, if the proven lower bound caught up with its estimate."""
-        return self.upper.proven - self.lower.estimate < _NEARLY_CLOSED * self._aimed_gap()
+    def has_time_left(self) -> bool:
+        """Whether the deadline is still ahead. If it is not, the search has been cut short."""
+        if working_seconds() >= self._deadline:
+            self.was_cut_short = True
+            return False
+        return True
 
-    def has_time_for(self, rounds: float) -> bool:
-        """Whether so many rounds, each as long as the latest, would end before the deadline."""
-        return time.monotonic() + rounds * self._round_seconds < self._deadline
+    def do_stage(self) -> None:
+        """Settle the lower bound on the present grid, and improve the upper bound on its points."""
+        started = working_seconds()
+        low_before = self._low()
+        self._settle_lower_bound()
+        points = joined(self.lower.points, self._scattered)
+        for _ in range(self._upper_rounds):
+            if working_seconds() < self._deadline:
+                self.upper.iterate(points, self.tie(), self._deadline)
 
-    def improve_both(self) -> None:
-        """Do one round for each bound on the present grid, and time it."""
-        started = time.monotonic()
-        self.lower.iterate(self._tie(), self._deadline)
-        self.upper.iterate(self.lower.points, self._tie(), self._deadline)
-        self._round_seconds = time.monotonic() - started
+        if self._low() - low_before < _SMALL_RISE * self.gap():
+            self._upper_rounds = min(2 * self._upper_rounds, _MAX_UPPER_ROUNDS)
+        else:
+            self._upper_rounds = _LEAST_UPPER_ROUNDS
+        self._stage_seconds = working_seconds() - started
 
-    def settle_lower_bound(self) -> None:
+    def _settle_lower_bound(self) -> None:
         """Iterate on the present grid until the proven lower bound has nearly caught up with its estimate."""
         for _ in range(_MAX_SETTLING_ROUNDS):
-            gap = self.upper.proven - self.lower.estimate
-            lag = self.lower.estimate - self.lower.proven
-            if self.is_closed() or lag < gap / _SETTLED_LAGS_PER_GAP:
-                return
-            finished_in_time = self.lower.iterate(self._tie(), self._deadline)
-            if not finished_in_time:
+            finished_in_time = self.lower.iterate(self.tie(), self._lower_deadline)
+            if not finished_in_time or self.is_closed() or self.lower.lag < self.gap() / _SETTLED_LAGS_PER_GAP:
                 return
 
-    def grow(self) -> int:
-        """Add points to the grid, unless it is at its limit of memory, and return how many were added."""
+    def grow(self) -> None:
+        """Add points to the grid, unless it is at its limit of memory, or there is no time to settle a larger one."""
         points, width = self.lower.points.masses.shape
         readings = self.faces.targets.shape[3]
         if points > _MAX_POINTS or points * width**2 * readings > _MAX_ENTRIES:
-            return 0
-        return self.lower.grow(self.upper.envelope(), _EXTRA_NEW_POINTS + int(_GROWTH * points))
+            return
+        if self.was_cut_short or working_seconds() + _NEXT_STAGE_TIME * self._stage_seconds > self._deadline:
+            self.was_cut_short = True
+            return
+        self.lower.grow(self.upper.envelope(), _EXTRA_NEW_POINTS + int(_GROWTH * points), self._deadline)
 
-    def _tie(self) -> float:
+    def tie(self) -> float:
         """The least difference in value that is worth looking for."""
         tolerance = min(self._tolerance or 1.0, _COARSEST_TOLERANCE_FOR_TIES)
         return max(tolerance * abs(self.upper.proven) / _TIES_PER_TOLERANCE, _LEAST_TIE)

@@ -23,7 +23,6 @@ from .faces import Beliefs, Faces
 from .idle_rule import AFTER_A_WAIT, AT_ONCE, is_new_after_wait, may_be_new
 from .nodes import EvaluatedController, Nodes, acting_values, choose_successors, envelope_of
 
-_CHUNK = 512  # Backups between two looks at the clock.
 _IDLE_SAVING = 1e-12
 """What an idle action may seem to save through rounding. Any such saving is added to the bound, for every plan."""
 
@@ -83,6 +82,7 @@ class UpperBound:
         # `allowances.py` has the argument for what is added to the controller's cost.
         bound = chain.rate + (1 + self._plans_per_period) * (chain.error + idle_saving)
         bound += restart_above(self._model, self._process, bound, highest_value)
+        evaluated = evaluated._replace(bound=bound)
         if bound < self.proven:
             self.proven = bound
             self.best = evaluated
@@ -91,6 +91,15 @@ class UpperBound:
     def start_from_best(self) -> None:
         """Make the next round build on the best controller."""
         self._latest = self.best
+
+    def prefer_latest(self, tie: float) -> None:
+        """Take the latest controller as the best if its bound is within a ``tie`` of the lowest.
+
+        The two are then alike wherever a new unit goes, and the latest has had more rounds everywhere else.
+        """
+        if self._latest.bound <= self.proven + tie:
+            self.best = self._latest
+            self.proven = self._latest.bound
 
     def envelope(self) -> Envelope:
         """The latest controller's value at any belief."""
@@ -105,13 +114,13 @@ class UpperBound:
         faces = self._faces
         envelope = self.envelope()
         backups = Backups(process, faces, envelope, self._latest.chain.rate, tie, self._treat_as_new)
-        backup = backups.at(points, np.zeros(len(points.faces)), deadline, _CHUNK)
-        if backup is None:
+        best_plan = backups.best_plan(points, deadline)
+        if best_plan is None:
             return
 
         # Points with the same face, plan and successors make one node.
-        waits, actions = backup.plan
-        successors = choose_successors(process, faces, envelope, points, backup.plan)
+        waits, actions = best_plan
+        successors = choose_successors(process, faces, envelope, points, best_plan)
         descriptions = np.column_stack([points.faces, waits, actions, successors])
         _, distinct = np.unique(descriptions, axis=0, return_index=True)
         node_points = points.chosen(distinct)

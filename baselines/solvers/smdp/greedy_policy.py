@@ -22,6 +22,7 @@ from limited_repair.models.table import AS_NEW, INFORMED, UNCERTAIN
 from .banded import dot, row_times
 from .distinct import distinct_states
 from .improvement import Choices, best_plans
+from .policy_evaluation import Plan
 from .policy_iteration import Values, action_advantages
 from .process import Process
 from .state_reduction import COST
@@ -62,6 +63,8 @@ class _Decisions(NamedTuple):
     """(n,): the best wait, or NEVER."""
     actions: Ints
     """(n,): the action after that wait."""
+    later: Plan
+    """The best plan that starts by waiting. It is not filled in where there is a monitor."""
 
 
 class _Scratch(NamedTuple):
@@ -123,6 +126,10 @@ class GreedyPolicy(BeliefPolicy):
 
     def action_values(self, states: BeliefStates) -> Floats:
         """(n, actions), relative to a new unit. An idle action is worth its price plus the value of waiting."""
+        return self.values_by_vectors(states)
+
+    def values_by_vectors(self, states: BeliefStates) -> Floats:
+        """The `action_values` by which the policy decides: those of each action's best alpha vector."""
         advantages = self._look_ahead(states, whole_path=True).advantages
         alone = np.einsum("nl,nl->n", states.beliefs, self._vectors.alone[states.repairs])
         values = (advantages + alone[:, None]) * self._process.cost_scale
@@ -135,6 +142,10 @@ class GreedyPolicy(BeliefPolicy):
     def plan(self, states: BeliefStates) -> tuple[Ints, Ints]:
         decisions = self._look_ahead(states, whole_path=True)
         return decisions.waits, decisions.actions
+
+    def plan_after_waiting(self, states: BeliefStates) -> Plan:
+        """For a model without a monitor: the best plan that waits at least one period."""
+        return self._look_ahead(states, whole_path=True).later
 
     def _look_ahead(self, states: BeliefStates, whole_path: bool) -> _Decisions:
         """The advantage of each action at each state, and the best wait and action.
@@ -157,6 +168,7 @@ class GreedyPolicy(BeliefPolicy):
             advantages=np.full((count, self.model.action_count), np.inf),
             waits=np.empty(count, dtype=np.int64),
             actions=np.empty(count, dtype=np.int64),
+            later=Plan(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)),
         )
 
         # Each state takes a scan of one repair count, with its vectors in place of its actions.
@@ -166,6 +178,7 @@ class GreedyPolicy(BeliefPolicy):
             advantages=decisions.advantages.take(places, axis=0),
             waits=decisions.waits.take(places),
             actions=decisions.actions.take(places),
+            later=Plan(decisions.later.waits.take(places), decisions.later.actions.take(places)),
         )
 
 
@@ -227,6 +240,8 @@ def _decide_all(
             rival = _NO_RIVAL if whole_path else best_now
             best_later, wait, later_action = _best_wait(process, vectors, repairs, scratch, rival)
             decisions.advantages[row, WAIT] = best_later
+            decisions.later.waits[row] = wait
+            decisions.later.actions[row] = later_action
             if best_later <= best_now + vectors.tie:
                 decisions.waits[row] = wait
                 decisions.actions[row] = later_action
