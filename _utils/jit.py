@@ -66,7 +66,7 @@ class Kernel(Generic[_Arguments, _Result]):
     def for_work(self, operations: float) -> Callable[_Arguments, _Result]:
         """Return the version to call for a job of about this many operations: the compiled or the interpreted one."""
         if self._fast is None:
-            if not self._is_worth_compiling(operations):
+            if not self.pays_to_compile(operations):
                 return self._interpret_and_time
             self._announce_compiling()
             self._fast = self.compiled
@@ -104,7 +104,7 @@ class Kernel(Generic[_Arguments, _Result]):
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
             return njit(**self._options)(function)  # type: ignore[no-any-return]
 
-    def _is_worth_compiling(self, operations: float) -> bool:
+    def pays_to_compile(self, operations: float) -> bool:
         """Whether the folder's time in the interpreter, with this job's, would pay for compiling or loading."""
         override = os.environ.get("LIMITED_REPAIR_COMPILE")
         if override == "always":

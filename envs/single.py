@@ -232,7 +232,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """The belief, the repair count and whether the inspection is spent, as a batch of one."""
         belief, repairs, spent = self._require_node().state
-        return belief[None], np.array([repairs]), np.array([spent])
+        return belief[None].copy(), np.array([repairs]), np.array([spent])
 
     @property
     def hidden_level(self) -> int:

@@ -7,13 +7,15 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import REFERENCE, assert_near, noisy_model, random_model, solved
+from cases import REFERENCE, assert_near, general_model, noisy_model, random_model, solved
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
 import limited_repair as lr
 from limited_repair.baselines.scoring.intervals import ratio_interval
+from limited_repair.envs import single
+from limited_repair.envs.step_cache import StepCache
 
 MAINTENANCE = "LimitedRepairMaintenance-v0"
 CYCLE = "LimitedRepairCycle-v0"
@@ -239,3 +241,33 @@ def test_the_optimal_policy_averages_g_through_gym_make(name):
 
     estimate, interval = ratio_interval(np.array(life_costs[:-1]), np.array(life_periods[:-1]))
     assert_near(estimate, interval, REFERENCE[name]["average_cost"], within=0.06)
+
+
+def trajectory(model, steps):
+    """All that an environment gives under seeded actions, most of which wait."""
+    env = started(model, horizon=None)
+    generator = np.random.default_rng(0)
+    actions = generator.integers(model.action_count, size=steps) * (generator.random(steps) < 0.3)
+    results = []
+    for action in actions:
+        results.append((env.step(action), env.unwrapped.belief_states()))
+    return results
+
+
+@pytest.mark.parametrize("model", ["ellis-bridge", "wearout", *range(8)])
+def test_the_kernel_gives_the_last_bits_of_bayes_rule_however_little_is_remembered(monkeypatch, model):
+    model = lr.load_model(model) if isinstance(model, str) else general_model(model, noisy=True)
+    monkeypatch.setattr(single, "step_cache_of", StepCache)
+    monkeypatch.setenv("LIMITED_REPAIR_COMPILE", "never")
+    by_numpy = trajectory(model, 600)
+
+    monkeypatch.setenv("LIMITED_REPAIR_COMPILE", "always")
+    monkeypatch.setattr("limited_repair.envs.step_cache._REMEMBERED_ENTRIES", 1000)
+    assert data_equivalence(trajectory(model, 600), by_numpy, exact=True)
+
+
+def test_changing_the_belief_that_is_handed_out_changes_no_later_step():
+    env, other = started("ellis-bridge"), started("ellis-bridge")
+    env.step(0)
+    env.unwrapped.belief_states()[0][:] = 0.2
+    assert data_equivalence(env.step(0), play(other, [0, 0])[-1], exact=True)
