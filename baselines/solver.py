@@ -8,7 +8,14 @@ from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.kinds import require_papers_model
 
 from .paper.value_iteration import value_iteration
-from .solvers.optimum import DEFAULT_TIME_LIMIT, EXACT_TOLERANCE, bracketed_solution, checked_limits, exact_solution
+from .solvers.optimum import (
+    DEFAULT_TIME_LIMIT,
+    EXACT_TOLERANCE,
+    bracketed_solution,
+    checked_limits,
+    exact_solution,
+    progress_by_rates,
+)
 from .solvers.smdp.policy_iteration import policy_iteration
 from .solvers.solution import Solution
 
@@ -32,8 +39,9 @@ def solve(
             which is the default for a noisy model and the only method that takes one.
         tolerance: the widest gap between the bounds, as a share of the cost. By default it is 1e-9. For "point-based"
             it is the smaller of 0.1% of the cost and 2% of the saving over doing nothing.
-        time_limit: the seconds after which "point-based" returns the bounds that it has.
-        progress: a function that "point-based" calls with each new (low, high).
+        time_limit: the seconds after which "point-based" returns the bounds that it has. Compiling does not count.
+        progress: a function that is called with the proven (low, high) as they close in: by "point-based", and by
+            "policy-iteration" on a model that takes seconds.
 
     Returns:
         A `Solution`, with the least cost, its proven bounds, and a policy that reaches it.
@@ -62,7 +70,7 @@ def solve(
 
     tolerance = tolerance or EXACT_TOLERANCE
     if method == "policy-iteration":
-        optimum = policy_iteration(model)
+        optimum = policy_iteration(model, progress=progress_by_rates(model, progress))
     else:
         papers_model = require_papers_model(model, "Value iteration on the sample paths")
         optimum = value_iteration(papers_model, tolerance)

@@ -57,6 +57,19 @@ def wearing_model(levels, max_repairs, life=None):
     return lr.Model(slowed_down(wear.transitions(), pace), repair_effect, costs)
 
 
+def with_many_actions(model, action_count):
+    """Return a model with the same wear, and with repairs that range from light and cheap to thorough and dear."""
+    import limited_repair as lr
+    from limited_repair.models.scenarios.units import geometric_repair
+
+    costs = model.costs
+    actions = [lr.NamedAction("inspect", costs.inspection), lr.NamedAction("replace", costs.replacement, "new")]
+    for number, ratio in enumerate(np.linspace(0.999, 0.9, action_count - 1 - len(actions))):  # Waiting counts.
+        effect = geometric_repair(model.levels, ratio)
+        actions.append(lr.NamedAction(f"repair {number}", 20 + 400 * (1 - ratio), effect, uses_repair=True))
+    return lr.GeneralModel(model.transitions, actions, failure=lr.Failure(costs.failure))
+
+
 def write_table(name, header, rows):
     """Write a CSV file or a workbook, as the name's suffix says."""
     if name.endswith(".csv"):

@@ -20,6 +20,7 @@ from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.scoring.intervals import Interval, ratio_interval, width_of
 from limited_repair.baselines.scoring.sampling import STRETCHES
 from limited_repair.envs.fleet.process import FleetProcess
+from limited_repair.envs.fleet.states import FleetState
 from limited_repair.models.fleet import Fleet
 from limited_repair.models.io.fleet.file import FleetLike
 
@@ -32,6 +33,7 @@ from .warm_up import warm_up_periods
 # The length of a run. A longer one has a narrower interval.
 _UNIT_PERIODS = 8_000_000  # By default, units times periods in a run of one of our policies.
 _NOISY_WEIGHT = 10  # A noisy unit takes about this many times as long to simulate.
+_LEVELS_PER_WEIGHT = 50  # So many more levels add as much again, since each belief is copied in every period.
 _PERIODS_OF_OTHERS = 20_000  # By default, the most for another policy, which is asked about one fleet at a time.
 _USUAL_WARM_UPS = 4  # A copy is measured for at least this many times its warm-up, so that little of it is wasted,
 _FEWEST_WARM_UPS = 2  # or for this many if the caller asks for less. Shorter batches are not independent.
@@ -39,7 +41,7 @@ _MOST_PERIODS = 10**10  # That a caller may ask for.
 
 _FEWEST_BATCHES = 20  # That an interval rests on, over all the copies.
 _UNITS_AT_ONCE = 2_000  # Copies of a small fleet run side by side up to this size, to share the overhead of a step.
-_STATES_AT_ONCE = 50_000  # The belief states that are kept, so that their regrets can be worked out together.
+_ENTRIES_AT_ONCE = 300_000  # Of the beliefs that are kept, so that their regrets can be worked out together.
 
 
 @dataclass(frozen=True)
@@ -131,13 +133,14 @@ def estimate_fleet(
     next_requests = _requests_of(process, policy, deterministic, generator)
     meter = Meter(solution)
     warm_up = warm_up_periods(solution.fleet)
-    periods_at_once = max(_STATES_AT_ONCE // (layout.copies * solution.fleet.size), 1)
+    entries_per_period = layout.copies * solution.fleet.size * solution.fleet.levels
+    periods_at_once = max(_ENTRIES_AT_ONCE // entries_per_period, 1)
 
     totals = np.zeros((FIGURE_COUNT, layout.stretches, layout.copies))
     process.start(generator)
     with progress_bar("Simulating the fleet", warm_up + layout.stretches * layout.periods_per_stretch) as report:
         for _ in range(warm_up):
-            process.step(next_requests(), generator)
+            process.step(next_requests(process.state()), generator)
             report(process.period)
 
         for stretch in range(layout.stretches):
@@ -221,21 +224,21 @@ def _usual_periods(fleet: Fleet) -> int:
     weighted_units = 0
     for group in fleet.groups:
         weight = _NOISY_WEIGHT if group.unit.noisy else 1
+        weight += group.unit.levels // _LEVELS_PER_WEIGHT
         weighted_units += weight * group.count
     return max(_UNIT_PERIODS // weighted_units, _USUAL_WARM_UPS * warm_up_periods(fleet))
 
 
 def _requests_of(
     process: FleetProcess, policy: AnyFleetPolicy, deterministic: bool, generator: np.random.Generator
-) -> Callable[[], Ints]:
-    """Return a function that gives the policy's (copies, units) requests in whatever state the process then is."""
+) -> Callable[[FleetState], Ints]:
+    """Return a function that gives the policy's (copies, units) requests. It takes the process's present state."""
     if isinstance(policy, FleetPolicy):
-        fitted_policy = policy.for_fleet(process.fleet)
-        return lambda: fitted_policy.decide(process.state())
+        return policy.for_fleet(process.fleet).decide
 
     adapter = FleetAdapter(process.fleet, policy, deterministic)
 
-    def requests_of_the_only_copy() -> Ints:
+    def requests_of_the_only_copy(_: FleetState) -> Ints:
         observation = process.observations()[0]
         starting = process.period == 0
         return adapter(observation, starting, generator)[None]

@@ -34,18 +34,23 @@ class Meter:
         self._group_regrets = [_GroupRegrets(group_solution) for group_solution in solution.groups]
 
     def run(
-        self, process: FleetProcess, next_requests: Callable[[], Ints], periods: int, generator: np.random.Generator
+        self,
+        process: FleetProcess,
+        next_requests: Callable[[FleetState], Ints],
+        periods: int,
+        generator: np.random.Generator,
     ) -> Floats:
         """Run the process for some periods, and return the totals of its figures as (FIGURE_COUNT, copies).
 
-        ``next_requests`` gives the policy's (copies, units) requests in the process's present state.
+        ``next_requests`` gives the policy's (copies, units) requests in a state.
         """
         totals = np.zeros((FIGURE_COUNT, process.copies))
         states = []
         actions = []
         for _ in range(periods):
-            states.append(process.state())
-            step = process.step(next_requests(), generator)
+            state = process.state()
+            step = process.step(next_requests(state), generator)
+            states.append(state)
             actions.append(step.actions)
             totals[PAID_COST] += step.costs.sum(axis=1)
             totals[WORK] += step.work.sum(axis=1)
@@ -73,6 +78,8 @@ class Meter:
 
 def _joined(states: Sequence[GroupState]) -> GroupState:
     """Join one group's states in several periods into one batch, period after period."""
+    if len(states) == 1:
+        return states[0]
     nodes = [state.nodes for state in states if state.nodes is not None]
     return GroupState(
         beliefs=np.concatenate([state.beliefs for state in states]),

@@ -92,11 +92,7 @@ def bracketed_solution(
     from .pomdp.controller import average_cost_process, controller_cost
     from .pomdp.solver import bracket
 
-    def report(low_rate: float, high_rate: float) -> None:
-        if progress is not None:
-            progress(as_objective(model, low_rate), as_objective(model, high_rate))
-
-    result = bracket(model, tolerance, time_limit, report)
+    result = bracket(model, tolerance, time_limit, progress_by_rates(model, progress))
     low, high = bounds_on_objective(model, result.bounds)
     if model.discount:
         average_cost = controller_cost(model, average_cost_process(model), result.controller)
@@ -130,6 +126,15 @@ def bracketed_solution(
         discounted_cost=discounted_cost,
         certificate=result.controller,
     )
+
+
+def progress_by_rates(
+    model: UnitModel, progress: Callable[[float, float], None] | None
+) -> Callable[[float, float], None] | None:
+    """A function that takes a solver's bounds on the cost per period, and gives ``progress`` those on the objective."""
+    if progress is None:
+        return None
+    return lambda low, high: progress(*bounds_on_objective(model, (low, high)))
 
 
 def costs_of(model: UnitModel, optimum: Optimum) -> tuple[float, float | None]:

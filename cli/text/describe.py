@@ -55,7 +55,7 @@ def short_plan(entry: Entry) -> str:
 
 
 def solved(model: UnitModel, time_limit: float = TIME_LIMIT, **options: Any) -> Solution:
-    """`solve`, with the bounds on a noisy model shown as they close in."""
+    """`solve`, with the bounds on a noisy or large model shown as they close in."""
     return solve(model, time_limit=time_limit, progress=partial(show_bounds, model), **options)
 
 

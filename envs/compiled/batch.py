@@ -282,11 +282,7 @@ class Batch:
         They mean nothing where there was none.
         """
         slots = self.units["slots"]
-        if self._uses_filter:
-            readings = slots[:, KEPT_READING_SLOT]
-        else:
-            readings = self.units["node"] % self.model.levels  # The last known level.
-
+        readings = slots[:, KEPT_READING_SLOT]
         monitor_is_noisy = self.model.table.monitor > EXACT
         signals = slots[:, SIGNAL_SLOT if monitor_is_noisy else LEVEL_SLOT]
         return readings.astype(np.int64), signals.astype(np.int64)

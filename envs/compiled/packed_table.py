@@ -137,6 +137,17 @@ def _stacked_edges(model: UnitModel) -> Floats:
     return interval_edges(chances.reshape(-1, most_outcomes))
 
 
+@per_model
+def every_period_shows_the_level(model: UnitModel) -> bool:
+    """For a model with exact readings: whether the owner knows the level at the end of each period.
+
+    That is so with a monitor, and where the wear leads from each level to just one other, as it does from age to age.
+    """
+    table = model.table
+    wear_is_certain = (np.count_nonzero(table.wear, axis=2) <= 1).all()
+    return table.monitor == EXACT or bool(wear_is_certain)
+
+
 def _move_records(model: UnitModel) -> Records:
     """`PackedTable.moves`: a `MOVE` record for each of `all_moves`."""
     moves = all_moves(model)
@@ -181,8 +192,9 @@ def _fill_move_record(record: Any, model: UnitModel, move: Move) -> None:
     record["signal_slot"] = _slot_of_reading(monitor, if_exact=WORN_SLOT, if_noisy=SIGNAL_SLOT)
 
     # For the path table: the level that the step shows, and the periods of wear that follow that sight of it.
-    record["shows_level"] = EXACT in (move.sensor, monitor)
-    if monitor == EXACT:
+    period_shows_level = move.runs and every_period_shows_the_level(model)
+    record["shows_level"] = move.sensor == EXACT or period_shows_level
+    if period_shows_level:
         record["shown_slot"] = WORN_SLOT
         age = 0
     else:

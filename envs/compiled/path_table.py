@@ -17,13 +17,13 @@ from limited_repair.models import UnitModel
 from limited_repair.models.base import per_model
 from limited_repair.models.bayes import after_waiting_in_order
 from limited_repair.models.beliefs import observe
-from limited_repair.models.table import EXACT, standing
+from limited_repair.models.table import standing
 
 from . import hidden
-from .packed_table import PackedTable, packed_table_of
+from .packed_table import PackedTable, every_period_shows_the_level, packed_table_of
 from .results import COST, EXPECTED_COST, StepResults
 from .rows import copy_rows, padded_rows
-from .state import LEVEL_SLOT, STANDINGS, BatchState, Records, unsigned
+from .state import KEPT_READING_SLOT, LEVEL_SLOT, STANDINGS, BatchState, Records, unsigned
 
 _MOST_ENTRIES = 3_000_000  # Of beliefs and expected costs. This bounds the table's memory, and the time to fill it.
 _UNREACHED = 1e-18  # Paths stop at an age that is reached with no more than this chance. No draw is so unlikely.
@@ -86,7 +86,7 @@ def _beliefs_by_age(model: UnitModel) -> Floats | None:
 
     known_beliefs = np.tile(np.eye(levels), (repair_counts, 1, 1))
     paths = [known_beliefs]
-    if table.monitor == EXACT:  # Every period shows the level, so no belief ever ages.
+    if every_period_shows_the_level(model):  # No belief ever ages.
         return np.array(paths)
 
     survival_to_the_limit = np.linalg.matrix_power(table.wear, most_ages).sum(axis=2)
@@ -193,6 +193,7 @@ def _run_periods(packed: PackedTable, paths: PathTable, units: Records, outcome:
 
         unit["node"] = next_node
         unit["standing_row"] = paths.standing_rows[unsigned(next_node)]
+        unit["slots"][KEPT_READING_SLOT] = unit["slots"][LEVEL_SLOT]  # An exact reading is the level before the period.
         unit["slots"][LEVEL_SLOT] = next_level
 
 

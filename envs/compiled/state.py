@@ -33,7 +33,7 @@ SPARE_SLOT = 5  # Where a draw that is only padding writes its outcome.
 SLOTS = 6
 
 KEPT_READING_SLOT = SPARE_SLOT
-"""After a step of the Bayes filter, the action's reading, even where that is a level which the wear has since moved."""
+"""After a step, the action's reading, even where that is a level which the wear has since moved."""
 
 UNIT = np.dtype(
     [

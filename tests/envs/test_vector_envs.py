@@ -104,10 +104,23 @@ def test_so_does_the_filter_for_more_levels_than_are_unrolled():
     assert_in_step(model)
 
 
-def assert_in_step(model, copies=11):
+@pytest.mark.parametrize("observation", ["belief", "last-seen"])
+@pytest.mark.parametrize("one_action_per_period", [False, True])
+def test_a_model_of_ages_needs_only_one_row_of_the_table_for_each_age(observation, one_action_per_period):
+    ageing = np.eye(12, k=1)
+    ageing[-1, -1] = 1
+    wear = with_hazards(ageing, np.linspace(0.01, 0.4, 12)[None])
+    actions = [lr.NamedAction("service", 2, np.tril(np.ones((12, 12))) / np.arange(1, 13)[:, None])]
+    actions += [lr.NamedAction("look", 1), lr.NamedAction("replace", 9, "new")]
+    model = lr.GeneralModel(wear, actions, failure=lr.Failure(40), one_action_per_period=one_action_per_period)
+    assert len(path_table.path_table_of(model).beliefs) == 12
+    assert_in_step(model, observation=observation)
+
+
+def assert_in_step(model, copies=11, **options):
     """The compiled batch gives what a list of plain environments does, under the same seed and random actions."""
-    native = gym.make_vec(CYCLE, copies, "vector_entry_point", model=model, horizon=30)
-    plain = gym.make_vec(CYCLE, copies, "sync", model=model, horizon=30)
+    native = gym.make_vec(CYCLE, copies, "vector_entry_point", model=model, horizon=30, **options)
+    plain = gym.make_vec(CYCLE, copies, "sync", model=model, horizon=30, **options)
     assert data_equivalence(native.reset(seed=1), plain.reset(seed=1))
     for actions in np.random.default_rng(0).choice([0, 0, *range(model.action_count)], (60, copies)):
         assert data_equivalence(native.step(actions), plain.step(actions))

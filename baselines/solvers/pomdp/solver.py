@@ -85,7 +85,7 @@ class Bracket(NamedTuple):
 
 
 def bracket(
-    model: UnitModel, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None]
+    model: UnitModel, tolerance: float | None, time_limit: float, progress: Callable[[float, float], None] | None
 ) -> Bracket:
     """Narrow the bounds until they are within ``tolerance`` of each other, or the time or the memory is used up.
 
@@ -98,7 +98,8 @@ def bracket(
     gaps = []
     while True:
         search.do_stage()
-        progress(*search.bounds())
+        if progress is not None:
+            progress(*search.bounds())
         gaps.append(search.gap())
         if search.is_closed() or _has_stalled(gaps) or not search.has_time_left():
             break

@@ -70,3 +70,12 @@ def dot(one: Floats, other: Floats) -> float:
     for index in range(len(one)):
         total += one[index] * other[index]
     return total
+
+
+@in_place_kernel
+def add_product(row: Floats, matrix: Floats, result: Floats) -> None:
+    """``result += row @ matrix``, for a ``row`` of chances."""
+    for inner in range(len(row)):
+        if row[inner] > TINY:
+            for column in range(matrix.shape[1]):
+                result[column] += row[inner] * matrix[inner, column]

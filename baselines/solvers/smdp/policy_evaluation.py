@@ -7,6 +7,9 @@ A *plan* says for each known state s, "wait l periods, then take action a". Its 
 where cost, time and P cover the wait and the action together (Puterman, Markov Decision Processes, 1994, 11.4).
 The repair count never falls except by renewal, so the system is solved for one count at a time, from K down to 0.
 Within one repair count, the state of a phase and a level has the number ``phase * m + level``.
+
+An action either *leaves* its repair count, by a repair or a renewal, or *stays* in it. What follows a repair is known
+already, so only the actions that stay make a linear system.
 """
 
 from typing import NamedTuple
@@ -18,12 +21,22 @@ from limited_repair._utils.jit import in_place_kernel, kernel
 from limited_repair.baselines.policies.protocol import NEVER
 from limited_repair.models.actions import WAIT
 
-from .banded import TINY, find_bands, row_times
+from .banded import add_product, row_times
 from .process import Process
-from .state_reduction import ANCHORED, COLUMNS, COST, GAIN, NEW, NEW_COMMITTED, TIME, reduce_states
+from .state_reduction import (
+    ANCHORED,
+    COLUMNS,
+    COST,
+    GAIN,
+    NEW,
+    NEW_COMMITTED,
+    TIME,
+    reduce_states,
+    reduce_without_moves,
+)
+from .waiting import is_quicker_backwards, wait_backwards, wait_forwards
 
 _EVALUATIONS_PER_SCAN = 10  # A rough ratio of work, which decides only whether the kernel is worth compiling.
-_WAIT_COLUMNS = NEW + 1  # Waiting adds only to COST, TIME and NEW.
 
 
 class Plan(NamedTuple):
@@ -71,14 +84,18 @@ def plan_totals(process: Process, plan: Plan) -> Floats:
     moves = np.empty((states, states))
 
     for repairs in range(repair_counts - 1, -1, -1):
-        moves.fill(0.0)
+        has_moves = repairs == 0 or _some_plan_stays(process, plan, repairs)
+        if has_moves:
+            moves.fill(0.0)
         for phase in range(phases):
-            phase_totals = totals[repairs, phase * levels :]
-            survivors = _add_waits(process, repairs, plan.waits[repairs, phase], phase_totals)
-            _add_actions(process, plan, repairs, phase, survivors, moves, totals)
+            _add_plans(process, plan, repairs, phase, moves, totals)
+
         if repairs == 0:
             _close_cycle(moves, totals[0], committed_new)
-        reduce_states(moves, totals[repairs], process.may_never_renew)
+        if has_moves:
+            reduce_states(moves, totals[repairs], process.may_never_renew)
+        else:
+            reduce_without_moves(totals[repairs])
 
     # The totals after a repair still stop at the next renewal. Add what follows from the new unit on.
     from_new = totals[0, 0]
@@ -90,94 +107,97 @@ def plan_totals(process: Process, plan: Plan) -> Floats:
     return totals
 
 
-@kernel
-def _add_waits(process: Process, repairs: int, waits: Ints, totals: Floats) -> Floats:
-    """Add the amounts of each level's wait to its row of ``totals``, and return where the survivors stand.
-
-    Row i of the (m, m) result has the chance of surviving the wait from level i, by the level that is then reached.
-    This is `process.wait_out` from each known level, by the same repeated squaring, for use inside a kernel.
-    """
-    levels = len(waits)
-    survivors = np.zeros((levels, levels))
-    power = np.empty((levels, levels))  # The moves of `span` periods.
-    span_amounts = np.empty((levels, _WAIT_COLUMNS))  # The amounts of `span` periods.
-    longest = 0
-    for level in range(levels):
-        longest = max(longest, waits[level])
-        survivors[level, level] = 1.0
-        for column in range(_WAIT_COLUMNS):
-            span_amounts[level, column] = process.amounts[repairs, WAIT, level, column]
-        for next_level in range(levels):
-            power[level, next_level] = process.discount * process.wear[repairs, level, next_level]
-
-    bands = np.empty((levels, 2), dtype=np.uint64)
-    next_power = np.empty((levels, levels))
-    next_amounts = np.empty((levels, _WAIT_COLUMNS))
-    span = 1
-    while span <= longest:
-        # Each level whose wait has this binary digit waits `span` periods more.
-        find_bands(power, bands)
-        moved = next_power[0]  # Free until the span is doubled.
-        for level in range(levels):
-            if waits[level] > 0 and waits[level] & span:
-                _add_product(survivors[level], span_amounts, totals[level])
-                row_times(survivors[level], power, bands, 1.0, moved)
-                for next_level in range(levels):
-                    survivors[level, next_level] = moved[next_level]
-
-        span *= 2
-        if span > longest:
-            break
-        for level in range(levels):
-            row_times(power[level], power, bands, 1.0, next_power[level])
-            for column in range(_WAIT_COLUMNS):
-                next_amounts[level, column] = span_amounts[level, column]
-            _add_product(power[level], span_amounts, next_amounts[level])
-        power, next_power = next_power, power
-        span_amounts, next_amounts = next_amounts, span_amounts
-    return survivors
+@in_place_kernel
+def _stays(process: Process, repairs: int, action: int) -> bool:
+    """Whether an action can lead to a state of the same repair count, other than by a renewal."""
+    jump = process.jumps[repairs, action]
+    return bool(jump["carry"] > 0 and jump["next_repairs"] == repairs)
 
 
 @in_place_kernel
-def _add_product(row: Floats, matrix: Floats, result: Floats) -> None:
-    """``result += row @ matrix``, for a ``row`` of chances."""
-    for inner in range(len(row)):
-        if row[inner] > TINY:
-            for column in range(matrix.shape[1]):
-                result[column] += row[inner] * matrix[inner, column]
+def _some_plan_stays(process: Process, plan: Plan, repairs: int) -> bool:
+    for phase in range(plan.waits.shape[1]):
+        for level in range(plan.waits.shape[2]):
+            acts = plan.waits[repairs, phase, level] != NEVER
+            if acts and _stays(process, repairs, plan.actions[repairs, phase, level]):
+                return True
+    return False
+
+
+@kernel
+def _add_plans(process: Process, plan: Plan, repairs: int, phase: int, moves: Floats, totals: Floats) -> None:
+    """For one repair count and phase: write what each level's wait and action add into ``totals`` and ``moves``."""
+    waits = plan.waits[repairs, phase].copy()  # A level's wait becomes NEVER once the level has been dealt with.
+    actions = plan.actions[repairs, phase]
+    levels = len(waits)
+    phase_totals = totals[repairs, phase * levels :]
+    for level in range(levels):
+        if waits[level] == NEVER:
+            for column in range(COLUMNS):
+                phase_totals[level, column] = process.alone[repairs, level, column]
+
+    own_waits = np.empty(levels, dtype=np.int64)
+    for action in range(process.jumps.shape[1]):
+        for level in range(levels):
+            own_waits[level] = waits[level] if actions[level] == action else NEVER
+        longest = own_waits.max()
+        if longest == NEVER or _stays(process, repairs, action) or not is_quicker_backwards(process, repairs, longest):
+            continue
+        wait_backwards(process, repairs, own_waits, _totals_of_leaving(process, repairs, action, totals), phase_totals)
+        for level in range(levels):
+            if actions[level] == action:
+                waits[level] = NEVER
+
+    if waits.max() != NEVER:
+        survivors = wait_forwards(process, repairs, waits, phase_totals)
+        _add_actions(process, repairs, phase, Plan(waits, actions), survivors, moves, totals)
+
+
+@kernel
+def _totals_of_leaving(process: Process, repairs: int, action: int, totals: Floats) -> Floats:
+    """(m, COLUMNS): from each level, the amounts of an action that leaves, with the totals of the states after it."""
+    amounts = process.amounts[repairs, action]
+    jump = process.jumps[repairs, action]
+    levels = len(amounts)
+    result = np.zeros((levels, COLUMNS))
+    for level in range(levels):
+        if jump["carry"] > 0:
+            next_totals = totals[repairs + 1, levels * int(jump["phase"]) :]
+            add_product(process.matrices[jump["matrix"], level], next_totals, result[level])
+        for column in range(COLUMNS):
+            result[level, column] *= jump["carry"]
+        for column in range(amounts.shape[1]):
+            result[level, column] += amounts[level, column]
+    return result
 
 
 @kernel
 def _add_actions(
-    process: Process, plan: Plan, repairs: int, phase: int, survivors: Floats, moves: Floats, totals: Floats
+    process: Process, repairs: int, phase: int, plan: Plan, survivors: Floats, moves: Floats, totals: Floats
 ) -> None:
-    """For one repair count and phase: add what each level's action does to the ``survivors`` of its wait.
+    """For the ``plan`` of one repair count and phase: add what each level's action does to its ``survivors``.
 
     The action's amounts go into ``totals``. If it uses a repair, so do the totals of the states that it leads to, which
-    are known already. Otherwise it leads to states of the same repair count, and their chances go into ``moves``.
+    are known already. If it stays, the chances of the states that it leads to go into ``moves``.
     """
     levels = len(survivors)
     after_action = np.empty(levels)
     for level in range(levels):
-        state = phase * levels + level
-        state_totals = totals[repairs, state]
-        if plan.waits[repairs, phase, level] == NEVER:
-            for column in range(COLUMNS):
-                state_totals[column] = process.alone[repairs, level, column]
+        if plan.waits[level] == NEVER:
             continue
-
-        action = plan.actions[repairs, phase, level]
+        state = phase * levels + level
+        action = plan.actions[level]
         jump = process.jumps[repairs, action]
         matrix = jump["matrix"]
-        _add_product(survivors[level], process.amounts[repairs, action], state_totals)
+        add_product(survivors[level], process.amounts[repairs, action], totals[repairs, state])
         row_times(survivors[level], process.matrices[matrix], process.matrix_bands[matrix], jump["carry"], after_action)
 
         first_state = levels * int(jump["phase"])  # Where the states of the next phase start.
-        if jump["next_repairs"] > repairs:
-            _add_product(after_action, totals[repairs + 1, first_state:], state_totals)
-        else:
+        if _stays(process, repairs, action):
             for next_level in range(levels):
                 moves[state, first_state + next_level] += after_action[next_level]
+        elif jump["carry"] > 0:
+            add_product(after_action, totals[repairs + 1, first_state:], totals[repairs, state])
 
 
 @in_place_kernel

@@ -11,6 +11,7 @@ policy's decisions shows that the policy costs at least p a period (Odoni, 1969)
 just below the plan's cost. Whatever it falls short by, and an allowance for rounding, is taken off the bound.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ EPSILON = float(np.finfo(float).eps)
 _OTHER_GAIN = FOREVER * SAME_GAIN  # The `Values.noise` that marks a state whose own gain is not g.
 _GAIN_ROUNDING = 1e-12  # The share of a gain that is put down to rounding.
 _EXPECTED_ROUNDS = 8  # A rough count, which decides only whether the kernels are worth compiling.
+_SLOW_WORK = 5e8  # A solve with this much `Process.work` takes about a second.
 
 # The limit on the rounds is only a guard: the bounds hold after any round, and ten is a lot.
 _MAX_ROUNDS = 100
@@ -74,16 +76,20 @@ class Limits(NamedTuple):
     """`Process.work`, kept so that it is worked out once."""
 
 
-def policy_iteration(model: UnitModel, longest_wait: int = 0) -> Optimum:
+def policy_iteration(
+    model: UnitModel, longest_wait: int = 0, progress: Callable[[float, float], None] | None = None
+) -> Optimum:
     """Find the optimal plan of a model with exact readings, and prove bounds on its cost.
 
     Start from never acting. Evaluate the plan, and improve it, until no state has a better one. If ``longest_wait`` is
-    not 0, no plan may leave the unit unseen for more periods than that.
+    not 0, no plan may leave the unit unseen for more periods than that. If the model is large, ``progress`` is called with
+    the (low, high) that each round but the last proves.
     """
     process = process_of(model)._replace(longest_wait=longest_wait)
     limits = limits_of(model)
     evaluate = plan_totals.for_work(_EXPECTED_ROUNDS * limits.work)
     improve = _improve.for_work(_EXPECTED_ROUNDS * limits.work)
+    is_slow = limits.work > _SLOW_WORK
 
     improved = doing_nothing(process)
     for _ in range(_MAX_ROUNDS + _EXTRA_ROUNDS_PER_REPAIR_COUNT * len(improved.waits)):
@@ -93,13 +99,14 @@ def policy_iteration(model: UnitModel, longest_wait: int = 0) -> Optimum:
         changed, shortfall = improve(process, values, _slack(values), limits.reachable, improved)
         if not changed:
             break
+        if progress is not None and is_slow and not _has_stranded_states(values, limits.reachable):
+            progress(*_bounds(process, limits, values, shortfall))
 
-    if process.may_never_renew:
-        _refuse_stranded_states(values, limits.reachable)
-    low, high = _bounds(process, limits, values, shortfall)
+    if process.may_never_renew and _has_stranded_states(values, limits.reachable):
+        raise StrandedError("from some of its states, no plan reaches the least cost that others allow")
     return Optimum(
         rate=values.gain * process.cost_scale,
-        bounds=(float(low * process.cost_scale), float(high * process.cost_scale)),
+        bounds=_bounds(process, limits, values, shortfall),
         plan=plan,
         values=values,
     )
@@ -126,10 +133,9 @@ def _has_other_gain(values: Values) -> Bools:
     return values.noise[:, FREE] >= _OTHER_GAIN
 
 
-def _refuse_stranded_states(values: Values, reachable: Bools) -> None:
-    """Refuse a model whose least long-run cost depends on which state a new unit happens to come to."""
-    if (reachable & _has_other_gain(values)).any():
-        raise StrandedError("from some of its states, no plan reaches the least cost that others allow")
+def _has_stranded_states(values: Values, reachable: Bools) -> bool:
+    """Whether the plan's long-run cost depends on which state a new unit happens to come to."""
+    return bool((reachable & _has_other_gain(values)).any())
 
 
 def _slack(values: Values) -> float:
@@ -138,7 +144,13 @@ def _slack(values: Values) -> float:
 
 
 def _bounds(process: Process, limits: Limits, values: Values, shortfall: float) -> tuple[float, float]:
-    """The (low, high) that the last round proves, in multiples of `Process.cost_scale`.
+    """The (low, high) that a round proves, in the model's units."""
+    low, high = _scaled_bounds(process, limits, values, shortfall)
+    return float(low * process.cost_scale), float(high * process.cost_scale)
+
+
+def _scaled_bounds(process: Process, limits: Limits, values: Values, shortfall: float) -> tuple[float, float]:
+    """`_bounds`, in multiples of `Process.cost_scale`.
 
     That round priced a period just below the gain, and showed that every plan is then worth at least h less
     ``shortfall``. So the lower bound is that price, less the errors of one period and of the decisions in it.

@@ -64,6 +64,15 @@ def reduce_states(moves: Floats, totals: Floats, loops: bool) -> None:
             _swap_states(moves, totals, order, place, order[place])
 
 
+@in_place_kernel
+def reduce_without_moves(totals: Floats) -> None:
+    """`reduce_states` where P is 0. Each row is divided by its chance of ending, which is 1 but for rounding."""
+    for state in range(len(totals)):
+        leaving = totals[state, NEW] + totals[state, NEW_COMMITTED] + totals[state, ANCHORED]
+        for column in range(COLUMNS):
+            totals[state, column] /= leaving
+
+
 @inline_kernel
 def _chance_of_leaving(moves: Floats, totals: Floats, state: int, first: int) -> float:
     """1 - P[state, state], as the chance of ending plus that of moving to another state from ``first`` on."""
