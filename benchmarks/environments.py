@@ -1,9 +1,11 @@
 """The environments beside Gymnasium's own, under random actions that are drawn beforehand."""
 
+from itertools import cycle
+
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv
-from timing import best_seconds, ratio_row
+from timing import best_seconds, ratio_row, total_seconds
 
 from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.models import SCENARIOS
@@ -26,14 +28,17 @@ def random_actions(action_count, shape, waiting_share):
     return actions
 
 
-def single_run(env_id, steps, waiting_share=0.0, **arguments):
-    """Make one environment, and return a function that takes so many steps in it."""
+def single_run(env_id, steps, waiting_share=0.0, turns=1, **arguments):
+    """Make one environment, and return a function that takes so many steps in it.
+
+    Its actions repeat only after so many ``turns``.
+    """
     env = gym.make(env_id, **arguments)
     env.reset(seed=0)
-    actions = random_actions(env.action_space.n, steps, waiting_share).tolist()
+    actions_by_turn = cycle(random_actions(env.action_space.n, (turns, steps), waiting_share).tolist())
 
     def run():
-        for action in actions:
+        for action in next(actions_by_turn):
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
@@ -75,20 +80,25 @@ def vector_row():
 def mostly_waiting_rows():
     """Time every scenario with actions like a real policy's. Yield the best and the worst, alone and as a vector."""
     single_steps = 100_000
+    turns = 50
     vector_steps = 300
     single_seconds = {}
     vector_seconds = {}
+    single_run(OURS, 100, model="wearout-noisy")()  # This loads the compiled code, which is not to be timed.
     for name in SCENARIOS:
-        ours = single_run(OURS, single_steps, MOSTLY_WAITING, model=name)
-        peer = single_run(SINGLE_PEER, single_steps)
-        # A second round would find every belief remembered.
-        single_seconds[name] = best_seconds(ours, peer, rounds=1)
+        # Every turn counts, since the quickest would be one that finds most beliefs remembered.
+        ours = single_run(OURS, single_steps // turns, MOSTLY_WAITING, turns, model=name)
+        peer = single_run(SINGLE_PEER, single_steps // turns, turns=turns)
+        single_seconds[name] = total_seconds(ours, peer, rounds=turns)
 
         ours = gymnasium_vector_run(OURS, vector_steps, MOSTLY_WAITING, model=name)
         peer = gymnasium_vector_run(VECTOR_PEER, vector_steps)
         vector_seconds[name] = best_seconds(ours, peer)
 
-    yield from best_and_worst("one environment", SINGLE_PEER, single_steps, single_seconds)
+    yield from best_and_worst("one environment", SINGLE_PEER, single_steps, single_seconds, target=1)
+    yield ratio_row(
+        "one environment of paper, mostly waiting", SINGLE_PEER, single_steps, single_seconds["paper"], target=2
+    )
     yield from best_and_worst(f"{COPIES:,} copies", VECTOR_PEER, vector_steps * COPIES, vector_seconds, target=1.5)
 
 

@@ -1,12 +1,25 @@
 """Fleets: the environment under uniformly random actions that are drawn beforehand, and the bound of a large fleet."""
 
 import json
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from scale import wearing_model
-from timing import MEMORY_TARGET, Row, best_seconds, in_new_process, peak_gigabytes, per_second, time_and_memory
+from scale import wearing_model, write_table
+from timing import (
+    MEMORY_TARGET,
+    Row,
+    best_seconds,
+    duration,
+    in_new_process,
+    peak_gigabytes,
+    per_second,
+    time_and_memory,
+)
 
 import limited_repair as lr
 
@@ -16,6 +29,18 @@ STEPS_BY_SIZE = {100: 5_000, 1_000: 1_000, 10_000: 100, 100_000: 10}  # The step
 RATE_TARGET = 20_000  # Steps a second, for a fleet of 100.
 GROWTH_TARGET = 1.5  # The most that the time for each unit may grow, from 1,000 units to 100,000.
 SOLVE_TARGET = 5  # In seconds.
+LIFETIMES_TARGET = 3  # In seconds.
+
+LIFETIMES_FLEET = """
+format = 1
+kind = "fleet"
+capacity = 1
+
+[[groups]]
+model = "life.toml"
+count = 100
+work = { replace = 1 }
+"""
 
 
 def fleet_run(units, steps):
@@ -88,9 +113,35 @@ def solving_row():
     )
 
 
+def lifetimes_row():
+    """Time the whole command `solve`, with its start-up, on a fleet whose model is fitted to made-up lifetimes."""
+    lifetimes = np.ceil(82 * np.random.default_rng(0).weibull(4.2, 140))
+    fit = "fit lives.csv --lifetime age --period 1 --replacement-cost 4000 --failure-cost 15000 --out life.toml"
+
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(arguments):
+            command = [sys.executable, "-m", "limited_repair", *arguments.split()]
+            subprocess.run(command, check=True, capture_output=True, cwd=folder)
+
+        write_table(f"{folder}/lives.csv", ["age"], lifetimes[:, None])
+        Path(folder, "fleet.toml").write_text(LIFETIMES_FLEET)
+        run(fit)
+        levels = lr.load_model(Path(folder, "life.toml")).levels
+        (seconds,) = best_seconds(lambda: run("solve fleet.toml"), rounds=4)
+
+    return Row(
+        what=f"limited-repair solve, 100 units with lifetimes of {levels} levels",
+        ours=duration(seconds),
+        target=f"{LIFETIMES_TARGET} s",
+        met=seconds < LIFETIMES_TARGET,
+    )
+
+
 def rows():
     yield from stepping_rows()
     yield solving_row()
+    yield lifetimes_row()
 
 
 if __name__ == "__main__":

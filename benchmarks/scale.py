@@ -28,6 +28,7 @@ class Case(NamedTuple):
     run: Callable[[], tuple[float, str]]
     target: int | None = None
     """The seconds within which it should end."""
+    memory_target: float = MEMORY_TARGET
 
 
 def slowed_down(transitions, pace):
@@ -86,12 +87,14 @@ def write_table(name, header, rows):
     book.save(name)
 
 
-def time_solving(levels, max_repairs, life=None):
-    """Time `solve` on a `wearing_model`."""
+def time_solving(levels, max_repairs, life=None, action_count=None):
+    """Time `solve` on a `wearing_model`, with its own actions or with so many."""
     from limited_repair.baselines import solve
 
     solve("paper")  # This loads the compiled code, which is not to be timed.
     model = wearing_model(levels, max_repairs, life)
+    if action_count:
+        model = with_many_actions(model, action_count)
 
     started = time.perf_counter()
     low, high = solve(model).bounds
@@ -175,7 +178,8 @@ def distinct_units(model, count):
 
 CASES = {
     "solve, m = 100, K = 50": Case(partial(time_solving, 100, 50), target=5),
-    "solve, m = 1,000, K = 50": Case(partial(time_solving, 1000, 50)),
+    "solve, m = 1,000, K = 50": Case(partial(time_solving, 1000, 50), target=8, memory_target=1.5),
+    "the same with 100 actions": Case(partial(time_solving, 1000, 50, action_count=100)),
     "solve, m = 100, K = 500": Case(partial(time_solving, 100, 500)),
     "solve, a life of 10,000 (m = 12, K = 5)": Case(partial(time_solving, 12, 5, life=10_000), target=2),
     "solve, a life of 100,000": Case(partial(time_solving, 12, 5, life=100_000)),
@@ -193,8 +197,8 @@ def rows():
         seconds, remark, gigabytes = json.loads(in_new_process(__file__, name))
         row = Row(what=name, ours=time_and_memory(seconds, gigabytes), result=remark)
         if case.target is not None:
-            met = seconds < case.target and gigabytes < MEMORY_TARGET
-            row = row._replace(target=f"{case.target} s, {MEMORY_TARGET} GB", met=met)
+            met = seconds < case.target and gigabytes < case.memory_target
+            row = row._replace(target=f"{case.target} s, {case.memory_target} GB", met=met)
         yield row
 
 

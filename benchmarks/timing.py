@@ -37,6 +37,12 @@ def best_seconds(*functions, rounds=7):
     return best
 
 
+def total_seconds(*functions, rounds):
+    """Return the seconds of all of each function's calls. They take turns, as in `best_seconds`."""
+    by_round = [best_seconds(*functions, rounds=1) for _ in range(rounds)]
+    return [sum(seconds) for seconds in zip(*by_round, strict=True)]
+
+
 def per_second(count, seconds):
     """Write a rate in millions or thousands a second."""
     rate = count / seconds

@@ -37,6 +37,10 @@ _FIRST_CHECKPOINT = 7
 """The wait at which a scan first asks whether it can stop. Asking takes a product for each wait so far, so each
 checkpoint is half as far again as the last. That trades the cost of asking against that of scanning too far."""
 
+# With few ways to act, dropping the dominated ones saves too little. With very many, comparing them takes too long.
+_FEWEST_TO_COMPARE = 8
+_MOST_TO_COMPARE = 100
+
 # The columns of a `reach` array, (m, 2): the range of levels that a wait from each known level can have led to.
 _LOWEST = 0
 _HIGHEST = 1
@@ -144,11 +148,12 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
 
     advantages = choices.advantages.copy()  # W^wait (q - u), with the drift of those periods.
     next_advantages = np.empty_like(choices.advantages)
+    actions = choices.actions.copy()
     last_wait = process.longest_wait or process.settling  # 0 if there is neither.
     checkpoint = _FIRST_CHECKPOINT
     wait = 0
     while True:
-        _keep_better_plans(process, repairs, choices.actions, advantages, reach, wait, best)
+        _keep_better_plans(process, repairs, actions, advantages, reach, wait, best)
 
         if monitored:  # Each period is a decision of its own, so there are no longer waits.
             return best
@@ -158,6 +163,11 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
             if _nothing_later_is_better(process, repairs, choices.drift, wait + 1, best, ceiling):
                 return best
             checkpoint += checkpoint // 2
+            if _FEWEST_TO_COMPARE <= len(actions) <= _MOST_TO_COMPARE:
+                kept = _drop_dominated(process, repairs, actions, advantages)
+                actions = actions[:kept]
+                advantages = advantages[:kept]
+                next_advantages = next_advantages[:kept]
 
         # Put one more period of waiting in front of each way to act.
         for choice in range(len(advantages)):
@@ -207,6 +217,40 @@ def _keep_better_plans(
                         least[phase, level] = advantage
                         best.waits[phase, level] = wait
                         best.actions[phase, level] = action
+
+
+@in_place_kernel
+def _drop_dominated(process: Process, repairs: int, actions: Ints, advantages: Floats) -> int:
+    """Move the ways to act that no other dominates to the front of both arrays, and return how many there are.
+
+    Waiting only takes weighted sums of the levels' advantages. So one that is dominated stays so after any longer wait.
+    """
+    count = len(actions)
+    for choice in range(count - 1, -1, -1):
+        for other in range(count):
+            if other != choice and _dominates(process, repairs, actions, advantages, other, choice):
+                count -= 1
+                actions[choice] = actions[count]
+                for level in range(advantages.shape[1]):
+                    advantages[choice, level] = advantages[count, level]
+                break
+    return count
+
+
+@in_place_kernel
+def _dominates(process: Process, repairs: int, actions: Ints, advantages: Floats, one: int, other: int) -> bool:
+    """Whether ``one`` way to act is allowed whenever the ``other`` is, and is no worse at any level."""
+    jump = process.jumps[repairs, actions[one]]
+    other_jump = process.jumps[repairs, actions[other]]
+    if jump["inspects"] != other_jump["inspects"]:
+        return False
+    for standing in (AS_NEW, INFORMED, UNCERTAIN):
+        if jump["idle"][standing] and not other_jump["idle"][standing]:
+            return False
+    for level in range(advantages.shape[1]):  # noqa: SIM110 (a kernel cannot call `all`)
+        if advantages[one, level] > advantages[other, level]:
+            return False
+    return True
 
 
 @in_place_kernel

@@ -82,8 +82,8 @@ def policy_iteration(
     """Find the optimal plan of a model with exact readings, and prove bounds on its cost.
 
     Start from never acting. Evaluate the plan, and improve it, until no state has a better one. If ``longest_wait`` is
-    not 0, no plan may leave the unit unseen for more periods than that. If the model is large, ``progress`` is called with
-    the (low, high) that each round but the last proves.
+    not 0, no plan may leave the unit unseen for more periods than that. If the model is large, ``progress`` is called
+    with the (low, high) that each round but the last proves.
     """
     process = process_of(model)._replace(longest_wait=longest_wait)
     limits = limits_of(model)

@@ -7,8 +7,9 @@ import sys
 
 import numpy as np
 import pytest
-from cases import general_model, random_rows
+from cases import general_model, random_rows, with_hazards
 
+import limited_repair as lr
 from limited_repair.baselines.policies.protocol import states_at
 from limited_repair.baselines.solvers.smdp.distinct import distinct_states
 from limited_repair.baselines.solvers.smdp.improvement import Choices, best_plans
@@ -23,6 +24,7 @@ from limited_repair.baselines.solvers.smdp.state_reduction import (
     TIME,
     reduce_states,
 )
+from limited_repair.baselines.solvers.smdp.waiting import is_quicker_backwards
 from limited_repair.models.actions import WAIT
 
 
@@ -53,7 +55,20 @@ def failing_models():
     return [model for model in models if model.failure and process_of(model).phases == 1][:6]
 
 
-@pytest.mark.parametrize("model", failing_models())
+def many_levels(seed, discount):
+    """So many levels, and wear so narrow, that the waits before a repair or a renewal are followed backwards."""
+    generator = np.random.default_rng(seed)
+    drift = 0.6 * np.eye(60) + 0.4 * np.eye(60, k=1)
+    drift[-1, -1] = 1
+    wear = with_hazards(drift, np.sort(generator.uniform(0.001, 0.05, (3, 60))))
+    repair = lr.NamedAction("repair", 9, random_rows(generator, 60, 60, 0.3), duration=2, uses_repair=True)
+    actions = [lr.NamedAction("swap", 30, "new"), repair, lr.NamedAction("look", 1)][: 2 + seed % 2]
+    model = lr.GeneralModel(wear, actions, failure=lr.Failure(200), discount=discount)
+    assert is_quicker_backwards(process_of(model), 0, 39)
+    return model
+
+
+@pytest.mark.parametrize("model", [*failing_models(), many_levels(0, None), many_levels(1, 0.99)])
 def test_a_plans_cost_is_that_of_its_dense_chain(model):
     process = process_of(model)
     generator = np.random.default_rng(0)
@@ -77,16 +92,31 @@ def test_a_plans_cost_is_that_of_its_dense_chain(model):
     assert plan_totals(process, plan)[0, 0, GAIN] == pytest.approx(cost / time, rel=1e-11)
 
 
+@pytest.mark.parametrize("ways", [3, 40])
 @pytest.mark.parametrize("model", failing_models())
-def test_the_scan_over_waits_stops_only_when_no_longer_wait_is_better(model):
+def test_the_scan_over_waits_skips_only_waits_and_ways_to_act_that_are_no_better(model, ways):
     process = process_of(model)
     nothing = np.zeros(model.levels)
-    advantages = np.random.default_rng(0).normal(0.3, 1, (3, model.levels))
-    never_idle = Choices(advantages=advantages, actions=np.full(3, WAIT), drift=nothing, never=nothing)
+    advantages = np.random.default_rng(0).normal(0.3, 1, (ways, model.levels))
+    never_idle = Choices(advantages=advantages, actions=np.full(ways, WAIT), drift=nothing, never=nothing)
     best = best_plans(process, 0, never_idle, np.full((1, model.levels), np.inf), 0.0)
     wear = process.discount * model.table.wear[0]
     everything = np.array([advantages @ np.linalg.matrix_power(wear, wait).T for wait in range(400)])
     np.testing.assert_allclose(best.advantages[0], np.minimum(everything.min(axis=(0, 1)), 0), atol=1e-12)
+
+
+def test_a_way_to_act_that_wins_only_after_a_long_wait_is_not_dropped():
+    process = process_of(many_levels(0, None))
+    advantages = np.random.default_rng(0).normal(0.3, 1, (40, 1)) + np.linspace(0, -1, 40)[:, None] * np.arange(60)
+    advantages[:, :30] = np.abs(advantages[:, :30])
+    nothing = np.zeros(60)
+    best = best_plans(
+        process, 0, Choices(advantages, np.full(40, WAIT), nothing, nothing), np.full((1, 60), np.inf), 0.0
+    )
+    wear = process.wear[0, :60, :60]
+    everything = np.array([advantages @ np.linalg.matrix_power(wear, wait).T for wait in range(400)])
+    assert best.waits.max() > 50
+    np.testing.assert_allclose(best.advantages[0], everything.min(axis=(0, 1)), atol=1e-12)
 
 
 def test_repeated_belief_states_are_found():

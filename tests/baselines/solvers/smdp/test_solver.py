@@ -122,3 +122,15 @@ def test_the_unit_of_cost_changes_nothing(method, scale):
     assert np.divide(solution.bounds, scale) == pytest.approx([optimum] * 2, rel=1e-6)
     assert evaluate(model, solution.policy).average_cost / scale == pytest.approx(optimum, rel=1e-9)
     assert list(solution.schedule) == list(solved("wearout").schedule)
+
+
+@pytest.mark.parametrize("name", ["wearout", "tijms"])
+def test_only_a_large_model_shows_progress_and_its_bounds_hold(monkeypatch, name):
+    shown = []
+    optimum = solve(name, progress=lambda *bounds: shown.append(bounds)).objective
+    assert not shown
+
+    monkeypatch.setattr("limited_repair.baselines.solvers.smdp.policy_iteration._SLOW_WORK", 0)
+    solve(name, progress=lambda *bounds: shown.append(bounds))
+    assert shown
+    assert all(low <= optimum <= high for low, high in shown)
