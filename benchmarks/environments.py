@@ -1,5 +1,6 @@
 """The environments beside Gymnasium's own, under random actions that are drawn beforehand."""
 
+import gc
 from itertools import cycle
 
 import gymnasium as gym
@@ -89,6 +90,7 @@ def mostly_waiting_rows():
         # Every turn counts, since the quickest would be one that finds most beliefs remembered.
         ours = single_run(OURS, single_steps // turns, MOSTLY_WAITING, turns, model=name)
         peer = single_run(SINGLE_PEER, single_steps // turns, turns=turns)
+        gc.collect()  # Otherwise one side is charged for a collection that the earlier rows have made due.
         single_seconds[name] = total_seconds(ours, peer, rounds=turns)
 
         ours = gymnasium_vector_run(OURS, vector_steps, MOSTLY_WAITING, model=name)

@@ -5,10 +5,14 @@ nearly all of its time on the calls themselves. The kernel adds its terms in the
 both give the same last bits.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Observations
 from limited_repair._utils.jit import inline_kernel, kernel
+from limited_repair.models import UnitModel
 from limited_repair.models.bayes import NEGLIGIBLE
 from limited_repair.models.table import UNCHANGED, UNSEEN
 
@@ -16,18 +20,34 @@ NO_PERIOD = -1
 """In place of the repair count whose wear applies, for a step in which no period runs."""
 
 
+def bound_kernel(model: UnitModel) -> Callable[..., int] | None:
+    """The compiled `fill_node` with its first four arguments filled in, or None if it is not compiled.
+
+    To be quick, it does not check the types of the other arguments. Their arrays must be contiguous.
+    """
+    table = model.table
+    effects = np.array(table.effects)
+    of_model = (effects, np.ascontiguousarray(model.transitions), table.likelihoods.copy(), table.monitor)
+
+    row = np.zeros(0)
+    like_the_inputs = (np.zeros((0, 0)), row, 0, 0, 0, 0, 0)
+    like_the_results = (row, row.astype(np.float32), row)
+    compiled: Callable[..., int] | None = fill_node.bound_to(*of_model, *like_the_inputs, *like_the_results)
+    return None if compiled is None else partial(compiled, *of_model)
+
+
 @kernel
 def fill_node(
     effects: Floats,
     transitions: Floats,
     likelihoods: Floats,
+    monitor: int,
     cost_terms: Floats,
     old_belief: Floats,
     effect: int,
     sensor: int,
     reading: int,
     wear: int,
-    monitor: int,
     signal: int,
     belief: Floats,
     observation: Observations,

@@ -8,7 +8,7 @@ Once enough new belief states have been met to pay for compiling it, `node_kerne
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from limited_repair.models.beliefs import BeliefState, is_spent_after, observe
 from limited_repair.models.table import EXACT, RENEWED, Move, standing
 
 from .draws import RowDistributions
-from .node_kernel import NO_PERIOD, fill_node
+from .node_kernel import NO_PERIOD, bound_kernel, fill_node
 
 # The caches' memory is bounded by counting numbers: a node is taken to hold one for each level, and some overhead.
 _REMEMBERED_ENTRIES = 2_000_000
@@ -101,9 +101,8 @@ class StepCache:
         self._wear = [RowDistributions(matrix) for matrix in model.transitions]
         self.monitor = self._sensors[table.monitor]
 
-        self._monitor_number = table.monitor
         self._nodes_without_kernel = 0
-        self._fill_node: Callable[..., int] | None = None  # The kernel, with the model's matrices bound to it.
+        self._fill_node: Callable[..., int] | None = None  # The model's `bound_kernel`, once that pays.
 
         self._most_nodes = _REMEMBERED_ENTRIES // (model.levels + _OVERHEAD_PER_NODE)
         self._nodes: dict[_Key, Node] = {}
@@ -162,7 +161,7 @@ class StepCache:
 
         # The kernel takes the level to be uncertain, as it nearly always is.
         menu, other_observation = self._when_uncertain(repairs, spent)
-        belief = np.empty(self.failed_level)
+        belief = np.empty(len(node.belief))
         observation = other_observation.copy()
         expected_costs = np.empty(len(menu.moves))
         possible_levels = self._fill_node(
@@ -172,7 +171,6 @@ class StepCache:
             move.sensor,
             reading,
             repairs if move.runs else NO_PERIOD,
-            self._monitor_number,
             signal,
             belief,
             observation,
@@ -208,14 +206,8 @@ class StepCache:
         if not fill_node.pays_to_compile(work):
             return
 
-        table = self.model.table
-        matrices = [np.array(table.effects), np.ascontiguousarray(self.model.transitions), table.likelihoods.copy()]
-        row = np.zeros(0)
-        sample_arguments = (*matrices, np.zeros((0, 0)), row, 0, 0, 0, 0, 0, 0, row, row.astype(np.float32), row)
-        fill_node.for_work(work)
-        compiled = fill_node.bound_to(*sample_arguments)
-        if compiled is not None:
-            self._fill_node = partial(compiled, *matrices)
+        fill_node.for_work(work)  # This takes up the compiled version.
+        self._fill_node = bound_kernel(self.model)
 
     def _work_out_when_uncertain(self, repairs: int, spent: bool) -> tuple[_Menu, Observations]:
         """The menu where several levels are possible, and the observation of one such belief."""

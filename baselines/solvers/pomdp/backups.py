@@ -380,5 +380,5 @@ def _sum_of_corrections(
             corrections[reading] = correction(envelope, face, after_reading, shared.hints[action, reading], sought)
             total = from_other_readings + corrections[reading]
             if total >= enough:
-                return total
+                return float(total)
     return total

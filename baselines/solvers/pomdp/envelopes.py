@@ -132,6 +132,8 @@ def best_vectors(envelope: Envelope, beliefs: Beliefs) -> BestVectors:
 
 def _look_up(envelope: Envelope, beliefs: Beliefs, hints: Ints) -> tuple[Floats, Floats]:
     """Call `correction` on each belief with its row of ``hints``. Return the points' weights, and the corrections."""
+    # A policy's envelope may be used by several threads, so each call gets its own room to work in.
+    envelope = envelope._replace(simplex=new_simplex(*envelope.columns.shape))
     weights = np.zeros(beliefs.masses.shape)
     corrections = np.zeros(len(beliefs.faces))
     _look_up_all.for_work(ALWAYS_COMPILE)(envelope, beliefs.faces, beliefs.masses, hints, weights, corrections)

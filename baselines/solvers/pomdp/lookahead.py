@@ -23,6 +23,8 @@ from .nodes import EvaluatedController, envelope_of
 from .outcomes import outcomes_from
 from .policy_vectors import policy_vectors
 
+_ENTRIES_AT_ONCE = 5_000_000  # Of the beliefs that follow a reading. This bounds the memory.
+
 
 class LookaheadPolicy(GreedyPolicy):
     """A `GreedyPolicy` with closer `action_values`. It still decides by its alpha vectors, which is far quicker."""
@@ -40,18 +42,32 @@ class LookaheadPolicy(GreedyPolicy):
         """(n, actions), relative to a new unit. Each is the cost of a real way to go on, so it errs only upwards."""
         firsts, places = distinct_states(states)
         distinct = states.chosen(firsts)
-        values = self.values_by_vectors(distinct)
+        values = np.empty((len(firsts), self.model.action_count))
 
-        can_act_now = distinct.active(self.model)
-        can_act_now[:, WAIT] = self._process.monitored  # With a monitor, a period of waiting is like any action.
-        for action in np.flatnonzero(can_act_now.any(axis=0)):
-            rows = np.flatnonzero(can_act_now[:, action])
-            at_once = Plan(waits=np.zeros_like(rows), actions=np.full_like(rows, action))
-            values[rows, action] = self._backed_up(distinct.chosen(rows), at_once)
+        readings = self._faces.targets.shape[3]
+        entries_per_state = self.model.action_count * readings * self.model.levels
+        chunk = max(_ENTRIES_AT_ONCE // entries_per_state, 1)
+        for first in range(0, len(firsts), chunk):
+            rows = slice(first, first + chunk)
+            values[rows] = self._action_values_of(distinct.chosen(rows))
+        return values.take(places, axis=0)
 
-        if not self._process.monitored and len(firsts) > 0:
-            values[:, WAIT] = self._backed_up(distinct, self.plan_after_waiting(distinct))
-        return with_idle_values(self.model, distinct, values).take(places, axis=0)
+    def _action_values_of(self, states: BeliefStates) -> Floats:
+        """`action_values`, for one chunk of states."""
+        is_open = states.active(self.model)
+        is_open[:, WAIT] = True
+        rows, first_actions = np.nonzero(is_open)
+
+        # Each action is taken at once. But without a monitor, to wait means the best wait and the action after it.
+        plan = Plan(waits=np.zeros_like(rows), actions=first_actions.copy())
+        if not self._process.monitored:
+            later = self.plan_after_waiting(states)
+            plan.waits[first_actions == WAIT] = later.waits
+            plan.actions[first_actions == WAIT] = later.actions
+
+        values = np.empty(is_open.shape)
+        values[rows, first_actions] = self._backed_up(states.chosen(rows), plan)
+        return with_idle_values(self.model, states, values)
 
     def _backed_up(self, states: BeliefStates, plan: Plan) -> Floats:
         """(n,): the value of following a plan from each state, and of going on in the best way after its reading."""

@@ -15,7 +15,7 @@ Nothing here needs to be exact for the bound to hold. The weights make a mixture
 stop at any time, and `_trim` then takes off whatever rounding has added.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,9 @@ _MAX_PIVOTS_PER_LEVEL = 5
 _MAX_SIFTS_PER_LEVEL = 5
 
 _SHORTLIST_PER_LEVEL = 2  # A longer shortlist takes fewer passes through all the points, and slower pivots.
+
+# Loops run over unsigned indices, for which numba need not check for negative ones. This turns one back.
+_signed: Any = np.int64
 
 
 class Simplex(NamedTuple):
@@ -179,9 +182,9 @@ def _make_shortlist(simplex: Simplex, grid: Grid, first: int, past: int, size: i
         most_gain = least_gain
         for point in range(np.uint64(block), np.uint64(min(block + block_size, past))):
             if heights[point] > _LEAST_GAIN:
-                gain = heights[point] * _capacity(simplex, grid, size, np.int64(point))
+                gain = heights[point] * _capacity(simplex, grid, size, _signed(point))
                 if gain > most_gain:
-                    best_point = np.int64(point)
+                    best_point = _signed(point)
                     most_gain = gain
         if best_point != NO_POINT:
             _put_on_shortlist(simplex, grid, size, length, best_point)
@@ -214,7 +217,7 @@ def _pivot_among_shortlist(simplex: Simplex, size: int, length: int, least_gain:
         for entry in range(np.uint64(length)):
             gain = heights[entry] * simplex.shortlist_capacities[entry]
             if gain > most_gain:
-                entering = np.int64(entry)
+                entering = _signed(entry)
                 most_gain = gain
         if entering == NO_POINT:
             break
@@ -244,7 +247,7 @@ def _pivot(simplex: Simplex, size: int, entering: int, height: float) -> float:
     for place in range(places):
         room = weights[place] + _OVERSHOOT * simplex.capacities[place]
         if direction[place] > 0 and room < longest_step * direction[place]:
-            leaving = np.int64(place)
+            leaving = _signed(place)
             longest_step = room / direction[place]
     if leaving == NO_POINT:
         return 0.0
