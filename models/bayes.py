@@ -8,8 +8,8 @@ One step is always the same product. For a belief b, which is a row of chances o
       * monitor[:, s]    together with the monitor's signal s.
 
 We call such a product *masses*. Their sum is the chance of all that was seen, and divided by that sum they are the new
-belief. The rule is written here twice: plainly for one belief, and in batches. Its compiled form is
-`envs/compiled/bayes_filter.py`, and `baselines/paper/` and the tests restate it as independent checks.
+belief. The rule is written here twice: plainly for one belief, and in batches. Its compiled forms are
+`envs/node_kernel.py` and `envs/compiled/bayes_filter.py`. `baselines/paper/` and the tests restate it as checks.
 """
 
 import numpy as np

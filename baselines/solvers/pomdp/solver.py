@@ -105,7 +105,7 @@ def bracket(
             break
         search.grow()
 
-    search.upper.prefer_latest(search.tie())
+    search.finish()
     return Bracket(
         bounds=search.bounds(),
         allowed_gap=search.allowed_gap() * search.process.cost_scale,
@@ -226,7 +226,7 @@ class _Search:
         points = joined(self.lower.points, self._scattered)
         for _ in range(self._upper_rounds):
             if working_seconds() < self._deadline:
-                self.upper.iterate(points, self.tie(), self._deadline)
+                self.upper.iterate(points, self._tie(), self._deadline)
 
         if self._low() - low_before < _SMALL_RISE * self.gap():
             self._upper_rounds = min(2 * self._upper_rounds, _MAX_UPPER_ROUNDS)
@@ -237,7 +237,7 @@ class _Search:
     def _settle_lower_bound(self) -> None:
         """Iterate on the present grid until the proven lower bound has nearly caught up with its estimate."""
         for _ in range(_MAX_SETTLING_ROUNDS):
-            finished_in_time = self.lower.iterate(self.tie(), self._lower_deadline)
+            finished_in_time = self.lower.iterate(self._tie(), self._lower_deadline)
             if not finished_in_time or self.is_closed() or self.lower.lag < self.gap() / _SETTLED_LAGS_PER_GAP:
                 return
 
@@ -252,7 +252,12 @@ class _Search:
             return
         self.lower.grow(self.upper.envelope(), _EXTRA_NEW_POINTS + int(_GROWTH * points), self._deadline)
 
-    def tie(self) -> float:
+    def finish(self) -> None:
+        """Take the latest controller if it ties with the best, unless even a tie would make the gap too wide."""
+        room = self.allowed_gap() - self.gap()
+        self.upper.prefer_latest(self._tie() if room < 0 else min(self._tie(), room))
+
+    def _tie(self) -> float:
         """The least difference in value that is worth looking for."""
         tolerance = min(self._tolerance or 1.0, _COARSEST_TOLERANCE_FOR_TIES)
         return max(tolerance * abs(self.upper.proven) / _TIES_PER_TOLERANCE, _LEAST_TIE)

@@ -145,6 +145,11 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
         reach[level, _LOWEST] = level
         reach[level, _HIGHEST] = level
     reach_is_changing = True
+    # If every level may stay as it is, one period decides for good whether the level is still known.
+    every_level_may_stay = True
+    for level in range(levels):
+        if wear[level, level] == 0:
+            every_level_may_stay = False
 
     advantages = choices.advantages.copy()  # W^wait (q - u), with the drift of those periods.
     next_advantages = np.empty_like(choices.advantages)
@@ -177,7 +182,7 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
                     next_advantages[choice, level] += choices.drift[level]
         advantages, next_advantages = next_advantages, advantages
         if reach_is_changing:
-            reach_is_changing = _advance_reach(wear, bands, reach, next_reach)
+            reach_is_changing = _advance_reach(wear, bands, reach, next_reach) and not every_level_may_stay
         wait += 1
 
 

@@ -37,6 +37,7 @@ from .state_reduction import (
 from .waiting import is_quicker_backwards, wait_backwards, wait_forwards
 
 _EVALUATIONS_PER_SCAN = 10  # A rough ratio of work, which decides only whether the kernel is worth compiling.
+_MANY_LEVELS = 20  # With fewer, following the waits forwards is quick in any case.
 
 
 class Plan(NamedTuple):
@@ -82,13 +83,26 @@ def plan_totals(process: Process, plan: Plan) -> Floats:
     committed_new = levels * (phases - 1)  # The state of a committed new unit, if there is such a phase.
     totals = np.zeros((repair_counts, states, COLUMNS))
     moves = np.empty((states, states))
+    waits = np.empty(levels, dtype=np.int64)  # Of one repair count and phase. A level that is done with has NEVER.
 
     for repairs in range(repair_counts - 1, -1, -1):
         has_moves = repairs == 0 or _some_plan_stays(process, plan, repairs)
         if has_moves:
             moves.fill(0.0)
         for phase in range(phases):
-            _add_plans(process, plan, repairs, phase, moves, totals)
+            phase_totals = totals[repairs, phase * levels :]
+            for level in range(levels):
+                waits[level] = plan.waits[repairs, phase, level]
+                if waits[level] == NEVER:
+                    for column in range(COLUMNS):
+                        phase_totals[level, column] = process.alone[repairs, level, column]
+
+            left_to_do = Plan(waits, plan.actions[repairs, phase])
+            if levels >= _MANY_LEVELS:
+                _add_plans_backwards(process, repairs, left_to_do, totals, phase_totals)
+            if waits.max() != NEVER:
+                survivors = wait_forwards(process, repairs, waits, phase_totals)
+                _add_actions(process, repairs, phase, left_to_do, survivors, moves, totals)
 
         if repairs == 0:
             _close_cycle(moves, totals[0], committed_new)
@@ -125,32 +139,26 @@ def _some_plan_stays(process: Process, plan: Plan, repairs: int) -> bool:
 
 
 @kernel
-def _add_plans(process: Process, plan: Plan, repairs: int, phase: int, moves: Floats, totals: Floats) -> None:
-    """For one repair count and phase: write what each level's wait and action add into ``totals`` and ``moves``."""
-    waits = plan.waits[repairs, phase].copy()  # A level's wait becomes NEVER once the level has been dealt with.
-    actions = plan.actions[repairs, phase]
-    levels = len(waits)
-    phase_totals = totals[repairs, phase * levels :]
-    for level in range(levels):
-        if waits[level] == NEVER:
-            for column in range(COLUMNS):
-                phase_totals[level, column] = process.alone[repairs, level, column]
+def _add_plans_backwards(process: Process, repairs: int, plan: Plan, totals: Floats, phase_totals: Floats) -> None:
+    """For the ``plan`` of one repair count and phase: write the totals that `wait_backwards` finds more quickly.
 
+    It can serve only the levels whose action leaves. Each level that it serves gets the wait NEVER.
+    """
+    levels = len(plan.waits)
     own_waits = np.empty(levels, dtype=np.int64)
     for action in range(process.jumps.shape[1]):
         for level in range(levels):
-            own_waits[level] = waits[level] if actions[level] == action else NEVER
+            own_waits[level] = plan.waits[level] if plan.actions[level] == action else NEVER
         longest = own_waits.max()
-        if longest == NEVER or _stays(process, repairs, action) or not is_quicker_backwards(process, repairs, longest):
+        if longest == NEVER or _stays(process, repairs, action):
             continue
-        wait_backwards(process, repairs, own_waits, _totals_of_leaving(process, repairs, action, totals), phase_totals)
-        for level in range(levels):
-            if actions[level] == action:
-                waits[level] = NEVER
 
-    if waits.max() != NEVER:
-        survivors = wait_forwards(process, repairs, waits, phase_totals)
-        _add_actions(process, repairs, phase, Plan(waits, actions), survivors, moves, totals)
+        if is_quicker_backwards(process, repairs, longest):
+            endings = _totals_of_leaving(process, repairs, action, totals)
+            wait_backwards(process, repairs, own_waits, endings, phase_totals)
+            for level in range(levels):
+                if plan.actions[level] == action:
+                    plan.waits[level] = NEVER
 
 
 @kernel
