@@ -154,11 +154,12 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
     advantages = choices.advantages.copy()  # W^wait (q - u), with the drift of those periods.
     next_advantages = np.empty_like(choices.advantages)
     actions = choices.actions.copy()
+    count = len(actions)  # Of the ways to act that may still win. They come first in those arrays.
     last_wait = process.longest_wait or process.settling  # 0 if there is neither.
     checkpoint = _FIRST_CHECKPOINT
     wait = 0
     while True:
-        _keep_better_plans(process, repairs, actions, advantages, reach, wait, best)
+        _keep_better_plans(process, repairs, actions, advantages, count, reach, wait, best)
 
         if monitored:  # Each period is a decision of its own, so there are no longer waits.
             return best
@@ -168,14 +169,11 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
             if _nothing_later_is_better(process, repairs, choices.drift, wait + 1, best, ceiling):
                 return best
             checkpoint += checkpoint // 2
-            if _FEWEST_TO_COMPARE <= len(actions) <= _MOST_TO_COMPARE:
-                kept = _drop_dominated(process, repairs, actions, advantages)
-                actions = actions[:kept]
-                advantages = advantages[:kept]
-                next_advantages = next_advantages[:kept]
+            if _FEWEST_TO_COMPARE <= count <= _MOST_TO_COMPARE:
+                count = _drop_dominated(process, repairs, actions, advantages, count)
 
         # Put one more period of waiting in front of each way to act.
-        for choice in range(len(advantages)):
+        for choice in range(count):
             times_column(wear, bands, process.discount, advantages[choice], next_advantages[choice])
             if process.settling:
                 for level in range(levels):
@@ -188,7 +186,14 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
 
 @inline_kernel
 def _keep_better_plans(
-    process: Process, repairs: int, actions: Ints, advantages: Floats, reach: Ints, wait: int, best: BestPlans
+    process: Process,
+    repairs: int,
+    actions: Ints,
+    advantages: Floats,
+    count: int,
+    reach: Ints,
+    wait: int,
+    best: BestPlans,
 ) -> None:
     """Record in ``best`` each way to act after this ``wait`` that is allowed and beats the best plan so far.
 
@@ -197,7 +202,7 @@ def _keep_better_plans(
     least = best.advantages
     floor = best.floor
     jumps = process.jumps[repairs]
-    for choice in range(len(advantages)):
+    for choice in range(count):
         action = actions[choice]
         # Under a longest wait an inspection may be required, so it counts even where it shows nothing new.
         never_idle = process.longest_wait > 0 and wait > 0 and jumps[action]["inspects"]
@@ -225,12 +230,11 @@ def _keep_better_plans(
 
 
 @in_place_kernel
-def _drop_dominated(process: Process, repairs: int, actions: Ints, advantages: Floats) -> int:
-    """Move the ways to act that no other dominates to the front of both arrays, and return how many there are.
+def _drop_dominated(process: Process, repairs: int, actions: Ints, advantages: Floats, count: int) -> int:
+    """Of the first ``count`` ways to act, move those that no other dominates to the front, and return their number.
 
     Waiting only takes weighted sums of the levels' advantages. So one that is dominated stays so after any longer wait.
     """
-    count = len(actions)
     for choice in range(count - 1, -1, -1):
         for other in range(count):
             if other != choice and _dominates(process, repairs, actions, advantages, other, choice):
