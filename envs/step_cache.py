@@ -29,9 +29,7 @@ from .node_kernel import NO_PERIOD, bound_kernel, fill_node
 _REMEMBERED_ENTRIES = 2_000_000
 _OVERHEAD_PER_NODE = 50
 
-_OPERATIONS_PER_NODE = (
-    100  # NumPy's calls for one node take about as long as this many of the interpreter's operations.
-)
+_OPERATIONS_PER_NODE = 100  # NumPy's calls for one node take about as long as so many interpreted operations.
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,7 +20,6 @@ from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.scoring.intervals import Interval, ratio_interval, width_of
 from limited_repair.baselines.scoring.sampling import STRETCHES
 from limited_repair.envs.fleet.process import FleetProcess
-from limited_repair.envs.fleet.states import FleetState
 from limited_repair.models.fleet import Fleet
 from limited_repair.models.io.fleet.file import FleetLike
 
@@ -140,7 +139,7 @@ def estimate_fleet(
     process.start(generator)
     with progress_bar("Simulating the fleet", warm_up + layout.stretches * layout.periods_per_stretch) as report:
         for _ in range(warm_up):
-            process.step(next_requests(process.state()), generator)
+            process.step(next_requests(), generator)
             report(process.period)
 
         for stretch in range(layout.stretches):
@@ -231,14 +230,15 @@ def _usual_periods(fleet: Fleet) -> int:
 
 def _requests_of(
     process: FleetProcess, policy: AnyFleetPolicy, deterministic: bool, generator: np.random.Generator
-) -> Callable[[FleetState], Ints]:
-    """Return a function that gives the policy's (copies, units) requests. It takes the process's present state."""
+) -> Callable[[], Ints]:
+    """Return a function that gives the policy's (copies, units) requests in whatever state the process then is."""
     if isinstance(policy, FleetPolicy):
-        return policy.for_fleet(process.fleet).decide
+        fitted_policy = policy.for_fleet(process.fleet)
+        return lambda: fitted_policy.decide(process.state())
 
     adapter = FleetAdapter(process.fleet, policy, deterministic)
 
-    def requests_of_the_only_copy(_: FleetState) -> Ints:
+    def requests_of_the_only_copy() -> Ints:
         observation = process.observations()[0]
         starting = process.period == 0
         return adapter(observation, starting, generator)[None]

@@ -34,23 +34,18 @@ class Meter:
         self._group_regrets = [_GroupRegrets(group_solution) for group_solution in solution.groups]
 
     def run(
-        self,
-        process: FleetProcess,
-        next_requests: Callable[[FleetState], Ints],
-        periods: int,
-        generator: np.random.Generator,
+        self, process: FleetProcess, next_requests: Callable[[], Ints], periods: int, generator: np.random.Generator
     ) -> Floats:
         """Run the process for some periods, and return the totals of its figures as (FIGURE_COUNT, copies).
 
-        ``next_requests`` gives the policy's (copies, units) requests in a state.
+        ``next_requests`` gives the policy's (copies, units) requests in the process's present state.
         """
         totals = np.zeros((FIGURE_COUNT, process.copies))
         states = []
         actions = []
         for _ in range(periods):
-            state = process.state()
-            step = process.step(next_requests(state), generator)
-            states.append(state)
+            states.append(process.state())  # The policy gets a copy of its own, which it is free to change.
+            step = process.step(next_requests(), generator)
             actions.append(step.actions)
             totals[PAID_COST] += step.costs.sum(axis=1)
             totals[WORK] += step.work.sum(axis=1)

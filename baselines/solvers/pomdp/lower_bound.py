@@ -190,16 +190,16 @@ class LowerBound:
                 return
             mixed = better
 
-    def grow(self, upper: Envelope, count: int, deadline: float) -> None:
-        """Add up to ``count`` points to the grid.
+    def grow(self, upper: Envelope, count: int, deadline: float) -> int:
+        """Add up to ``count`` points to the grid, and return how many were added.
 
         Each starts with the value of its mixture, and with the plan of a neighbour.
         """
         if self._plan is None or self._chain is None:
-            return
+            return 0
         added = new_points(self._faces, self._chain, self.values, upper, count)
         if len(added.neighbours) == 0:
-            return
+            return 0
         mixed = mixtures(interpolation(self._faces, self.points, self.values), added.beliefs)
 
         points = joined(self.points, added.beliefs)
@@ -212,3 +212,4 @@ class LowerBound:
         plan = Plan(self._plan.waits[plan_rows[order]], self._plan.actions[plan_rows[order]])
         self._evaluate(plan, precision=np.inf, deadline=deadline)
         self.lag = np.inf
+        return len(added.neighbours)

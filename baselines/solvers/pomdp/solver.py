@@ -43,6 +43,7 @@ _LEAST_PERIODS = 50.0  # A shorter life counts as this long in that product.
 # The grid. Growing it faster takes fewer stages, but adds points that a better plan would not have chosen.
 _GROWTH = 0.5  # The new points of a stage, as a share of those that there are.
 _EXTRA_NEW_POINTS = 4  # So that a small grid grows too.
+_MAX_GROWTH_STEPS = 10
 _MAX_POINTS = 40_000  # This and the next limit the memory.
 _MAX_ENTRIES = 8_000_000  # Points, times readings, times the square of the largest face.
 
@@ -58,11 +59,9 @@ _MAX_SETTLING_ROUNDS = 10
 _SETTLED_LAGS_PER_GAP = 10  # It has caught up once its lag is this many times smaller than the gap.
 _LEAST_SECONDS = 1.0  # Settling may take this long whatever the time limit, so that there is some lower bound.
 
-# The upper bound's rounds in a stage. They double while the lower bound hardly rises, as the gap is then the upper's.
-_FIRST_UPPER_ROUNDS = 4
-_LEAST_UPPER_ROUNDS = 2
-_MAX_UPPER_ROUNDS = 16
-_SMALL_RISE = 0.05  # As a share of the gap.
+# The upper bound's rounds in each stage. With more, a plan that waits for many readings closes later, since the rounds
+# take the time in which the grid could have grown along its way.
+_UPPER_ROUNDS = 4
 
 # The search gives up once so many stages together have not narrowed the gap by this share of it.
 _PATIENCE = 10
@@ -151,7 +150,6 @@ class _Search:
         self._tolerance = tolerance
         self._deadline = deadline
         self._stage_seconds = 0.0
-        self._upper_rounds = _FIRST_UPPER_ROUNDS
         self.was_cut_short = False  # Whether the time limit has kept the search from doing more.
         self.process = restarting_process(model)
         self.faces = find_faces(model, self.process)
@@ -221,17 +219,11 @@ class _Search:
     def do_stage(self) -> None:
         """Settle the lower bound on the present grid, and improve the upper bound on its points."""
         started = working_seconds()
-        low_before = self._low()
         self._settle_lower_bound()
         points = joined(self.lower.points, self._scattered)
-        for _ in range(self._upper_rounds):
+        for _ in range(_UPPER_ROUNDS):
             if working_seconds() < self._deadline:
                 self.upper.iterate(points, self._tie(), self._deadline)
-
-        if self._low() - low_before < _SMALL_RISE * self.gap():
-            self._upper_rounds = min(2 * self._upper_rounds, _MAX_UPPER_ROUNDS)
-        else:
-            self._upper_rounds = _LEAST_UPPER_ROUNDS
         self._stage_seconds = working_seconds() - started
 
     def _settle_lower_bound(self) -> None:
@@ -250,7 +242,15 @@ class _Search:
         if self.was_cut_short or working_seconds() + _NEXT_STAGE_TIME * self._stage_seconds > self._deadline:
             self.was_cut_short = True
             return
-        self.lower.grow(self.upper.envelope(), _EXTRA_NEW_POINTS + int(_GROWTH * points), self._deadline)
+
+        # One step adds only beliefs that follow the present points. Where they drift slowly, that is too few.
+        envelope = self.upper.envelope()
+        wanted = _EXTRA_NEW_POINTS + int(_GROWTH * points)
+        for _ in range(_MAX_GROWTH_STEPS):
+            added = self.lower.grow(envelope, wanted, self._deadline)
+            wanted -= added
+            if added == 0 or wanted == 0 or working_seconds() > self._deadline:
+                return
 
     def finish(self) -> None:
         """Take the latest controller if it ties with the best, unless even a tie would make the gap too wide."""

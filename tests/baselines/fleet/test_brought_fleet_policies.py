@@ -72,7 +72,7 @@ def test_a_central_learner_does_what_it_does_in_its_own_environment(kind):
     next_requests = _requests_of(process, learner, True, generator)
     for _ in range(40):
         seen, _, _, (info,) = envs.step(learner.predict(seen, deterministic=True)[0])
-        assert process.step(next_requests(process.state()), generator).costs.sum() == info["cost"]
+        assert process.step(next_requests(), generator).costs.sum() == info["cost"]
 
 
 def test_a_learners_statistics_are_applied_and_found_beside_its_file(cli):
