@@ -27,7 +27,7 @@ INSPECTION_SPENT = 1
 NO_FACE = -1
 """In `Faces.targets`: the reading cannot follow, or the action ends the renewal cycle."""
 
-_JEFFREYS = 0.5  # The concentration of that Dirichlet distribution.
+_JEFFREYS = 0.5  # Jeffreys' prior on beliefs is the Dirichlet distribution with this concentration.
 
 
 class Faces(NamedTuple):

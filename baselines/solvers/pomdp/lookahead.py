@@ -39,7 +39,7 @@ class LookaheadPolicy(GreedyPolicy):
         self._price = evaluated.chain.rate
 
     def action_values(self, states: BeliefStates) -> Floats:
-        """(n, actions), relative to a new unit. Each is the cost of a real way to go on, so it errs only upwards."""
+        """(n, actions), relative to a new unit. Each is the value of a real way to go on, at the controller's cost."""
         firsts, places = distinct_states(states)
         distinct = states.chosen(firsts)
         values = np.empty((len(firsts), self.model.action_count))

@@ -181,7 +181,7 @@ class LowerBound:
         for _ in range(_MAX_REMIXES):
             self._chain = GridChain(faces, self.points, outcomes, mixed)
             self.estimate, self.values = self._chain.values()
-            if working_seconds() > deadline:
+            if precision == np.inf or working_seconds() > deadline:
                 return
 
             better = mixtures(interpolation(faces, self.points, self.values), outcomes.children, earlier=mixed)
@@ -189,6 +189,10 @@ class LowerBound:
             if gains.max(initial=0.0) <= precision:
                 return
             mixed = better
+
+    def decisions_per_cycle(self) -> float:
+        """How many decisions the latest plan takes in a renewal cycle on average. It is 0 before the first round."""
+        return 0.0 if self._chain is None else float(self._chain.visits().sum())
 
     def grow(self, upper: Envelope, count: int, deadline: float) -> int:
         """Add up to ``count`` points to the grid, and return how many were added.

@@ -43,7 +43,6 @@ _LEAST_PERIODS = 50.0  # A shorter life counts as this long in that product.
 # The grid. Growing it faster takes fewer stages, but adds points that a better plan would not have chosen.
 _GROWTH = 0.5  # The new points of a stage, as a share of those that there are.
 _EXTRA_NEW_POINTS = 4  # So that a small grid grows too.
-_MAX_GROWTH_STEPS = 10
 _MAX_POINTS = 40_000  # This and the next limit the memory.
 _MAX_ENTRIES = 8_000_000  # Points, times readings, times the square of the largest face.
 
@@ -59,9 +58,12 @@ _MAX_SETTLING_ROUNDS = 10
 _SETTLED_LAGS_PER_GAP = 10  # It has caught up once its lag is this many times smaller than the gap.
 _LEAST_SECONDS = 1.0  # Settling may take this long whatever the time limit, so that there is some lower bound.
 
-# The upper bound's rounds in each stage. With more, a plan that waits for many readings closes later, since the rounds
-# take the time in which the grid could have grown along its way.
-_UPPER_ROUNDS = 4
+# A step of growth looks one decision further ahead, and so does a round of the upper bound. So a stage has more of both
+# where a renewal cycle has many decisions, as it has under a monitor. More would slow the models that need breadth.
+_DECISIONS_PER_STEP = 6
+_MAX_GROWTH_STEPS = 20
+_LEAST_UPPER_ROUNDS = 3
+_STEPS_PER_UPPER_ROUND = 3
 
 # The search gives up once so many stages together have not narrowed the gap by this share of it.
 _PATIENCE = 10
@@ -221,7 +223,7 @@ class _Search:
         started = working_seconds()
         self._settle_lower_bound()
         points = joined(self.lower.points, self._scattered)
-        for _ in range(_UPPER_ROUNDS):
+        for _ in range(_LEAST_UPPER_ROUNDS + self._depth() // _STEPS_PER_UPPER_ROUND):
             if working_seconds() < self._deadline:
                 self.upper.iterate(points, self._tie(), self._deadline)
         self._stage_seconds = working_seconds() - started
@@ -243,14 +245,18 @@ class _Search:
             self.was_cut_short = True
             return
 
-        # One step adds only beliefs that follow the present points. Where they drift slowly, that is too few.
         envelope = self.upper.envelope()
         wanted = _EXTRA_NEW_POINTS + int(_GROWTH * points)
-        for _ in range(_MAX_GROWTH_STEPS):
-            added = self.lower.grow(envelope, wanted, self._deadline)
-            wanted -= added
-            if added == 0 or wanted == 0 or working_seconds() > self._deadline:
+        steps = min(self._depth(), wanted)
+        for _ in range(steps):
+            added = self.lower.grow(envelope, wanted // steps, self._deadline)
+            if added == 0 or working_seconds() > self._deadline:
                 return
+
+    def _depth(self) -> int:
+        """The steps in which the grid grows in one stage."""
+        steps = self.lower.decisions_per_cycle() / _DECISIONS_PER_STEP
+        return int(np.clip(steps, 1, _MAX_GROWTH_STEPS))
 
     def finish(self) -> None:
         """Take the latest controller if it ties with the best, unless even a tie would make the gap too wide."""

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from torch import nn
 
 import limited_repair as lr
-from limited_repair.baselines import estimate_fleet, solve_fleet
+from limited_repair.baselines import FleetPolicy, estimate_fleet, solve_fleet
 from limited_repair.baselines.fleet.estimator import _requests_of
 from limited_repair.envs.fleet.process import FleetProcess
 
@@ -160,3 +160,18 @@ def test_sampled_actions_follow_the_seed(make):
 def test_a_policy_for_something_else_is_refused(make, cause):
     with pytest.raises(lr.InputError, match=cause):
         scored(make())
+
+
+class ByMeanLevel(FleetPolicy):
+    def __init__(self, in_place):
+        self.fleet = FLEET
+        self.in_place = in_place
+
+    def decide(self, state):
+        beliefs = state.groups[0].beliefs
+        weighted = np.multiply(beliefs, np.arange(FLEET.levels), out=beliefs if self.in_place else None)
+        return np.where(weighted.sum(axis=1) > 0.8, lr.Action.MAINTAIN, lr.Action.WAIT).reshape(state.copies, -1)
+
+
+def test_a_policy_that_writes_into_its_state_gets_the_same_score():
+    assert scored(ByMeanLevel(in_place=True)) == scored(ByMeanLevel(in_place=False))

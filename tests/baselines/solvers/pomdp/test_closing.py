@@ -48,10 +48,10 @@ def test_the_lower_bound_rises_at_each_stage_on_a_fit_with_misreadings():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), 189, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 100))]
+    "seed", [*range(6), 189, 511, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 100))]
 )
 def test_the_bounds_close_on_ordinary_models(seed):
-    """In 189 the plan waits for a long run of good signals, and it is the upper bound that is slow to close."""
+    """In 189 the plan waits for a long run of good signals, and 511 needs a grid that grows deep."""
     assert solve(random_noisy_model(seed), tolerance=2e-3, time_limit=PATIENT).converged
 
 
