@@ -19,7 +19,7 @@ from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.table import EXACT
 
 from . import bayes_filter, hidden, path_table
-from .packed_table import packed_table_of
+from .packed_table import every_period_shows_the_level, packed_table_of
 from .results import (
     AMOUNT_ROWS,
     COUNT_ROWS_WITH_READINGS,
@@ -350,3 +350,6 @@ class Batch:
         self._prepare_kernels()
         if beliefs is not None:
             self._tracker.beliefs[:] = beliefs
+        elif every_period_shows_the_level(self.model):
+            # Release 590e3a8 numbered some of these models' nodes by age too, and such a node is past the table's end.
+            self.units["node"] = self.repairs * self.model.levels + self.levels

@@ -1,5 +1,8 @@
 """The vector environments, held to the plain environment and to the libraries' own ways of batching it."""
 
+import copy
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -16,7 +19,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 import limited_repair as lr
 from limited_repair.agents import LimitedRepairVecEnv
 from limited_repair.baselines.scoring.intervals import ratio_interval
+from limited_repair.envs.aids.formulation import Formulation
 from limited_repair.envs.compiled import bayes_filter, path_table
+from limited_repair.envs.compiled.batch import Batch
 from limited_repair.models.bayes import updated_belief
 
 MAINTENANCE = "LimitedRepairMaintenance-v0"
@@ -104,17 +109,36 @@ def test_so_does_the_filter_for_more_levels_than_are_unrolled():
     assert_in_step(model)
 
 
-@pytest.mark.parametrize("observation", ["belief", "last-seen"])
-@pytest.mark.parametrize("one_action_per_period", [False, True])
-def test_a_model_of_ages_needs_only_one_row_of_the_table_for_each_age(observation, one_action_per_period):
+def model_of_ages(**options):
     ageing = np.eye(12, k=1)
     ageing[-1, -1] = 1
     wear = with_hazards(ageing, np.linspace(0.01, 0.4, 12)[None])
     actions = [lr.NamedAction("service", 2, np.tril(np.ones((12, 12))) / np.arange(1, 13)[:, None])]
     actions += [lr.NamedAction("look", 1), lr.NamedAction("replace", 9, "new")]
-    model = lr.GeneralModel(wear, actions, failure=lr.Failure(40), one_action_per_period=one_action_per_period)
+    return lr.GeneralModel(wear, actions, failure=lr.Failure(40), **options)
+
+
+@pytest.mark.parametrize("observation", ["belief", "last-seen"])
+@pytest.mark.parametrize("one_action_per_period", [False, True])
+def test_a_model_of_ages_needs_only_one_row_of_the_table_for_each_age(observation, one_action_per_period):
+    model = model_of_ages(one_action_per_period=one_action_per_period)
     assert len(path_table.path_table_of(model).beliefs) == 12
     assert_in_step(model, observation=observation)
+
+
+def test_a_batch_of_ages_that_was_pickled_with_nodes_by_age_goes_on_alike():
+    batch = Batch(model_of_ages(), 20, Formulation())
+    batch.seed_all(np.random.default_rng(0))
+    batch.restart(np.arange(20))
+    batch.outcome_at_rest()
+    waiting = np.zeros(20, dtype=int)
+    for _ in range(5):
+        batch.step(waiting)
+
+    as_released = copy.deepcopy(batch)
+    as_released.units["node"] = 12 * batch.levels  # So many periods after a new unit was seen.
+    reopened = pickle.loads(pickle.dumps(as_released))
+    np.testing.assert_array_equal(reopened.step(waiting).expected_costs, batch.step(waiting).expected_costs)
 
 
 def assert_in_step(model, copies=11, **options):
