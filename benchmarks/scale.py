@@ -28,7 +28,6 @@ class Case(NamedTuple):
     run: Callable[[], tuple[float, str]]
     target: int | None = None
     """The seconds within which it should end."""
-    memory_target: float = MEMORY_TARGET
 
 
 def slowed_down(transitions, pace):
@@ -178,7 +177,7 @@ def distinct_units(model, count):
 
 CASES = {
     "solve, m = 100, K = 50": Case(partial(time_solving, 100, 50), target=5),
-    "solve, m = 1,000, K = 50": Case(partial(time_solving, 1000, 50), target=8, memory_target=1.5),
+    "solve, m = 1,000, K = 50": Case(partial(time_solving, 1000, 50), target=8),
     "the same with 100 actions": Case(partial(time_solving, 1000, 50, action_count=100)),
     "solve, m = 100, K = 500": Case(partial(time_solving, 100, 500)),
     "solve, a life of 10,000 (m = 12, K = 5)": Case(partial(time_solving, 12, 5, life=10_000), target=2),
@@ -197,8 +196,8 @@ def rows():
         seconds, remark, gigabytes = json.loads(in_new_process(__file__, name))
         row = Row(what=name, ours=time_and_memory(seconds, gigabytes), result=remark)
         if case.target is not None:
-            met = seconds < case.target and gigabytes < case.memory_target
-            row = row._replace(target=f"{case.target} s, {case.memory_target} GB", met=met)
+            met = seconds < case.target and gigabytes < MEMORY_TARGET
+            row = row._replace(target=f"{case.target} s, {MEMORY_TARGET} GB", met=met)
         yield row
 
 

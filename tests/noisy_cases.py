@@ -7,6 +7,8 @@ from cases import general_model, random_rows
 
 import limited_repair as lr
 
+PATIENT = 1e4  # A time limit that a slow machine does not meet either, so that a test does not depend on speed.
+
 
 def with_a_noisy_inspection(seed):
     model = general_model(seed, noisy=True)

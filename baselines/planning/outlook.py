@@ -173,7 +173,7 @@ def _from_policy(solution: Solution, states: BeliefStates) -> Outlook:
     table = solution.model.table
     values = solution.policy.action_values(states)
     waits, actions = solution.policy.plan(states)
-    if solution.model.noisy:
+    if solution.method == "point-based":
         # The values are closer than those by which the policy decides. One that just undercuts its choice is a tie.
         values = np.maximum(values, _advised_values(values, waits, actions))
     _, log_survival = after_periods(table, states.beliefs, states.repairs, periods_to_next_decision(waits, actions))

@@ -16,6 +16,7 @@ import numpy as np
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.scoring.clocks import is_as_new
+from limited_repair.baselines.solvers.smdp.greedy_policy import values_by_vectors
 from limited_repair.baselines.solvers.smdp.process import discounted_periods
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models.bayes import after_effects, after_step, normalised
@@ -74,13 +75,13 @@ class Regrets:
 
     def _action_gaps(self, states: BeliefStates, actions: Ints) -> Floats:
         """Each action's optimal value less the least one in its belief state."""
-        action_values = self._solution.policy.values_by_vectors(states)
+        action_values = values_by_vectors(self._solution.policy, states)
         values_taken = action_values[np.arange(len(actions)), actions]
         return np.asarray(values_taken - action_values.min(axis=1))
 
     def _relative_values(self, states: BeliefStates) -> Floats:
         """h of each belief state: the least of its action values, or 0 for a new unit."""
-        least_values = self._solution.policy.values_by_vectors(states).min(axis=1)
+        least_values = values_by_vectors(self._solution.policy, states).min(axis=1)
         return np.where(is_as_new(states.beliefs, states.repairs), 0.0, least_values)
 
     def _backed_up_values(self, beliefs: Floats, move: Move, spent: bool) -> Floats:

@@ -70,16 +70,12 @@ class Faces(NamedTuple):
         """Turn (n, m) rows by level into (n, width) rows by place, each on its own one of ``faces``."""
         return np.asarray(np.take_along_axis(by_level, self.levels[faces], axis=1) * self.used[faces])
 
-    def acts_while_spent(self, faces: Ints, plan: Plan) -> Bools:
-        """For a plan at each of some faces: whether it acts in a period whose inspection is used up."""
-        return np.asarray((self.phases[faces] == SPENT) & (plan.waits == 0))
-
     def targets_from(self, repairs: Ints, is_spent: Bools, plan: Plan) -> Ints:
         """(n, readings): for each repair count and plan, the face that each reading leads to, or NO_FACE.
 
         ``is_spent`` says whether the inspection is used up when the plan starts.
         """
-        inspection = np.where(is_spent & (plan.waits == 0), INSPECTION_SPENT, INSPECTION_LEFT)
+        inspection = np.where(acts_while_spent(is_spent, plan), INSPECTION_SPENT, INSPECTION_LEFT)
         return np.asarray(self.targets[repairs, inspection, plan.actions])
 
     def targets_of(self, faces: Ints, plan: Plan) -> Ints:
@@ -104,6 +100,11 @@ class _Face(NamedTuple):
     repairs: int
     phase: int
     levels: tuple[int, ...]
+
+
+def acts_while_spent(is_spent: Bools, plan: Plan) -> Bools:
+    """Whether each plan acts in a period whose inspection is used up, given whether it is when the plan starts."""
+    return np.asarray(is_spent & (plan.waits == 0))
 
 
 def find_faces(model: UnitModel, process: Process) -> Faces:

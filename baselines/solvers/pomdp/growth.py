@@ -74,7 +74,8 @@ def _priorities(chain: GridChain, values: Floats, upper: Envelope, chances: Floa
     losses = worth_of_news + _GAP_WEIGHT * np.abs(upper_values - mixed.values(values)) * distance_from_grid
 
     is_off_grid = largest_weights < (1 - _SAME_POINT) * chances
-    return np.asarray(chain.visits()[outcomes.parents] * losses * is_off_grid)
+    visits = chain.visits()[outcomes.parents]
+    return np.where(is_off_grid, visits * losses, 0.0)
 
 
 def _without_traces(beliefs: Floats) -> Floats:

@@ -61,7 +61,7 @@ class LookaheadPolicy(GreedyPolicy):
         # Each action is taken at once. But without a monitor, to wait means the best wait and the action after it.
         plan = Plan(waits=np.zeros_like(rows), actions=first_actions.copy())
         if not self._process.monitored:
-            later = self.plan_after_waiting(states)
+            later = self._look_ahead(states, whole_path=True).later
             plan.waits[first_actions == WAIT] = later.waits
             plan.actions[first_actions == WAIT] = later.actions
 

@@ -60,7 +60,7 @@ is worth most.
 
 **Finding g and h.** The grid problem is a game: the owner chooses plans to lower the cost, and we choose mixtures to
 raise it. Improving both at once can cycle for ever (van der Wal, 1978), and e then never falls. So the plan stays fixed
-while `LowerBound._evaluate` improves the mixtures, and only then is the plan improved (Hoffman and Karp, 1966).
+while `LowerBound._remix` improves the mixtures, and only then is the plan improved (Hoffman and Karp, 1966).
 
 The solver reports this bound, or the cost of earning the most revenue and paying nothing if that is higher.
 """
@@ -75,15 +75,15 @@ from limited_repair.models import UnitModel
 
 from .allowances import restart_below, rounding_of_backups
 from .backups import Backups
-from .envelopes import Envelope, interpolation, mixtures
+from .envelopes import Envelope, Mixtures, interpolation, mixtures
 from .faces import Faces, corners, joined
 from .grid_chain import NEW_UNIT, GridChain
 from .growth import new_points
-from .outcomes import outcomes_of
+from .outcomes import Outcomes, outcomes_of
 
 # The mixtures are improved until none gains more than this share of the largest shortfall, or for so many rounds.
 _REMIX_SHARE = 0.1
-_MAX_REMIXES = 8
+_MAX_REMIXES = 7
 
 
 class LowerBound:
@@ -139,7 +139,7 @@ class LowerBound:
             first_plan = backups.best_plan(self.points, deadline)
             if first_plan is None:
                 return False
-            self._evaluate(first_plan, precision=np.inf, deadline=deadline)
+            self._take_up(first_plan)
             return True
 
         backup = backups.at(self.points, self._plan, self.values, deadline)  # Step 3.
@@ -152,7 +152,8 @@ class LowerBound:
             self.proven = bound
 
         precision = max(_REMIX_SHARE * float(backup.shortfalls.max()), tie)
-        self._evaluate(backup.plan, precision, deadline)
+        chain = self._take_up(backup.plan)
+        self._remix(chain, precision, deadline)
         return True
 
     def _proven_by(self, shortfalls: Floats) -> float:
@@ -169,32 +170,36 @@ class LowerBound:
         bound = self.estimate - (1 + self._plans_per_period) * (shortfall + rounding)
         return bound - restart_below(self._model, self._process, bound, float(values.min()))
 
-    def _evaluate(self, plan: Plan, precision: float, deadline: float) -> None:
-        """Take up a plan, and set the estimate and the values to its own under the mixtures that make them highest.
-
-        The search for those mixtures ends once none can gain more than ``precision``.
-        """
-        faces = self._faces
+    def _take_up(self, plan: Plan) -> GridChain:
+        """Evaluate a new plan, with the mixtures that are best by the present values, and return its chain."""
         self._plan = plan
-        outcomes = outcomes_of(self._process, faces, self.points, plan)
-        mixed = mixtures(interpolation(faces, self.points, self.values), outcomes.children)
-        for _ in range(_MAX_REMIXES):
-            self._chain = GridChain(faces, self.points, outcomes, mixed)
-            self.estimate, self.values = self._chain.values()
-            if precision == np.inf or working_seconds() > deadline:
-                return
+        outcomes = outcomes_of(self._process, self._faces, self.points, plan)
+        mixed = mixtures(interpolation(self._faces, self.points, self.values), outcomes.children)
+        return self._evaluate(outcomes, mixed)
 
-            better = mixtures(interpolation(faces, self.points, self.values), outcomes.children, earlier=mixed)
-            gains = better.values(self.values) - mixed.values(self.values)
+    def _remix(self, chain: GridChain, precision: float, deadline: float) -> None:
+        """Keep the plan of the latest ``chain``, and improve its mixtures until none gains more than ``precision``."""
+        for _ in range(_MAX_REMIXES):
+            if working_seconds() > deadline:
+                return
+            envelope = interpolation(self._faces, self.points, self.values)
+            better = mixtures(envelope, chain.outcomes.children, earlier=chain.mixtures)
+            gains = better.values(self.values) - chain.mixtures.values(self.values)
             if gains.max(initial=0.0) <= precision:
                 return
-            mixed = better
+            chain = self._evaluate(chain.outcomes, better)
+
+    def _evaluate(self, outcomes: Outcomes, mixed: Mixtures) -> GridChain:
+        """Set the estimate and the values to those of a plan's outcomes under some mixtures, and return their chain."""
+        self._chain = GridChain(self._faces, self.points, outcomes, mixed)
+        self.estimate, self.values = self._chain.values()
+        return self._chain
 
     def decisions_per_cycle(self) -> float:
         """How many decisions the latest plan takes in a renewal cycle on average. It is 0 before the first round."""
         return 0.0 if self._chain is None else float(self._chain.visits().sum())
 
-    def grow(self, upper: Envelope, count: int, deadline: float) -> int:
+    def grow(self, upper: Envelope, count: int) -> int:
         """Add up to ``count`` points to the grid, and return how many were added.
 
         Each starts with the value of its mixture, and with the plan of a neighbour.
@@ -214,6 +219,5 @@ class LowerBound:
         self.points = points.chosen(order)
         self.values = values[order]
         plan = Plan(self._plan.waits[plan_rows[order]], self._plan.actions[plan_rows[order]])
-        self._evaluate(plan, precision=np.inf, deadline=deadline)
-        self.lag = np.inf
+        self._take_up(plan)
         return len(added.neighbours)

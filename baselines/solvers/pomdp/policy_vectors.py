@@ -13,7 +13,7 @@ from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.process import Process
 
 from .backups import alone_values
-from .faces import INSPECTION_LEFT, INSPECTION_SPENT, SPENT, Beliefs, Faces
+from .faces import INSPECTION_LEFT, INSPECTION_SPENT, SPENT, Beliefs, Faces, acts_while_spent
 from .nodes import EvaluatedController, acting_values, choose_successors, envelope_of
 
 _SAMPLE_POINTS = 24
@@ -37,7 +37,7 @@ def policy_vectors(process: Process, faces: Faces, evaluated: EvaluatedControlle
 
     # A node counts on this period's inspection if it still has it, and would lead to other faces without it.
     inspection_matters = (faces.targets[:, INSPECTION_LEFT] != faces.targets[:, INSPECTION_SPENT]).any(axis=2)
-    has_inspection = ~faces.acts_while_spent(node_faces, Plan(waits, actions))
+    has_inspection = ~acts_while_spent(faces.phases[node_faces] == SPENT, Plan(waits, actions))
     needs_inspection = has_inspection & inspection_matters[repairs, actions]
 
     # Nodes that differ only in their face or their wait are one way to act. This also sorts them by repair count.

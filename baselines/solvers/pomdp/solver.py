@@ -249,7 +249,7 @@ class _Search:
         wanted = _EXTRA_NEW_POINTS + int(_GROWTH * points)
         steps = min(self._depth(), wanted)
         for _ in range(steps):
-            added = self.lower.grow(envelope, wanted // steps, self._deadline)
+            added = self.lower.grow(envelope, wanted // steps)
             if added == 0 or working_seconds() > self._deadline:
                 return
 

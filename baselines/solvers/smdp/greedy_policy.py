@@ -126,10 +126,6 @@ class GreedyPolicy(BeliefPolicy):
 
     def action_values(self, states: BeliefStates) -> Floats:
         """(n, actions), relative to a new unit. An idle action is worth its price plus the value of waiting."""
-        return self.values_by_vectors(states)
-
-    def values_by_vectors(self, states: BeliefStates) -> Floats:
-        """The `action_values` by which the policy decides: those of each action's best alpha vector."""
         advantages = self._look_ahead(states, whole_path=True).advantages
         alone = np.einsum("nl,nl->n", states.beliefs, self._vectors.alone[states.repairs])
         values = (advantages + alone[:, None]) * self._process.cost_scale
@@ -142,10 +138,6 @@ class GreedyPolicy(BeliefPolicy):
     def plan(self, states: BeliefStates) -> tuple[Ints, Ints]:
         decisions = self._look_ahead(states, whole_path=True)
         return decisions.waits, decisions.actions
-
-    def plan_after_waiting(self, states: BeliefStates) -> Plan:
-        """For a model without a monitor: the best plan that waits at least one period."""
-        return self._look_ahead(states, whole_path=True).later
 
     def _look_ahead(self, states: BeliefStates, whole_path: bool) -> _Decisions:
         """The advantage of each action at each state, and the best wait and action.
@@ -180,6 +172,11 @@ class GreedyPolicy(BeliefPolicy):
             actions=decisions.actions.take(places),
             later=Plan(decisions.later.waits.take(places), decisions.later.actions.take(places)),
         )
+
+
+def values_by_vectors(policy: GreedyPolicy, states: BeliefStates) -> Floats:
+    """The action values by which a policy decides. They are quicker than the closer ones that a subclass may give."""
+    return GreedyPolicy.action_values(policy, states)
 
 
 def with_idle_values(model: UnitModel, states: BeliefStates, values: Floats) -> Floats:

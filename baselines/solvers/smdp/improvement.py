@@ -180,7 +180,8 @@ def best_plans(process: Process, repairs: int, choices: Choices, ceiling: Floats
                     next_advantages[choice, level] += choices.drift[level]
         advantages, next_advantages = next_advantages, advantages
         if reach_is_changing:
-            reach_is_changing = _advance_reach(wear, bands, reach, next_reach) and not every_level_may_stay
+            has_changed = _advance_reach(wear, bands, reach, next_reach)
+            reach_is_changing = has_changed and not every_level_may_stay
         wait += 1
 
 

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from cases import DATA, random_beliefs
 from grid_solver import grid_action_values
-from noisy_cases import random_noisy_model
+from noisy_cases import PATIENT, random_noisy_model, two_levels
 
 import limited_repair as lr
 from limited_repair.baselines import solve
 
-PATIENT = 1e4  # A time limit that a slow machine does not meet either.
 EXTRA_COST = DATA / "models" / "extra-cost.toml"
 
 
@@ -50,3 +49,12 @@ def test_a_perfect_sensor_gives_the_exact_solvers_values(name):
     for repairs in (0, model.max_repairs):
         expected = solve(model).action_values(beliefs, repairs)
         np.testing.assert_allclose(bracketed.action_values(beliefs, repairs), expected, rtol=1e-4, atol=1e-4)
+
+
+def test_extra_costs_have_their_closed_form_where_doing_nothing_is_best():
+    """A period costs 50, and the second level is worth 500. A look changes nothing, so it loses just its price."""
+    second_level = np.array([0.1, 0.5, 0.9])
+    beliefs = np.column_stack([1 - second_level, second_level])
+    values = solve(two_levels(0.1), time_limit=PATIENT).action_values(beliefs, repairs=0)
+    np.testing.assert_allclose(extra_costs(values)[:, 1], 5, rtol=1e-5)
+    np.testing.assert_allclose(extra_costs(values)[:, 2], 900 - 50 - 500 * second_level, rtol=1e-5)

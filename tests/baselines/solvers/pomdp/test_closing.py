@@ -7,11 +7,9 @@ import sys
 import numpy as np
 import pytest
 from cases import DATA
-from noisy_cases import random_noisy_model, tempting_when_new
+from noisy_cases import PATIENT, random_noisy_model, tempting_when_new
 
 from limited_repair.baselines import WideBoundsWarning, solve
-
-PATIENT = 1e4  # A time limit that a slow machine does not meet either, so that these tests do not depend on speed.
 
 
 def solved_to(name, tolerance, **options):

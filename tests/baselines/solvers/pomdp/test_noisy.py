@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from cases import assert_near, noisy_model, random_model, random_rows, scribble, solved
+from noisy_cases import PATIENT
 from scipy.optimize import linprog
 
 import limited_repair as lr
@@ -22,9 +23,6 @@ from limited_repair.baselines.solvers.pomdp.envelopes import interpolation, mixt
 from limited_repair.baselines.solvers.pomdp.faces import Beliefs, corners, find_faces
 from limited_repair.baselines.solvers.smdp.process import process_of
 from limited_repair.models.dynamics import run_to_failure_cost
-
-# A time limit that a slow machine does not meet either, so that these tests do not depend on speed.
-PATIENT = 1e4
 
 
 def rough(model):
