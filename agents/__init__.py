@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from limited_repair._utils.extras import require_extra
 
+from .fleet.actor import FleetActor
 from .fleet.agent import FleetAgent
 from .storage import load_agent, load_fleet_agent, save_agent
 from .track_envs import TrackEnvs
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "ExactCostCallback",
+    "FleetActor",
     "FleetAgent",
     "LimitedRepairVecEnv",
     "TrackEnvs",

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from limited_repair._utils.scripts import Script
 from limited_repair.baselines.problems.base import AnyProblem
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
 
 ModelType = TypeVar("ModelType")
 AgentType = TypeVar("AgentType")
@@ -52,24 +55,18 @@ class AgentKind(ABC, Generic[ModelType, AgentType]):
     """How the agents for one kind of problem are trained and stored. `kinds.py` lists the kinds."""
 
     model_class: ClassVar[type]
-    agent_class: ClassVar[type]
+    agent_classes: ClassVar[tuple[type, ...]]
     file_kind: ClassVar[str]
     """The "kind" that its files state."""
     file_format: ClassVar[int]
     """The newest version of those files."""
     shipped: ClassVar[Mapping[str, str]]
     """For each built-in problem, the folder in ``shipped/`` of its agent."""
-    takes_own_algorithms: ClassVar[bool]
-    """Whether the benchmark can hand its environments to a user's module:function."""
 
     # Training.
 
     @abstractmethod
-    def track_name(self, track: str) -> str:
-        """The track's usual spelling. One that this kind lacks is refused."""
-
-    @abstractmethod
-    def algorithm_name(self, algo: str | None, track: str) -> str:
+    def algorithm_name(self, model: ModelType, algo: str | None, track: str) -> str:
         """The algorithm's usual spelling, where None is the track's default. One that cannot serve is refused."""
 
     @abstractmethod
@@ -79,6 +76,24 @@ class AgentKind(ABC, Generic[ModelType, AgentType]):
     @abstractmethod
     def new_learner(self, job: TrainingJob, report: Callable[[int], None], callback: Any) -> Learner:
         """A learner that tells ``report`` how many steps it has done. ``callback`` is the user's, or None."""
+
+    # The environments for somebody's own algorithm.
+
+    @abstractmethod
+    def usual_steps(self, model: ModelType, track: str) -> int:
+        """The budget of the track's usual algorithm."""
+
+    @abstractmethod
+    def env_arguments(self, model: ModelType, track: str, aids: bool) -> dict[str, Any]:
+        """The keyword arguments of a track's environments, with or without the aids that `train` uses."""
+
+    def usual_horizon(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Any default of ``horizon`` that follows from an environment's other arguments."""
+        return {}
+
+    @abstractmethod
+    def sb3_env(self, model: ModelType, num_envs: int, arguments: Mapping[str, Any]) -> "VecEnv":
+        """A stable-baselines3 vector environment."""
 
     # Storage.
 

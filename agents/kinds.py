@@ -1,12 +1,11 @@
 """The agents that we have for each kind of problem."""
 
-from .fleet.agent import FleetAgent
-from .fleet.kind import FleetAgents
+from .fleet.kind import AnyFleetAgent, FleetAgents
 from .kind import AnyAgentKind
 from .unit.agent import Agent
 from .unit.kind import UnitAgents
 
-AnyAgent = Agent | FleetAgent
+AnyAgent = Agent | AnyFleetAgent
 
 UNIT_AGENTS = UnitAgents()
 FLEET_AGENTS = FleetAgents()
@@ -24,6 +23,6 @@ def kind_for_model(model: object) -> AnyAgentKind:
 def kind_of_agent(agent: object) -> AnyAgentKind:
     """The kind that one of our agents belongs to."""
     for kind in AGENT_KINDS:
-        if isinstance(agent, kind.agent_class):
+        if isinstance(agent, kind.agent_classes):
             return kind
     raise TypeError(f"A {type(agent).__name__} is not an agent from `train` or `load_agent`.")

@@ -92,6 +92,16 @@ def decode_layer(content: dict[str, str]) -> Layer:
     return weights, offsets
 
 
+def decode_lstm(content: dict[str, str], inputs: int) -> Layer:
+    """`decode_layer`, for an LSTM that must take so many inputs."""
+    lstm = decode_layer(content)
+    weights, _ = lstm
+    size = lstm_size(lstm)
+    if weights.shape != (inputs + size, LSTM_GATES * size):
+        raise ValueError("its LSTM does not fit its model")
+    return lstm
+
+
 def _encode(values: Observations) -> str:
     return base64.b64encode(values.astype(_STORED_TYPE).tobytes()).decode()
 

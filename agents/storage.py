@@ -12,7 +12,7 @@ from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike
 from limited_repair.models.io.stored import read_json
 
-from .fleet.agent import FleetAgent
+from .fleet.kind import AnyFleetAgent
 from .kind import AgentKind
 from .kinds import FLEET_AGENTS, UNIT_AGENTS, AnyAgent, kind_for_model, kind_of_agent
 from .unit.agent import Agent
@@ -22,7 +22,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 _Agent = TypeVar("_Agent", bound=AnyAgent)
 
 
-def save_agent(agent: Agent | FleetAgent, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def save_agent(agent: AnyAgent, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write an agent into a folder, from which `load_agent` or `load_fleet_agent` reads it."""
     content = kind_of_agent(agent).to_dict(agent)
     text = json.dumps(content, separators=(",", ":"))
@@ -48,15 +48,15 @@ def load_agent(source: str | os.PathLike[str], model: ModelLike | None = None) -
     return load_agent_of_kind(UNIT_AGENTS, source, model)
 
 
-def load_fleet_agent(source: str | os.PathLike[str], fleet: FleetLike | None = None) -> FleetAgent:
+def load_fleet_agent(source: str | os.PathLike[str], fleet: FleetLike | None = None) -> AnyFleetAgent:
     """A fleet's agent: the one saved in a folder, or the one that ships for a built-in fleet.
 
     Args:
         source: the folder or the built-in fleet.
-        fleet: the fleet to act on. It may have other counts and another capacity than the one in training.
+        fleet: the fleet to act on. For a `FleetAgent`, it may have other counts and another capacity than in training.
 
     Returns:
-        The `FleetAgent`. Using it needs no PyTorch.
+        The `FleetAgent` or `FleetActor`. Using it needs no PyTorch.
     """
     if fleet is None and source in FLEET_AGENTS.shipped:
         fleet = source  # Several built-in fleets share one agent.

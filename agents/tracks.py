@@ -57,9 +57,9 @@ def check_allowed(track: str, arguments: Mapping[str, Any]) -> None:
     if track == "informed":
         return
     for name in _MODEL_AIDS:
-        if arguments[name]:
+        if arguments.get(name):
             raise InputError(f"{name} uses the model, so the {track} track cannot have it.")
     if arguments["observation"] != TRACKS[track]:
         raise InputError(f"The {track} track sees {TRACKS[track]!r} observations, not {arguments['observation']!r}.")
-    if arguments["cycle"] and arguments["cost_rate"] is None:
+    if arguments.get("cycle") and arguments["cost_rate"] is None:
         raise InputError(f'The default cost_rate comes from the model, so the {track} track needs "own" or a number.')

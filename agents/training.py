@@ -15,11 +15,12 @@ from limited_repair.models import load_fleet
 from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike
 
-from .fleet.agent import FleetAgent
+from .fleet.kind import AnyFleetAgent
 from .kind import MAX_SEED, TrainingJob
 from .kinds import AnyAgent, kind_for_model
 from .records import Stopwatch, json_safe, training_command, versions
 from .storage import AGENT_FILE, save_agent
+from .tracks import track_name
 
 
 def train(
@@ -40,9 +41,9 @@ def train(
     `KeyboardInterrupt` carries it as ``partial``.
 
     Args:
-        model: a model or a fleet, or its name or file. A fleet has only "ppo" on the informed track, and no callback.
+        model: a model or a fleet, or its name or file.
         algo: "ppo", "maskable-ppo", "a2c", "dqn" or "recurrent-ppo". The default is "ppo", and on the memory track
-            "recurrent-ppo".
+            "recurrent-ppo". A fleet has "ppo", "central-ppo" and "decentralised-ppo".
         seed: decides the whole run.
         track: what the learner may use. "informed" uses the model, "model-free" sees only the last level seen and the
             costs as paid, and "memory" sees only what each step shows.
@@ -54,7 +55,7 @@ def train(
             algorithm.
 
     Returns:
-        The final agent: an `Agent` for a unit, and a `FleetAgent` for a fleet.
+        The final agent: an `Agent` for a unit, and a `FleetAgent` or a `FleetActor` for a fleet.
 
     Examples:
         >>> from limited_repair.agents import train
@@ -75,15 +76,15 @@ def train_fleet(
     overwrite: bool = False,
     progress: bool = True,
     **settings: Any,
-) -> FleetAgent:
-    """`train`, for a fleet alone: one PPO policy for all its units.
+) -> AnyFleetAgent:
+    """`train`, for a fleet alone, with the default algorithm on the informed track.
 
     Returns:
-        The final `FleetAgent`.
+        The final `FleetAgent` for a plain fleet, and a central `FleetActor` for any other.
     """
     job = new_job(load_fleet(fleet), None, seed, "informed", settings)
     learn = partial(run_job, job, fleet, progress)
-    return cast(FleetAgent, _learn_into(learn, out, overwrite))
+    return cast(AnyFleetAgent, _learn_into(learn, out, overwrite))
 
 
 def _learn_into(learn: Callable[[], AnyAgent], out: str | os.PathLike[str] | None, overwrite: bool) -> AnyAgent:
@@ -96,10 +97,10 @@ def _learn_into(learn: Callable[[], AnyAgent], out: str | os.PathLike[str] | Non
 def new_job(model: Any, algo: str | None, seed: int, track: str, changes: Mapping[str, Any]) -> TrainingJob:
     """A job for one of our algorithms, with its track, its algorithm and its seed checked."""
     kind = kind_for_model(model)
-    track = kind.track_name(track)
+    track = track_name(track)
     return TrainingJob(
         model=model,
-        algo=kind.algorithm_name(algo, track),
+        algo=kind.algorithm_name(model, algo, track),
         seed=whole_number("seed", seed, 0, MAX_SEED),
         track=track,
         changes=changes,

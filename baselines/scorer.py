@@ -1,7 +1,7 @@
 """`score_policy`, the one way to ask what any policy costs on any problem."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 from .policies.protocol import Policy
 from .problems.base import PolicyScore, ScoreOptions
@@ -10,7 +10,7 @@ from .problems.loading import ProblemLike, load_problem
 
 def score_policy(
     problem: ProblemLike,
-    policy: Policy,
+    policy: Policy | Sequence[Policy] | Mapping[str, Policy],
     *,
     observation: str | None = None,
     deterministic: bool = True,
@@ -29,9 +29,9 @@ def score_policy(
         problem: a model or a fleet, or its name or file. The result of `solve` or `solve_fleet` also serves, and
             saves solving it again.
         policy: anything with stable-baselines3's ``predict``, a `torch.nn.Module`, or a function from a batch of
-            observations to their actions or to rows of probabilities.
-        observation: what a unit's policy sees: "belief", "features", "last-seen" or "raw". By default it is the
-            agent's own, or else "belief".
+            observations to their actions or to rows of probabilities. A fleet also takes a list with one for each unit.
+        observation: what the policy sees: "belief", "features", "last-seen" or "raw". By default it is the agent's
+            own, or else "belief".
         deterministic: whether an agent takes its likeliest action. If not, it samples one.
         episode_start: when a unit's policy with memory is told that an episode starts: at each "renewal", or only
             "once". By default it is as in the agent's training, or else "once".
@@ -57,4 +57,4 @@ def score_policy(
         periods=periods,
         seed=seed,
     )
-    return load_problem(problem).score(policy, options)
+    return load_problem(problem).score(cast(Policy, policy), options)

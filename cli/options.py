@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from limited_repair._utils.atomic import check_writable
-from limited_repair.models import InputError, UnitModel, load_model
+from limited_repair.models import Fleet, InputError, UnitModel, load_fleet, load_model
 from limited_repair.models.io.fleet.file import is_fleet
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.wording import periods_per_year
@@ -110,11 +110,27 @@ def open_model(source: str, discount: str | None) -> UnitModel:
     if discount is None:
         return load_model(source)
     if "%" in discount:
-        return load_model(source, discount=_factor_of_interest(source, discount))
+        with warnings.catch_warnings(action="ignore"):  # The model is read again with its real discount.
+            model = load_model(source, discount=ANY_DISCOUNT)
+        return load_model(source, discount=_factor_of_interest(model, discount))
     return load_model(source, discount=read_number("--discount", discount))
 
 
-def _factor_of_interest(source: str, discount: str) -> float:
+def open_fleet(source: str, discount: str | None) -> Fleet:
+    """The fleet that a command's MODEL and ``--discount`` name. A discount of 1 removes the fleet's own."""
+    fleet = load_fleet(source)
+    if discount is None:
+        return fleet
+
+    if "%" in discount:
+        models = [group.model for group in fleet.groups if group.model.period_unit == fleet.period_unit]
+        factor = _factor_of_interest(models[0], discount)
+    else:
+        factor = read_number("--discount", discount)
+    return fleet.replace(discount=None if factor == 1 else factor)
+
+
+def _factor_of_interest(model: UnitModel, discount: str) -> float:
     """A yearly interest rate, such as "4%", as the factor for one of the model's periods."""
     rate, _, time_unit = discount.partition("%")
     interest = read_number("--discount", rate.strip()) / 100
@@ -123,8 +139,6 @@ def _factor_of_interest(source: str, discount: str) -> float:
             f"--discount {discount}: a percentage is a yearly interest rate, from 0% to below {_HIGHEST_INTEREST:.0%}. "
             "Write a factor for one period as a plain number, such as 0.95."
         )
-    with warnings.catch_warnings(action="ignore"):  # The model is read again with its real discount.
-        model = load_model(source, discount=ANY_DISCOUNT)
     periods = periods_per_year(model)
     if periods is None:
         raise InputError(

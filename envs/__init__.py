@@ -1,12 +1,13 @@
-"""Gymnasium environments: of one unit, of many copies of one, and of a fleet. Importing this registers their ids."""
+"""Gymnasium environments: of one unit and of a fleet, singly or in many copies. Importing this registers their ids."""
 
 import gymnasium as gym
 
 from .fleet.env import LimitedRepairFleetEnv
+from .fleet.vector import LimitedRepairFleetVectorEnv
 from .single import LimitedRepairMaintenanceEnv
 from .vector import LimitedRepairVectorEnv
 
-__all__ = ["LimitedRepairFleetEnv", "LimitedRepairMaintenanceEnv", "LimitedRepairVectorEnv"]
+__all__ = ["LimitedRepairFleetEnv", "LimitedRepairFleetVectorEnv", "LimitedRepairMaintenanceEnv", "LimitedRepairVectorEnv"]
 
 gym.register(
     "LimitedRepairMaintenance-v0",
@@ -19,4 +20,4 @@ gym.register(
     vector_entry_point=f"{__name__}:LimitedRepairVectorEnv",
     kwargs={"cycle": True, "horizon": None},
 )
-gym.register("LimitedRepairFleet-v0", entry_point=f"{__name__}:LimitedRepairFleetEnv")
+gym.register("LimitedRepairFleet-v0", entry_point=f"{__name__}:LimitedRepairFleetEnv", vector_entry_point=f"{__name__}:LimitedRepairFleetVectorEnv",)

@@ -72,7 +72,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         self._formulate(horizon, cycle, cost_rate, options, num_envs)
         if max_episode_steps not in (None, -1):  # To Gymnasium, both mean no limit.
             self._formulation.max_steps = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
-        self.autoreset_mode = _checked_autoreset_mode(autoreset_mode)
+        self.autoreset_mode = checked_autoreset_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
 
         restart_ended = self.autoreset_mode == AutoresetMode.NEXT_STEP
@@ -84,7 +84,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-        # What `_with_presence` would add to a step's info, made once for speed.
+        # What `with_presence` would add to a step's info, made once for speed.
         info_keys = self._batch.blank_outcome().columns(self._batch.reading_keys)
         self._presence_keys = [f"_{key}" for key in info_keys]
         self._all_present = np.ones((len(self._presence_keys), self.num_envs), dtype=bool)
@@ -115,7 +115,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
 
         outcome = self._batch.outcome_at_rest()
         info = outcome.columns(self._batch.reading_keys)
-        return outcome.observations, _with_presence(info, mask)
+        return outcome.observations, with_presence(info, mask)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
         """Take one action in each copy.
@@ -163,8 +163,8 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         self._batch.restart(chosen)
         self._batch.show(outcome)
 
-        entries = {"final_obs": final_observations, "final_info": _with_presence(final_info, ended)}
-        return _with_presence(entries, ended)
+        entries = {"final_obs": final_observations, "final_info": with_presence(final_info, ended)}
+        return with_presence(entries, ended)
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""
@@ -219,7 +219,7 @@ class LimitedRepairVectorEnv(EnvBase, VectorEnv[Observations, Any, NDArray[Any]]
         self._stream_source = self._np_random
 
 
-def _checked_autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
+def checked_autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
     """The mode that a user gave as a member of `AutoresetMode` or as its value."""
     try:
         return AutoresetMode(given)
@@ -228,6 +228,6 @@ def _checked_autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
         raise InputError(f"autoreset_mode must be one of {modes}, not {given!r}.") from None
 
 
-def _with_presence(info: dict[str, Any], present: Bools) -> dict[str, Any]:
+def with_presence(info: dict[str, Any], present: Bools) -> dict[str, Any]:
     """``info`` with Gymnasium's masks added: "_name" says for which copies the entry "name" is given."""
     return info | {f"_{name}": present.copy() for name in info}

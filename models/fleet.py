@@ -1,30 +1,38 @@
-"""Fleets: groups of units that wear independently, and share one crew.
+"""Fleets: groups of units that wear independently, and are maintained together.
 
-In the literature this is a *weakly coupled* decision process, or a restless bandit with several actions. The units
-are tied together only by the limit on the work that may start in one period.
+A *plain* fleet has only a crew, which limits the work that may start in one period, and aims at the least average
+cost. In the literature that is a *weakly coupled* decision process, or a restless bandit with several actions. A fleet
+may also have a discount, a start, a set-up cost that its actions share, and a need for some of its units to work. The
+last makes it a *k-out-of-n system*.
 """
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from limited_repair._utils.arrays import Floats, Ints, frozen
+from limited_repair._utils.arrays import ROUNDING, Floats, Ints, frozen
 from limited_repair._utils.errors import InputError, finite_number, suggestion, whole_number
 
 from . import validation
-from .base import UnitModel
+from .base import UnitModel, plain
+from .coupling import GroupRules, group_rules
 from .kinds import price_names
-from .reachability import StrandedError
+from .reachability import StrandedError, refuse_stranding
 from .variation import with_surcharges
+from .wording import level_index
 
 MAX_UNITS = 1_000_000
 MAX_GROUPS = 100
+
+SYSTEM_KEYS = ("discount", "setup_cost", "setup_actions", "needs", "down_cost")
+GROUP_SYSTEM_KEYS = ("start", "down_levels", "works_during")
+"""The arguments of `Fleet` and of `Group` that a plain fleet leaves at their defaults."""
 
 _CAPACITY_ROUNDING = 1e-9  # A share of the capacity, so that three jobs of 0.1 fit a capacity of 0.3.
 _JOBS_IN_MINIATURE = 4  # The crew of a miniature can start this many of the largest job. Fewer allow a smaller one.
@@ -39,12 +47,18 @@ class Group:
         count: the number of units.
         work: how much of the crew each action takes, by the action's name. An action that is left out takes none.
         name: a label for output. By default it is the model's.
+        start: the chance of each working level at the start. By default the units start new.
+        down_levels: the levels at which a unit does not work, by name or by number from 1. They are kept as numbers.
+        works_during: the actions with a duration that do not stop the unit from working.
     """
 
     model: UnitModel
-    count: int
-    work: Mapping[str, float]
+    count: int = 1
+    work: Mapping[str, float] = field(default_factory=dict)
     name: str = ""
+    start: Sequence[float] | None = None
+    down_levels: Sequence[int | str] = ()
+    works_during: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         """Check the fields, and store them in their standard form."""
@@ -53,16 +67,15 @@ class Group:
         if not isinstance(self.work, Mapping):
             raise InputError(f"work must give a number for each action's name, not {self.work!r}.")
 
-        known_actions = list(price_names(self.model))
-        for action in self.work:
-            if action not in known_actions:
-                hint = suggestion(str(action), known_actions)
-                raise InputError(f"work: {self.model.name!r} has no action {action!r}. {hint}")
-
-        work = {action: finite_number(f"work.{action}", amount) for action, amount in self.work.items()}
-        name = validation.label("name", self.model.name if self.name == "" else self.name)
-        count = whole_number("count", self.count, 1, MAX_UNITS)
-        vars(self).update(count=count, work=work, name=name)  # The class is frozen, so it refuses assignment.
+        _checked_actions("work", list(self.work), [self.model])
+        vars(self).update(  # The class is frozen, so it refuses assignment.
+            count=whole_number("count", self.count, 1, MAX_UNITS),
+            work={action: finite_number(f"work.{action}", amount) for action, amount in self.work.items()},
+            name=validation.label("name", self.model.name if self.name == "" else self.name),
+            start=_checked_start(self.start, self.model),
+            down_levels=_checked_down_levels(self.down_levels, self.model),
+            works_during=_checked_actions("works_during", self.works_during, [self.model]),
+        )
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -74,8 +87,11 @@ class Group:
 
     @cached_property
     def unit(self) -> UnitModel:
-        """The model as it runs in a fleet: with one action a period, and for the average cost."""
-        return self.model.replace(one_action_per_period=True, discount=None)
+        """The model as it runs in a fleet: with one action a period, and with no discount unless it needs one."""
+        try:
+            return self.model.replace(one_action_per_period=True, discount=None)
+        except StrandedError:
+            return self.model.replace(one_action_per_period=True)
 
     @cached_property
     def work_table(self) -> Floats:
@@ -100,12 +116,18 @@ class Group:
 
 @dataclass(frozen=True)
 class Fleet:
-    """Groups of units and the one crew that maintains them. The aim is the least average cost of the whole fleet.
+    """Groups of units, and what ties them together. The aim is the least cost of the whole fleet.
 
     Attributes:
         groups: the kinds of unit. Units are numbered in this order.
         capacity: the work that the crew can start in one period. ``math.inf`` is a crew without limit.
         name: a label for output.
+        discount: the factor by which a cost counts less for each period that it lies ahead. The aim is then the
+            discounted cost from the start. Without it, the aim is the long-run average cost.
+        setup_cost: paid once in a period in which any action starts.
+        setup_actions: the names of the actions that call for the set-up cost. By default all do.
+        needs: how many units must work.
+        down_cost: paid at the start of each period in which fewer do.
 
     Examples:
         Thirty pumps and five bridges share a crew that can start 12 units of work in a period.
@@ -119,11 +141,22 @@ class Fleet:
         Fleet('fleet', units=35, groups=2, capacity=12)
         >>> fleet.largest_job
         8.0
+
+        Two of three pumps must work, and one at level 4 or 5 does not. Any visit costs 40.
+
+        >>> pumps = lr.Group(lr.load_model("wearout"), count=3, down_levels=[4, 5])
+        >>> lr.Fleet([pumps], setup_cost=40, needs=2, down_cost=500, discount=0.95)
+        Fleet('fleet', units=3, groups=1, capacity=inf, discount=0.95, setup_cost=40.0, needs=2, down_cost=500.0)
     """
 
     groups: Sequence[Group]
-    capacity: float
+    capacity: float = math.inf
     name: str = "fleet"
+    discount: float | None = None
+    setup_cost: float = 0.0
+    setup_actions: Sequence[str] | None = None
+    needs: int | None = None
+    down_cost: float = 0.0
 
     def __post_init__(self) -> None:
         """Check the fields, store them in their standard form, and check that the groups can share this crew."""
@@ -138,16 +171,42 @@ class Fleet:
         name = validation.label("name", self.name)
         # The class is frozen, so it refuses assignment.
         vars(self).update(groups=tuple(self.groups), capacity=capacity, name=name)
+        vars(self).update(self._checked_system())
 
         for number, group in enumerate(self.groups, 1):
             with blamed_on_group(number, group):
-                group.unit  # noqa: B018  A model that needs its discount is refused here.
+                if self.discount is None and group.unit.discount is not None:
+                    refuse_stranding(group.unit.table)
                 self._check_jobs_fit(group)
 
         period_units = sorted(self._named_period_units)
         if len(period_units) > 1:
             first, second = period_units[:2]
             raise InputError(f"The groups must share one period, but theirs are a {first} and a {second}.")
+
+    def _checked_system(self) -> dict[str, Any]:
+        """Return the fields of `SYSTEM_KEYS` in their standard form."""
+        needs = None
+        if self.needs is not None:
+            needs = whole_number("needs", self.needs, 1, self.size)
+        down_cost = finite_number("down_cost", self.down_cost)
+        if down_cost > 0 and needs is None:
+            raise InputError("down_cost is paid when too few units work, so give their number as needs.")
+
+        setup_actions = None
+        if self.setup_actions is not None:
+            models = [group.model for group in self.groups]
+            setup_actions = _checked_actions("setup_actions", self.setup_actions, models)
+            if not setup_actions:
+                raise InputError("setup_actions names no action. Leave it out if all call for the set-up cost.")
+
+        return {
+            "discount": validation.checked_discount(self.discount),
+            "setup_cost": finite_number("setup_cost", self.setup_cost),
+            "setup_actions": setup_actions,
+            "needs": needs,
+            "down_cost": down_cost,
+        }
 
     def _check_jobs_fit(self, group: Group) -> None:
         """Refuse an action that takes more work than the whole crew can start."""
@@ -218,26 +277,131 @@ class Fleet:
     def miniature(self, units: int) -> "Fleet":
         """Return the fleet scaled down to about this many units, with its crew in proportion.
 
-        It is left larger than that if a few jobs would not fit otherwise. Each group keeps at least one unit.
+        It is left larger than that if a few jobs would not fit otherwise. Each group keeps at least one unit. The
+        set-up cost, the down cost and the number of units that can be spared shrink in proportion too.
         """
         wanted_share = units / self.size
         least_share = _JOBS_IN_MINIATURE * self.largest_job / (self.capacity or 1.0)
         share = min(max(wanted_share, least_share), 1.0)
 
         groups = [replace(group, count=max(round(group.count * share), 1)) for group in self.groups]
-        return replace(self, groups=groups, capacity=self.capacity * share)
+        needs = None
+        if self.needs is not None:
+            size = sum(group.count for group in groups)
+            spares = round((self.size - self.needs) * share)
+            needs = max(size - spares, 1)
+        return replace(
+            self,
+            groups=groups,
+            capacity=self.capacity * share,
+            setup_cost=self.setup_cost * share,
+            needs=needs,
+            down_cost=self.down_cost * share,
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fleet as plain JSON values, which `load_fleet` takes back. A capacity without limit is None."""
-        groups = [
-            {"model": group.model.to_dict(), "count": group.count, "work": dict(group.work), "name": group.name}
-            for group in self.groups
-        ]
+        """Return the fleet as plain JSON values, which `load_fleet` takes back. A capacity without limit is None.
+
+        What a plain fleet lacks is left out unless it is set.
+        """
+        groups = []
+        for group in self.groups:
+            entries = {"model": group.model.to_dict(), "count": group.count, "work": dict(group.work)}
+            groups.append(entries | {"name": group.name} | _set_fields(group, GROUP_SYSTEM_KEYS))
         capacity = None if self.capacity == math.inf else self.capacity
-        return {"name": self.name, "capacity": capacity, "groups": groups}
+        return {"name": self.name, "capacity": capacity, **_set_fields(self, SYSTEM_KEYS), "groups": groups}
 
     def __repr__(self) -> str:
-        return f"Fleet({self.name!r}, units={self.size}, groups={len(self.groups)}, capacity={self.capacity:g})"
+        parts = [repr(self.name), f"units={self.size}", f"groups={len(self.groups)}", f"capacity={self.capacity:g}"]
+        parts += [f"{name}={value!r}" for name, value in _set_fields(self, SYSTEM_KEYS).items()]
+        return f"Fleet({', '.join(parts)})"
+
+
+def rules_of(fleet: Fleet) -> list[GroupRules]:
+    """Return the rules of each of a fleet's groups."""
+    rules = []
+    for group in fleet.groups:
+        own_rules = group_rules(
+            group.unit,
+            group.work_table,
+            discount=fleet.discount,
+            setup_actions=fleet.setup_actions,
+            down_levels=[int(level) for level in group.down_levels],
+            works_during=group.works_during,
+        )
+        rules.append(own_rules)
+    return rules
+
+
+def has_shared_costs(fleet: Fleet) -> bool:
+    """Whether the fleet pays anything beside its units' own costs."""
+    return fleet.setup_cost > 0 or fleet.down_cost > 0
+
+
+def is_plain(fleet: Fleet) -> bool:
+    """Whether the aim is the average cost, and nothing but the crew ties the units together."""
+    return fleet.discount is None and not has_shared_costs(fleet)
+
+
+def crew_can_refuse(fleet: Fleet) -> bool:
+    """Whether the units can ask for more work in one period than the crew can start."""
+    most_work = sum(group.count * group.work_table.max() for group in fleet.groups)
+    return bool(most_work > fleet.room)
+
+
+def _set_fields(owner: Fleet | Group, names: Iterable[str]) -> dict[str, Any]:
+    """Return those of some fields that are not at their defaults, as plain JSON values."""
+    return {name: plain(getattr(owner, name)) for name in names if getattr(owner, name)}
+
+
+def _as_list(key: str, given: object, example: str) -> list[Any]:
+    """Return a list, a tuple or an array as a list, and refuse anything else."""
+    if isinstance(given, np.ndarray) and given.ndim > 0:
+        return list(given.tolist())
+    if not isinstance(given, list | tuple):
+        raise InputError(f"{key} must be a list, such as {example}, not {given!r}.")
+    return list(given)
+
+
+def _checked_actions(key: str, given: object, models: Sequence[UnitModel]) -> tuple[str, ...]:
+    """Return a list of actions' names without repeats. Each must belong to one of the ``models``."""
+    names = _as_list(key, given, '["replace"]')
+    known = [name for model in models for name in price_names(model)]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            owner = f"{models[0].name!r} has no" if len(models) == 1 else "no group has an"
+            raise InputError(f"{key}: {owner} action {name!r}. {suggestion(str(name), known)}")
+    return tuple(dict.fromkeys(names))
+
+
+def _checked_start(given: object, model: UnitModel) -> tuple[float, ...] | None:
+    """Return the chances of the levels at the start, or None for a new unit."""
+    if given is None:
+        return None
+    entries = _as_list("start", given, "[0.6, 0.4, 0]")
+    if len(entries) != model.levels:
+        raise InputError(
+            f"start has {len(entries)} chances, but needs one for each of the {model.levels} working levels of "
+            f"{model.name!r}."
+        )
+    chances = [finite_number(f"start: the chance of level {level}", entry) for level, entry in enumerate(entries, 1)]
+    total = math.fsum(chances)
+    if abs(total - 1) > validation.DUST:
+        raise InputError(f"start must sum to 1, but its chances sum to {total:.8g}.")
+    if not any(chances[1:]):
+        return None
+    if abs(total - 1) > ROUNDING:  # Chances that have been rescaled once are not changed again.
+        chances = [chance / total for chance in chances]
+    return tuple(chances)
+
+
+def _checked_down_levels(given: object, model: UnitModel) -> tuple[int, ...]:
+    """Return some working levels as numbers from 1, in order."""
+    levels = _as_list("down_levels", given, "[3]")
+    indices = {level_index(model, level, "down_levels: a level") for level in levels}
+    if len(indices) == model.levels:
+        raise InputError(f"down_levels has all the levels of {model.name!r}, so the unit could never work.")
+    return tuple(index + 1 for index in sorted(indices))
 
 
 @contextmanager
@@ -246,10 +410,9 @@ def blamed_on_group(number: int, group: Group) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        cause = error
+        cause = str(error)
         if isinstance(error, StrandedError):
-            # A fleet takes no discount, so that is no remedy here.
-            cause = StrandedError(error.cause, may_discount=False)
+            cause += " The discount that counts is the fleet's, and not its model's."
         raise InputError(f"group {number} ({group.name}): {cause}") from None
 
 

@@ -11,16 +11,14 @@ from .table import RENEWED, ActionTable
 class StrandedError(InputError):
     """The refusal of a model whose average cost is not one number."""
 
-    def __init__(self, cause: str, may_discount: bool = True) -> None:
-        super().__init__(cause, may_discount)
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
         self.cause = cause
-        self._may_discount = may_discount
 
     def __str__(self) -> str:
-        other_way = ", or give a discount, such as discount = 0.99" if self._may_discount else ""
         return (
             f"The average cost depends on luck, because the unit can be stranded for good: {self.cause}. Add an action "
-            f"that leads back, such as a replacement{other_way}."
+            "that leads back, such as a replacement, or give a discount, such as discount = 0.99."
         )
 
 

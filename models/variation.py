@@ -145,6 +145,12 @@ def with_surcharges(model: UnitModel, surcharges: Mapping[str, float]) -> UnitMo
     return model._revised(prices, model._operating_costs(), sensors={})
 
 
+def with_failure_cost(model: UnitModel, cost: float) -> UnitModel:
+    """Return a model that can fail, with another cost of failure."""
+    prices = prices_of(model) | {"failure": cost}
+    return model._revised(prices, model._operating_costs(), sensors={})
+
+
 def _varied_transitions(model: UnitModel, values: Mapping[str, float]) -> Floats:
     """Return the model's transitions for the given values of "max_repairs", "hazard" and "speed_up"."""
     max_repairs = whole_number("max_repairs", values.get("max_repairs", model.max_repairs), 0)

@@ -9,8 +9,9 @@ from limited_repair._utils.atomic import check_writable
 from limited_repair._utils.errors import InputError, whole_number
 from limited_repair._utils.extras import require_extra
 from limited_repair._utils.jobs import run_jobs
-from limited_repair.agents.kind import MAX_SEED, AnyAgentKind, TrainingJob
+from limited_repair.agents.kind import MAX_SEED, TrainingJob
 from limited_repair.agents.kinds import kind_for_model
+from limited_repair.agents.tracks import track_name
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.baselines.problems.loading import ProblemLike, load_problem
 
@@ -65,15 +66,14 @@ def benchmark(
         raise InputError(f"A benchmark needs a model, an algorithm and a seed, and at most {MAX_RUNS:,} runs.")
     if len({type(problem) for problem in problems}) > 1:
         raise InputError("Problems of different kinds are scored differently, so give each kind its own benchmark.")
-    kind = kind_for_model(problems[0].model)
-    track = kind.track_name(track)
-    algorithms = _distinct_algorithms(kind, algos, track)
+    track = track_name(track)
+    algorithms = {problem: _distinct_algorithms(problem, algos, track) for problem in problems}
     seeds = list(dict.fromkeys(whole_number("seed", seed, 0, MAX_SEED) for seed in seeds))
-    scripts = {algo: read_algorithm(algo) for algo in algorithms if is_own(algo)}
+    scripts = {algo: read_algorithm(algo) for algo in algos if algo is not None and is_own(algo)}
 
     grid: dict[tuple[AnyProblem, str], list[_PlannedRun]] = {}
     for problem in problems:
-        for algo in algorithms:
+        for algo in algorithms[problem]:
             grid[problem, algo] = []
             for seed in seeds:
                 job = TrainingJob(problem.model, algo, seed, track, dict(settings or {}), scripts.get(algo))
@@ -109,13 +109,14 @@ def _distinct_problems(sources: Sequence[ProblemLike | AnyProblem]) -> list[AnyP
     return problems
 
 
-def _distinct_algorithms(kind: AnyAgentKind, algos: Sequence[str | None], track: str) -> list[str]:
+def _distinct_algorithms(problem: AnyProblem, algos: Sequence[str | None], track: str) -> list[str]:
+    kind = kind_for_model(problem.model)
     names = []
     for algo in algos:
-        if algo is not None and is_own(algo) and kind.takes_own_algorithms:
+        if algo is not None and is_own(algo):
             names.append(algo)
         else:
-            names.append(kind.algorithm_name(algo, track))
+            names.append(kind.algorithm_name(problem.model, algo, track))
     return list(dict.fromkeys(names))
 
 

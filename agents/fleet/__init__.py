@@ -1,1 +1,1 @@
-"""The agent that a fleet's units share: its network, its settings, and how it is trained and stored."""
+"""A fleet's agents: their networks, their settings, and how they are trained and stored."""

@@ -112,8 +112,11 @@ class RolloutCallback(BaseCallback):
         self._report(min(self.num_timesteps, self._steps))
 
 
-def users_callbacks(given: Any, observation: str) -> list[BaseCallback]:
-    """A callback, a function of (locals, globals) or a list of them, ready for a learner of ``observation``."""
+def users_callbacks(given: Any, observation: str | None) -> list[BaseCallback]:
+    """A callback, a function of (locals, globals) or a list of them, ready for a learner of a unit's ``observation``.
+
+    A fleet's learner has None for that. Its inputs are its own, so no callback can bring an environment.
+    """
     if given is None:
         return []
     if not isinstance(given, list | tuple):
@@ -121,11 +124,13 @@ def users_callbacks(given: Any, observation: str) -> list[BaseCallback]:
     return [_prepared(callback, observation) for callback in given]
 
 
-def _prepared(callback: Any, observation: str) -> BaseCallback:
+def _prepared(callback: Any, observation: str | None) -> BaseCallback:
     """One callback as stable-baselines3 takes it. Any environment of its own shows the learner's observation."""
     if isinstance(callback, CallbackList):
         callback.callbacks = users_callbacks(callback.callbacks, observation)
     elif isinstance(getattr(callback, "eval_env", None), VecEnv):
+        if observation is None:
+            raise InputError("A fleet's agent takes no callback with an environment of its own. Use score_policy.")
         callback.eval_env = _seeing(callback.eval_env, observation)
 
     if isinstance(callback, BaseCallback):

@@ -4,6 +4,7 @@ import inspect
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -15,6 +16,11 @@ from limited_repair.models.actions import WAIT
 
 SET_BY_US = frozenset({"policy", "env", "seed", "_init_setup_model"})
 """The arguments of an algorithm that are never a user's settings."""
+
+ADAM = {"eps": 1e-5, "fused": True}
+"""stable-baselines3's usual Adam, in one call for all the weights."""
+OUTPUT_GAIN = 0.01
+"""stable-baselines3 starts an actor's last layer with weights this small, so that its first policy is nearly uniform."""
 
 # stable-baselines3 draws from the process's global random numbers, which threads would mix up.
 _ONE_RUN_AT_A_TIME = threading.RLock()
@@ -63,15 +69,21 @@ def silence(algorithm: BaseAlgorithm) -> None:
         algorithm.set_logger(Logger(None, []))
 
 
-def lean_towards_waiting(output_layer: torch.nn.Module, bias: float) -> None:
-    """Raise the logit of waiting, before training starts."""
+def lean_towards_waiting(output_layer: torch.nn.Module, bias: float, outputs: Any = WAIT) -> None:
+    """Raise the logit of waiting, before training starts. An actor for several units has several such ``outputs``."""
     with torch.no_grad():
-        output_layer.get_parameter("bias")[WAIT] += bias
+        output_layer.get_parameter("bias")[outputs] += bias
 
 
 def as_layer(weights: torch.Tensor, offsets: torch.Tensor) -> Layer:
     """A copy of PyTorch's (outputs, inputs) weights and their offsets, as our networks keep them."""
     return weights.detach().cpu().numpy().T.copy(), offsets.detach().cpu().numpy().copy()
+
+
+def lstm_as_layer(lstm: Any) -> Layer:
+    """One layer that takes the inputs and then the LSTM's own last output."""
+    weights = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1)
+    return as_layer(weights, lstm.bias_ih_l0 + lstm.bias_hh_l0)
 
 
 def dense_layers(modules: Iterable[torch.nn.Module]) -> list[Layer]:

@@ -16,7 +16,7 @@ from limited_repair.agents.fleet.agent import SharedInputs
 from limited_repair.agents.fleet.settings import FleetSettings, cost_of_neglect
 from limited_repair.envs.fleet.process import GroupBatch
 from limited_repair.models.actions import WAIT
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, rules_of
 
 _FIRST_PRICE = 0.1  # At first, the whole crew's work costs this share of the cost of neglect.
 _RATE_MEMORY = 20  # A group's cost rate follows about so many of its latest steps.
@@ -39,7 +39,9 @@ class PricedUnits(VecEnv):
         group_count = len(fleet.groups)
         num_envs = max(settings.envs, group_count)
         shares = np.array_split(np.arange(num_envs), group_count)
-        self._batches = [GroupBatch(group, len(share)) for group, share in zip(fleet.groups, shares, strict=True)]
+        self._batches = []
+        for group, rules, share in zip(fleet.groups, rules_of(fleet), shares, strict=True):
+            self._batches.append(GroupBatch(group, rules, len(share)))
         self._group_starts = [int(share[0]) for share in shares[1:]]
 
         self.price = 0.0

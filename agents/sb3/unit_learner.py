@@ -30,7 +30,6 @@ _CLASSES: dict[str, Any] = {
     "dqn": DQN,
     "recurrent-ppo": RecurrentPPO,
 }
-_ADAM = {"eps": 1e-5, "fused": True}  # stable-baselines3's usual Adam, in one call for all the weights.
 _SEEDS_OF_COPIES = 2**62  # The first copy's seed is drawn below this, which leaves an int64 room for the others.
 _PARAMETERS_OF_ONE_LSTM = 4  # Two matrices and two offsets.
 
@@ -65,7 +64,7 @@ class UnitLearner:
 
         layers = learning.dense_layers(_policy_modules(algorithm))
         if lstm is not None:
-            layers.insert(0, _lstm_as_layer(lstm))
+            layers.insert(0, learning.lstm_as_layer(lstm))
         if self._settings.observation == "features":
             _fold_in_standardisation(layers[0], Features(self._model))
         layers = [(frozen(weights), frozen(offsets)) for weights, offsets in layers]
@@ -109,7 +108,7 @@ def _arguments(algo: str, settings: Settings) -> dict[str, Any]:
     if isinstance(network.get("activation_fn"), str):
         network["activation_fn"] = getattr(torch.nn, network["activation_fn"])
     if algo.endswith("ppo") and "optimizer_class" not in network:
-        network.setdefault("optimizer_kwargs", dict(_ADAM))
+        network.setdefault("optimizer_kwargs", dict(learning.ADAM))
     arguments["policy_kwargs"] = network
     return arguments
 
@@ -129,12 +128,6 @@ def _require_plain_network(algorithm: BaseAlgorithm, activation: str, lstm: torc
         raise InputError(
             f"policy_kwargs: only plain networks with {', '.join(ACTIVATIONS)} and at most one LSTM can be saved."
         )
-
-
-def _lstm_as_layer(lstm: Any) -> Layer:
-    """One layer that takes the inputs and then the LSTM's own last output."""
-    weights = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1)
-    return learning.as_layer(weights, lstm.bias_ih_l0 + lstm.bias_hh_l0)
 
 
 def _fold_in_standardisation(first_layer: Layer, features: Features) -> None:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from limited_repair.agents import tracks
 from limited_repair.agents.kind import AgentKind, CostWatcher, Learner, TrainingJob
 from limited_repair.agents.network import (
     ACTIVATIONS,
-    LSTM_GATES,
     decode_layer,
+    decode_lstm,
     encode_layer,
     layers_fit,
     lstm_size,
@@ -22,7 +22,10 @@ from limited_repair.models.general import model_from_dict
 from limited_repair.models.kinds import departure_from_paper
 
 from .agent import Agent
-from .settings import algorithm_name, settings_for
+from .settings import algorithm_defaults, algorithm_name, settings_for
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
 
 _EXACT_CURVE_POINTS = 20
 _ESTIMATED_CURVE_POINTS = 6  # An estimate takes far longer than an exact cost.
@@ -32,16 +35,12 @@ class UnitAgents(AgentKind[UnitModel, Agent]):
     """Five algorithms of stable-baselines3, on three tracks."""
 
     model_class = UnitModel
-    agent_class = Agent
+    agent_classes = (Agent,)
     file_kind = "limited-repair agent"
     file_format = 2
     shipped: ClassVar[Mapping[str, str]] = {name: name for name in SCENARIOS}
-    takes_own_algorithms = True
 
-    def track_name(self, track: str) -> str:
-        return tracks.track_name(track)
-
-    def algorithm_name(self, algo: str | None, track: str) -> str:
+    def algorithm_name(self, model: UnitModel, algo: str | None, track: str) -> str:
         return algorithm_name(algo, track)
 
     def settings(self, job: TrainingJob) -> dict[str, Any]:
@@ -52,6 +51,29 @@ class UnitAgents(AgentKind[UnitModel, Agent]):
 
         settings = settings_for(job.model, job.algo, job.changes, job.track)
         return UnitLearner(job, settings, report, callback)
+
+    def usual_steps(self, model: UnitModel, track: str) -> int:
+        return int(algorithm_defaults(algorithm_name(None, track), track)["steps"])
+
+    def env_arguments(self, model: UnitModel, track: str, aids: bool) -> dict[str, Any]:
+        if aids:
+            return tracks.recipe(model, track)
+        return {
+            "cycle": False,
+            "expected_costs": False,
+            "shaping": False,
+            "exploring_starts": 0,
+            "cost_rate": None,
+            "observation": "belief" if track == "informed" else tracks.TRACKS[track],
+        }
+
+    def usual_horizon(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {"horizon": tracks.horizon_of(arguments["cycle"])}
+
+    def sb3_env(self, model: UnitModel, num_envs: int, arguments: Mapping[str, Any]) -> "VecEnv":
+        from limited_repair.agents.sb3.vec_env import LimitedRepairVecEnv
+
+        return LimitedRepairVecEnv(num_envs, model, **arguments)
 
     def to_dict(self, agent: Agent) -> dict[str, Any]:
         """Format 2 adds ``inputs``, ``lstm`` and general models. An agent that needs none of them stays in format 1."""
@@ -81,12 +103,8 @@ class UnitAgents(AgentKind[UnitModel, Agent]):
 
         lstm = None
         if content["lstm"] is not None:
-            lstm = decode_layer(content["lstm"])
-            weights, _ = lstm
-            size = lstm_size(lstm)
-            if weights.shape != (width + size, LSTM_GATES * size):
-                raise ValueError("its LSTM does not fit its model")
-            width = size
+            lstm = decode_lstm(content["lstm"], width)
+            width = lstm_size(lstm)
         if not layers_fit(layers, width, model.action_count) or content["activation"] not in ACTIVATIONS:
             raise ValueError("its network does not fit its model")
 

@@ -1,4 +1,4 @@
-"""A lower bound on a fleet's cost, by Lagrangian relaxation (Whittle, 1988; Adelman and Mersereau, 2008).
+"""A lower bound on a plain fleet's cost, by Lagrangian relaxation (Whittle, 1988; Adelman and Mersereau, 2008).
 
 Let the crew's limit hold only on average, and charge a price p for each unit of work. The units then come apart, and
 each is a problem that `solve` takes. With g(p) a unit's least cost at that price, every p >= 0 gives a bound:
@@ -9,9 +9,11 @@ L is concave. Fixed plans for the units cost a straight line in p, which lies ab
 best. The cutting-plane method (Kelley, 1960) keeps a rising and a falling line, and tries the price where they meet.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from limited_repair._utils.jit import working_seconds
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
 from limited_repair.baselines.solvers.smdp.process import process_of
@@ -26,6 +28,7 @@ TIME_LIMIT = 50.0
 _TOLERANCE = 1e-11  # The search ends once no price could raise the bound by more than this share,
 _SOLVER_GAPS = 1.5  # plus this many times the gap between the solver's own bounds, which no price can close.
 _MOST_PRICES = 60  # It also ends after this many. The bound holds at any price, and is then only less tight.
+_USUAL_PRICES = 5  # A limit on the whole search is shared among so many.
 
 
 class Line(NamedTuple):
@@ -48,8 +51,16 @@ class Relaxation(NamedTuple):
     """Each group's solution, with the price in its costs."""
 
 
-def best_relaxation(fleet: Fleet, time_limit: float) -> Relaxation:
-    """Return the relaxed problem at the price that gives the highest bound, by the cutting-plane method."""
+def best_relaxation(fleet: Fleet, time_limit: float, in_all: bool = False) -> Relaxation:
+    """Return the relaxed problem at the price that gives the highest bound, by the cutting-plane method.
+
+    The ``time_limit`` is for one noisy group at one price, or else ``in_all``.
+    """
+    deadline = math.inf
+    if in_all:
+        deadline = working_seconds() + time_limit
+        time_limit /= _USUAL_PRICES * len(fleet.groups)
+
     best = relax(fleet, 0.0, time_limit)
     rising = _line_of(fleet, best)
     if rising.work <= fleet.capacity:  # The crew can do all that the units want, so work is free.
@@ -68,7 +79,7 @@ def best_relaxation(fleet: Fleet, time_limit: float) -> Relaxation:
         if relaxed.bound > best.bound:
             best = relaxed
         allowance = _SOLVER_GAPS * _solver_gap(fleet, relaxed) + _TOLERANCE * abs(ceiling)
-        if ceiling - relaxed.bound <= allowance:
+        if ceiling - relaxed.bound <= allowance or working_seconds() > deadline:
             break
 
         line = _line_of(fleet, relaxed)
@@ -97,7 +108,7 @@ def relax(fleet: Fleet, price: float, time_limit: float = TIME_LIMIT) -> Relaxat
 
 
 def work_without_limit(fleet: Fleet) -> float:
-    """Return the work per period that the units' own best plans ask for."""
+    """Return the work per period that a plain fleet's units ask for under their own best plans."""
     return float(_line_of(fleet, relax(fleet, 0.0)).work)
 
 

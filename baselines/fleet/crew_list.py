@@ -13,10 +13,11 @@ from limited_repair.envs.fleet.states import FleetState, GroupState, unit_risks
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_periods
+from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.history import known
 from limited_repair.models.io.work_list import FAILED, OddRow, Units
 
-from .policies import IndexPolicy
+from .policies import PlannedPolicy
 from .solver import FleetSolution
 
 STATUSES = ("failed", "served", "deferred", "not due")
@@ -29,7 +30,8 @@ class CrewJob(NamedTuple):
     asset: str
     group: str
     status: str
-    """One of `STATUSES`. A deferred unit has work that is worth doing, but the crew has no room for it."""
+    """One of `STATUSES`. A deferred unit has work that is worth doing, but the crew has no room for it, or it does
+    not pay for the set-up or the stoppage."""
     action: str
     """What to do now: an action's name, "wait", or "renew" for a failed unit."""
     work: float
@@ -49,37 +51,46 @@ class CrewList(NamedTuple):
     """In the order of `STATUSES`, and then from the highest gain and the highest risk down."""
     odd_rows: list[OddRow]
     """The rows of the file that could not be used."""
-    policy: IndexPolicy
+    policy: PlannedPolicy
     """The policy for the units that were listed."""
     state: FleetState
     """The present state of those units, from which a forecast can start."""
 
 
 def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
-    """Return what the index policy does now with the listed units.
+    """Return what the solution's policy does now with the listed units.
 
-    ``units`` has an entry for each group of the solution's fleet. The list may have other numbers of units than that
-    fleet, and the whole crew is given to those that are listed.
+    ``units`` has an entry for each group of the solution's fleet. Unless that fleet has ``needs``, the list may have
+    other numbers of units. The whole crew then goes to those that are listed, by the index policy.
     """
     odd_rows = []
     listed_groups = []
-    listed_solutions = []
+    listed_numbers = []
     listed_units = []
-    for group, group_solution, given_units in zip(solution.fleet.groups, solution.groups, units, strict=True):
+    for number, (group, given_units) in enumerate(zip(solution.fleet.groups, units, strict=True)):
         usable = possible_units(group.model, given_units)
         odd_rows.extend(usable.odd_rows)
         if usable.names:
             listed_groups.append(replace(group, count=len(usable.names)))
-            listed_solutions.append(group_solution)
+            listed_numbers.append(number)
             listed_units.append(usable)
     odd_rows.sort()
 
+    first_cause = f" Line {odd_rows[0].line}: {odd_rows[0].cause}" if odd_rows else ""
     if not listed_groups:
-        first_cause = f" Line {odd_rows[0].line}: {odd_rows[0].cause}" if odd_rows else ""
         raise InputError(f"The list has no unit that can be advised on.{first_cause}")
 
-    listed_fleet = solution.fleet.replace(groups=listed_groups)
-    policy = IndexPolicy(listed_fleet, listed_solutions, solution.price)
+    fleet = solution.fleet
+    policy = solution.policy
+    if [group.count for group in listed_groups] != [group.count for group in fleet.groups]:
+        if fleet.needs is not None:
+            listed = sum(group.count for group in listed_groups)
+            raise InputError(
+                f"{fleet.name!r} needs {fleet.needs:,} of its {fleet.size:,} units to work, so advice needs each group's "
+                f"units, no more and no fewer. The list has {listed:,} that can be used.{first_cause}"
+            )
+        policy = solution.index_policy.for_groups(_with_groups(fleet, listed_groups), listed_numbers)
+
     group_states = []
     for group, group_units in zip(listed_groups, listed_units, strict=True):
         group_states.append(_present_state(group.model, group_units))
@@ -88,6 +99,14 @@ def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
     jobs = _jobs(policy, state, listed_units)
     jobs.sort(key=lambda job: (STATUSES.index(job.status), -job.gain, -job.period_risk))
     return CrewList(jobs=jobs, odd_rows=odd_rows, policy=policy, state=state)
+
+
+def _with_groups(fleet: Fleet, groups: Sequence[Group]) -> Fleet:
+    """Return the fleet with only some of its groups, which may lack some of the actions that call for the set-up."""
+    if fleet.setup_actions is None:
+        return fleet.replace(groups=groups)
+    kept = [name for name in fleet.setup_actions if any(name in group.action_names for group in groups)]
+    return fleet.replace(groups=groups, setup_actions=kept or None, setup_cost=fleet.setup_cost if kept else 0.0)
 
 
 def _present_state(model: UnitModel, units: Units) -> GroupState:
@@ -107,7 +126,7 @@ def _present_state(model: UnitModel, units: Units) -> GroupState:
     return GroupState(beliefs, starts.repairs, outages)
 
 
-def _jobs(policy: IndexPolicy, state: FleetState, units: Sequence[Units]) -> list[CrewJob]:
+def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> list[CrewJob]:
     """Return a line for each unit in the fleet's own order, with what the policy does with it and would like to do."""
     # The policy answers for copies of a fleet, and there is only one here.
     gains_by_copy, work_by_copy = policy.gains_and_work(state)
@@ -115,7 +134,7 @@ def _jobs(policy: IndexPolicy, state: FleetState, units: Sequence[Units]) -> lis
     work = work_by_copy[0]
     chosen_actions = policy.decide(state)[0].tolist()
     wanted_actions = gains.argmax(axis=1).tolist()
-    risks = unit_risks(policy.fleet, state).tolist()
+    risks = unit_risks(policy.fleet, state)[0].tolist()
 
     jobs: list[CrewJob] = []
     for group, group_state, group_units in zip(policy.fleet.groups, state.groups, units, strict=True):

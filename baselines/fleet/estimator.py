@@ -1,10 +1,10 @@
-"""The long-run cost of any policy of a fleet, by simulation with the relaxed problem as a control variate.
+"""The cost of any policy of a fleet, by simulation with the solver's values as a control variate.
 
-At the price p, each unit's cost plus p times its work is g(p) plus its regret, on average. Summed over the units:
+Each period's cost is replaced by a *smooth cost*, which has the same mean and far less noise. `values.py` explains it.
+For a plain fleet of many units it takes another form. At the price p, each unit's cost plus p times its work is g(p)
+plus its regret, on average. Summed over the units:
 
     the fleet's cost = the bound + the units' regrets + p * the capacity that is left unused.
-
-Both terms are small under a good policy, so they have far less noise than the costs themselves.
 """
 
 import math
@@ -15,19 +15,20 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
-from limited_repair._utils.errors import whole_number
+from limited_repair._utils.errors import InputError, whole_number
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.scoring.intervals import Interval, ratio_interval, width_of
 from limited_repair.baselines.scoring.sampling import STRETCHES
+from limited_repair.baselines.scoring.scores import cost_by_aim
 from limited_repair.envs.fleet.process import FleetProcess
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, is_plain
 from limited_repair.models.io.fleet.file import FleetLike
 
-from .adapter import FleetAdapter
-from .meter import COST_BY_REGRETS, FAILURES, FIGURE_COUNT, PAID_COST, REFUSED, WORK, Meter
+from .adapter import adapter_for
+from .meter import DOWN, FAILURES, FIGURE_COUNT, PAID_COST, REFUSED, SMOOTH_COST, WORK, Meter
 from .policies import AnyFleetPolicy, FleetPolicy
 from .solver import FleetSolution, solve_fleet
-from .warm_up import warm_up_periods
+from .warm_up import episode_periods, warm_up_periods
 
 # The length of a run. A longer one has a narrower interval.
 _UNIT_PERIODS = 8_000_000  # By default, units times periods in a run of one of our policies.
@@ -40,16 +41,23 @@ _MOST_PERIODS = 10**10  # That a caller may ask for.
 
 _FEWEST_BATCHES = 20  # That an interval rests on, over all the copies.
 _UNITS_AT_ONCE = 2_000  # Copies of a small fleet run side by side up to this size, to share the overhead of a step.
-_ENTRIES_AT_ONCE = 300_000  # Of the beliefs that are kept, so that their regrets can be worked out together.
+_EPISODE_UNITS_AT_ONCE = 20_000  # The same for discounted episodes, which need no warm-up.
+
+# A run whose control variate is on a grid. That is slower to work out, and on the product of the grids far more exact.
+_GRID_WEIGHT = 2
+_JOINT_PERIODS = 100_000  # By default, the most.
 
 
 @dataclass(frozen=True)
 class FleetEstimate:
-    """The long-run figures of a policy, for the whole fleet and per period.
+    """The figures of a policy, for the whole fleet.
+
+    Without a discount they are per period, in the long run. With one, the costs are discounted from the start, and the
+    other figures are means per period in which each period counts as much as its cost does.
 
     Attributes:
-        average_cost: the cost, as estimated from the regrets.
-        interval: its 95% interval.
+        average_cost: the cost per period, or None if the fleet has a discount.
+        interval: the 95% interval of `cost`.
         lower_bound: what no policy can beat.
         excess: the share by which the cost is above that bound, or None where the bound is not positive.
         paid_cost: the mean of the costs as they were paid. It has more noise, but owes nothing to the solver.
@@ -57,10 +65,12 @@ class FleetEstimate:
         work: the work done.
         refused: the requests that did not fit.
         failures: the units that failed.
-        periods: the periods that were measured, after the warm-up.
+        periods: the periods that were measured, after any warm-up.
+        discounted_cost: the discounted cost, or None if the fleet has no discount.
+        down: the share of periods in which too few units work, or None if the fleet has no ``needs``.
     """
 
-    average_cost: float
+    average_cost: float | None
     interval: tuple[float, float]
     lower_bound: float
     excess: float | None
@@ -70,6 +80,47 @@ class FleetEstimate:
     refused: float
     failures: float
     periods: int
+    discounted_cost: float | None = None
+    down: float | None = None
+
+    @property
+    def cost(self) -> float:
+        """The cost by the fleet's own aim."""
+        return cost_by_aim(self.average_cost, self.discounted_cost)
+
+
+class Runner:
+    """A policy, ready to be run on copies of a fleet.
+
+    Attributes:
+        takes_copies: whether the policy can decide for several copies at once.
+    """
+
+    def __init__(self, fleet: Fleet, policy: AnyFleetPolicy, deterministic: bool, observation: str | None) -> None:
+        self._fleet = fleet
+        self._ours = None
+        self._adapter = None
+        if isinstance(policy, FleetPolicy):
+            if observation not in (None, "belief"):
+                raise InputError(f"The policy takes 'belief' observations, not {observation!r} ones.")
+            self._ours = policy.for_fleet(fleet)
+            self.takes_copies = True
+        else:
+            self._adapter = adapter_for(fleet, policy, deterministic, observation)
+            # A plain fleet's long run is as quick on one copy.
+            self.takes_copies = self._adapter.takes_copies and not is_plain(fleet)
+
+    def new_process(self, copies: int, generator: np.random.Generator) -> tuple[FleetProcess, Callable[[], Ints]]:
+        """A process, and a function that gives the policy's (copies, units) requests in whatever state that then is."""
+        if self._ours is not None:
+            policy = self._ours
+            process = FleetProcess(self._fleet, copies)
+            return process, lambda: policy.decide(process.state())
+
+        adapter = self._adapter
+        assert adapter is not None
+        process = FleetProcess(self._fleet, copies, adapter.observer)
+        return process, lambda: adapter(process.observations(), process.period == 0, process.masks, generator)
 
 
 class _RunLayout(NamedTuple):
@@ -97,8 +148,11 @@ def estimate_fleet(
     periods: int | None = None,
     seed: int = 0,
     deterministic: bool = True,
+    observation: str | None = None,
 ) -> FleetEstimate:
-    """Score any policy of a fleet against the bound. The interval is by the method of batch means.
+    """Score any policy of a fleet against the bound.
+
+    The average cost comes from a long run, with its interval by batch means. A discounted one comes from many episodes.
 
     `score_policy` is the usual way in, for a fleet as for one unit. Call this for a fleet's further figures, such as
     its work, its refused requests and its failures.
@@ -107,13 +161,15 @@ def estimate_fleet(
         fleet: a fleet, a built-in fleet's name or a fleet file; or the fleet's solution, which saves solving it again.
         policy: anything with ``predict``, a `torch.nn.Module`, or a function from an observation of
             `LimitedRepairFleet-v0` to an action or a row of probabilities for each unit. A learner with one discrete
-            action is shared by the units. The policy may have memory, and may toss coins.
-        periods: about how many to measure, after a warm-up from new units. At least twice the warm-up is measured.
+            action is shared by the units. A list, or a dictionary by the names of the PettingZoo agents, has a policy
+            for each unit. Any policy may have memory, and may toss coins.
+        periods: about how many to measure. That is at least twice the warm-up, or at least 20 episodes.
         seed: decides the random numbers.
         deterministic: whether an agent takes its likeliest actions. If not, it samples them.
+        observation: what the policy sees. By default it is the agent's own, or else "belief".
 
     Returns:
-        A `FleetEstimate`: the whole fleet's cost per period with its 95% interval, the share by which that is above the
+        A `FleetEstimate`: the whole fleet's cost with its 95% interval, the share by which that is above the
         bound, and the work, refusals and failures per period.
 
     Examples:
@@ -126,47 +182,123 @@ def estimate_fleet(
         0.0
     """
     solution = fleet if isinstance(fleet, FleetSolution) else solve_fleet(fleet)
-    layout = _run_layout(solution.fleet, periods, is_ours=isinstance(policy, FleetPolicy))
-    process = FleetProcess(solution.fleet, layout.copies)
+    runner = Runner(solution.fleet, policy, deterministic, observation)
     generator = np.random.default_rng(whole_number("seed", seed, 0))
-    next_requests = _requests_of(process, policy, deterministic, generator)
+    if periods is not None:
+        periods = whole_number("`periods`", periods, 1, _MOST_PERIODS)
+    if solution.fleet.discount is None:
+        return _long_run(solution, runner, periods, generator)
+    return episodes(solution, runner, periods, generator)
+
+
+def _long_run(
+    solution: FleetSolution, runner: Runner, periods: int | None, generator: np.random.Generator
+) -> FleetEstimate:
+    """Estimate the average cost, after a warm-up."""
+    layout = _run_layout(solution, periods, runner.takes_copies)
+    process, next_requests = runner.new_process(layout.copies, generator)
     meter = Meter(solution)
     warm_up = warm_up_periods(solution.fleet)
-    entries_per_period = layout.copies * solution.fleet.size * solution.fleet.levels
-    periods_at_once = max(_ENTRIES_AT_ONCE // entries_per_period, 1)
 
     totals = np.zeros((FIGURE_COUNT, layout.stretches, layout.copies))
     process.start(generator)
     with progress_bar("Simulating the fleet", warm_up + layout.stretches * layout.periods_per_stretch) as report:
-        for _ in range(warm_up):
-            process.step(next_requests(), generator)
+
+        def reported_requests() -> Ints:
             report(process.period)
+            return next_requests()
 
+        for _ in range(warm_up):
+            process.step(reported_requests(), generator)
         for stretch in range(layout.stretches):
-            for periods_done in range(0, layout.periods_per_stretch, periods_at_once):
-                periods_now = min(periods_at_once, layout.periods_per_stretch - periods_done)
-                totals[:, stretch] += meter.run(process, next_requests, periods_now, generator)
-                report(process.period)
+            totals[:, stretch] = meter.run(process, reported_requests, layout.periods_per_stretch, generator)
 
-    return _estimate_from(totals, layout, solution)
+    cost = _batch_means(totals[SMOOTH_COST], layout)
+    paid_cost = _batch_means(totals[PAID_COST], layout)
+    per_period = totals.sum(axis=(1, 2)) / layout.measured_periods
+    return _estimate_from(solution, cost, paid_cost, per_period, layout.measured_periods)
 
 
-def _estimate_from(totals: Floats, layout: _RunLayout, solution: FleetSolution) -> FleetEstimate:
-    """Turn a run's (FIGURE_COUNT, stretches, copies) totals into figures per period, with intervals for the costs."""
-    average_cost, interval = _batch_means(totals[COST_BY_REGRETS], layout)
-    paid_cost, paid_interval = _batch_means(totals[PAID_COST], layout)
-    per_period = (totals.sum(axis=(1, 2)) / layout.measured_periods).tolist()
+def episodes(
+    solution: FleetSolution,
+    runner: Runner,
+    periods: int | None,
+    generator: np.random.Generator,
+    horizon: int | None = None,
+) -> FleetEstimate:
+    """Estimate the discounted cost, or that of only the first ``horizon`` periods, from independent episodes."""
+    fleet = solution.fleet
+    discount = fleet.discount
+    values = solution.values
+    assert discount is not None and values is not None
+
+    length = horizon or episode_periods(fleet)
+    if periods is None:
+        periods = _usual_periods(solution) if runner.takes_copies else _PERIODS_OF_OTHERS
+    count = max(math.ceil(periods / length), _FEWEST_BATCHES)
+    most_copies = max(_EPISODE_UNITS_AT_ONCE // fleet.size, 1) if runner.takes_copies else 1
+    rounds = math.ceil(count / most_copies)
+    process, next_requests = runner.new_process(math.ceil(count / rounds), generator)
+    meter = Meter(solution)
+
+    process.start(generator)
+    first_values = values.at(process.state())
+
+    by_round: list[Floats] = []
+    tails = []
+    with progress_bar("Simulating the fleet", rounds * length) as report:
+
+        def reported_requests() -> Ints:
+            report(len(by_round) * length + process.period)
+            return next_requests()
+
+        for _ in range(rounds):
+            process.start(generator)
+            totals = meter.run(process, reported_requests, length - 1, generator)
+            last_period = meter.run(process, reported_requests, 1, generator)
+            totals += last_period
+
+            # The smooth costs leave out the value at the start, and take in that of the state after the end.
+            totals[SMOOTH_COST] += first_values
+            if horizon is None:  # Every later period is taken to be like the last.
+                tails.append(last_period * discount / (1 - discount))
+                totals += tails[-1]
+            else:
+                totals[SMOOTH_COST] -= discount**length * values.at(process.state())
+            by_round.append(totals)
+
+    totals = np.hstack(by_round)
+    tail_doubts = np.abs(np.hstack(tails).mean(axis=1)) if tails else np.zeros(FIGURE_COUNT)
+    cost, paid_cost = (_mean_of_episodes(totals[row], tail_doubts[row]) for row in (SMOOTH_COST, PAID_COST))
+    per_period = totals.mean(axis=1) * (1 - discount)
+    return _estimate_from(solution, cost, paid_cost, per_period, totals.shape[1] * length)
+
+
+def _mean_of_episodes(costs: Floats, doubt: float) -> Interval:
+    """Return the mean of some episodes' costs, with a 95% interval that is wider by ``doubt`` at each end."""
+    mean, (low, high) = ratio_interval(costs, np.ones(len(costs)))
+    return Interval(mean, (float(low - doubt), float(high + doubt)))
+
+
+def _estimate_from(
+    solution: FleetSolution, cost: Interval, paid_cost: Interval, per_period: Floats, periods: int
+) -> FleetEstimate:
+    """Put a run's costs and its (FIGURE_COUNT,) figures per period together."""
+    fleet = solution.fleet
+    figures = per_period.tolist()
     return FleetEstimate(
-        average_cost=average_cost,
-        interval=interval,
+        average_cost=cost.value if fleet.discount is None else None,
+        discounted_cost=None if fleet.discount is None else cost.value,
+        interval=cost.limits,
         lower_bound=solution.lower_bound,
-        excess=solution.excess(average_cost),
-        paid_cost=paid_cost,
-        paid_interval=paid_interval,
-        work=per_period[WORK],
-        refused=per_period[REFUSED],
-        failures=per_period[FAILURES],
-        periods=layout.measured_periods,
+        excess=solution.excess(cost.value),
+        paid_cost=paid_cost.value,
+        paid_interval=paid_cost.limits,
+        work=figures[WORK],
+        refused=figures[REFUSED],
+        failures=figures[FAILURES],
+        down=None if fleet.needs is None else figures[DOWN],
+        periods=periods,
     )
 
 
@@ -188,22 +320,22 @@ def _batch_means(costs: Floats, layout: _RunLayout) -> Interval:
     return max(intervals, key=width_of)
 
 
-def _run_layout(fleet: Fleet, periods: int | None, is_ours: bool) -> _RunLayout:
-    """Divide about this many periods, or the default number, into copies, batches and stretches.
-
-    Only a policy that ``is_ours``, a `FleetPolicy`, can decide for several copies at once.
-    """
+def _run_layout(solution: FleetSolution, periods: int | None, takes_copies: bool) -> _RunLayout:
+    """Divide about this many periods, or the default number, into copies, batches and stretches."""
+    fleet = solution.fleet
     warm_up = warm_up_periods(fleet)
     periods_per_copy = _USUAL_WARM_UPS * warm_up
+    if solution.method == "joint":  # Its smooth costs have so little noise that a short run will do.
+        periods_per_copy = _FEWEST_WARM_UPS * warm_up
     if periods is None:
-        periods = _usual_periods(fleet)
-        if not is_ours:
-            periods = min(periods, max(_PERIODS_OF_OTHERS, periods_per_copy))
-    periods = whole_number("`periods`", periods, 1, _MOST_PERIODS)
+        periods = _usual_periods(solution)
+        if not takes_copies:
+            periods = min(periods, _PERIODS_OF_OTHERS)
+        periods = max(periods, periods_per_copy)
     periods = max(periods, _FEWEST_WARM_UPS * warm_up)
 
     copies = 1
-    if is_ours:
+    if takes_copies:
         most_copies = min(periods // periods_per_copy, _UNITS_AT_ONCE // fleet.size)
         copies = max(most_copies, 1)
 
@@ -218,29 +350,17 @@ def _run_layout(fleet: Fleet, periods: int | None, is_ours: bool) -> _RunLayout:
     )
 
 
-def _usual_periods(fleet: Fleet) -> int:
-    """Return the default length of a run of one of our policies. It takes a few seconds, unless the fleet is huge."""
+def _usual_periods(solution: FleetSolution) -> int:
+    """Return the default length of a run on many copies. It takes a few seconds."""
     weighted_units = 0
-    for group in fleet.groups:
+    for group in solution.fleet.groups:
         weight = _NOISY_WEIGHT if group.unit.noisy else 1
         weight += group.unit.levels // _LEVELS_PER_WEIGHT
+        if solution.values is not None:
+            weight += _GRID_WEIGHT
         weighted_units += weight * group.count
-    return max(_UNIT_PERIODS // weighted_units, _USUAL_WARM_UPS * warm_up_periods(fleet))
 
-
-def _requests_of(
-    process: FleetProcess, policy: AnyFleetPolicy, deterministic: bool, generator: np.random.Generator
-) -> Callable[[], Ints]:
-    """Return a function that gives the policy's (copies, units) requests in whatever state the process then is."""
-    if isinstance(policy, FleetPolicy):
-        fitted_policy = policy.for_fleet(process.fleet)
-        return lambda: fitted_policy.decide(process.state())
-
-    adapter = FleetAdapter(process.fleet, policy, deterministic)
-
-    def requests_of_the_only_copy() -> Ints:
-        observation = process.observations()[0]
-        starting = process.period == 0
-        return adapter(observation, starting, generator)[None]
-
-    return requests_of_the_only_copy
+    periods = _UNIT_PERIODS // weighted_units
+    if solution.method == "joint":
+        return min(periods, _JOINT_PERIODS)
+    return periods

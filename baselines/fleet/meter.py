@@ -1,6 +1,6 @@
-"""Running a fleet and adding up its figures, among them the cost by the regrets that `estimator.py` explains."""
+"""Running a fleet and adding up its figures, among them the smooth cost that `estimator.py` explains."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,29 +9,31 @@ from limited_repair.baselines.policies.protocol import BeliefStates, states_at
 from limited_repair.baselines.scoring.regret.regrets import Regrets
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.envs.fleet.process import FleetProcess
-from limited_repair.envs.fleet.states import FleetState, GroupState
+from limited_repair.envs.fleet.states import FleetState, GroupState, joined_states
 
 from .remembered import Remembered
 from .solver import FleetSolution
 
 # The rows of the totals that a `Meter` gives.
-COST_BY_REGRETS = 0
+SMOOTH_COST = 0
 PAID_COST = 1
 WORK = 2
 REFUSED = 3
 FAILURES = 4
-FIGURE_COUNT = 5
+DOWN = 5
+FIGURE_COUNT = 6
+
+_ENTRIES_AT_ONCE = 300_000  # Of the beliefs that are kept, so that their smooth costs can be worked out together.
 
 
 class Meter:
-    """Runs the copies of a fleet under a policy, and adds up each copy's figures."""
+    """Runs the copies of a fleet under a policy, and adds up each copy's figures, discounted if the fleet is."""
 
     def __init__(self, solution: FleetSolution) -> None:
-        groups = zip(solution.fleet.groups, solution.groups, strict=True)
-        # What all the units cost per period in the relaxed problem, with the price of their work.
-        self._relaxed_cost = sum(group.count * group_solution.average_cost for group, group_solution in groups)
-        self._price = solution.price
-        self._group_regrets = [_GroupRegrets(group_solution) for group_solution in solution.groups]
+        self._solution = solution
+        self._group_regrets = []
+        if solution.values is None:
+            self._group_regrets = [_GroupRegrets(group_solution) for group_solution in solution.groups]
 
     def run(
         self, process: FleetProcess, next_requests: Callable[[], Ints], periods: int, generator: np.random.Generator
@@ -40,48 +42,59 @@ class Meter:
 
         ``next_requests`` gives the policy's (copies, units) requests in the process's present state.
         """
+        fleet = process.fleet
+        periods_at_once = max(_ENTRIES_AT_ONCE // (process.copies * fleet.size * fleet.levels), 1)
         totals = np.zeros((FIGURE_COUNT, process.copies))
+        for periods_done in range(0, periods, periods_at_once):
+            periods_now = min(periods_at_once, periods - periods_done)
+            weights = (fleet.discount or 1.0) ** np.arange(process.period, process.period + periods_now)
+            totals += weights @ self._figures(process, next_requests, periods_now, generator)
+        return totals
+
+    def _figures(
+        self, process: FleetProcess, next_requests: Callable[[], Ints], periods: int, generator: np.random.Generator
+    ) -> Floats:
+        """(FIGURE_COUNT, periods, copies): the figures of each of the next few periods."""
+        figures = np.zeros((FIGURE_COUNT, periods, process.copies))
+        expected_costs = np.zeros((periods, process.copies))
         states = []
         actions = []
-        for _ in range(periods):
+        for period in range(periods):
             states.append(process.state())  # The policy gets a copy of its own, which it is free to change.
             step = process.step(next_requests(), generator)
             actions.append(step.actions)
-            totals[PAID_COST] += step.costs.sum(axis=1)
-            totals[WORK] += step.work.sum(axis=1)
-            totals[REFUSED] += step.refused.sum(axis=1)
-            totals[FAILURES] += step.failed.sum(axis=1)
+            expected_costs[period] = step.total_costs(expected=True)
+            figures[PAID_COST, period] = step.total_costs(expected=False)
+            figures[WORK, period] = step.work.sum(axis=1)
+            figures[REFUSED, period] = step.refused.sum(axis=1)
+            figures[FAILURES, period] = step.failed.sum(axis=1)
+            if step.shared is not None:
+                figures[DOWN, period] = step.shared.is_down
 
-        # cost = the relaxed cost - the price of the work that was done + the regrets.
-        totals[COST_BY_REGRETS] = periods * self._relaxed_cost - self._price * totals[WORK]
-        all_actions = np.array(actions)
-        for group_number, units in enumerate(process.fleet.slices):
-            totals[COST_BY_REGRETS] += self._total_regrets(group_number, states, all_actions[..., units])
-        return totals
+        # All the periods are worked out together, as if they were further copies, which is quicker.
+        groups = [joined_states(each) for each in zip(*(state.groups for state in states), strict=True)]
+        state = FleetState(groups, periods * process.copies)
+        smooth_costs = self._smooth_costs(state, np.concatenate(actions), expected_costs.ravel(), figures[WORK].ravel())
+        figures[SMOOTH_COST] = smooth_costs.reshape(periods, -1)
+        return figures
 
-    def _total_regrets(self, group_number: int, states: Sequence[FleetState], actions: Ints) -> Floats:
-        """(copies,): the sum of one group's regrets, from each period's state and its (periods, copies, units) actions.
+    def _smooth_costs(self, state: FleetState, actions: Ints, expected_costs: Floats, work: Floats) -> Floats:
+        """(copies,): what stands in for the cost of a period in which these actions were served."""
+        solution = self._solution
+        fleet = solution.fleet
+        if solution.values is not None:
+            next_values = solution.values.after(state, actions)
+            return expected_costs + (fleet.discount or 1.0) * next_values - solution.values.at(state)
 
-        All the periods are worked out together, which is quicker.
-        """
-        state = _joined([fleet_state.groups[group_number] for fleet_state in states])
-        regrets = self._group_regrets[group_number](state, actions.ravel())
-        # An action's regret covers all its periods, so a unit that is out of service adds none.
-        regrets = np.where(state.outages == 0, regrets, 0.0)
-        return np.asarray(regrets.reshape(actions.shape).sum(axis=(0, 2)))
-
-
-def _joined(states: Sequence[GroupState]) -> GroupState:
-    """Join one group's states in several periods into one batch, period after period."""
-    if len(states) == 1:
-        return states[0]
-    nodes = [state.nodes for state in states if state.nodes is not None]
-    return GroupState(
-        beliefs=np.concatenate([state.beliefs for state in states]),
-        repairs=np.concatenate([state.repairs for state in states]),
-        outages=np.concatenate([state.outages for state in states]),
-        nodes=np.concatenate(nodes) if nodes else None,
-    )
+        # What the units cost in the relaxed problem, less the price of the work that was done, plus their regrets.
+        costs = -solution.price * work
+        for number, (group, units) in enumerate(zip(fleet.groups, fleet.slices, strict=True)):
+            group_state = state.groups[number]
+            regrets = self._group_regrets[number](group_state, actions[:, units].ravel())
+            # An action's regret covers all its periods, so a unit that is out of service adds none.
+            regrets = np.where(group_state.outages == 0, regrets, 0.0)
+            costs += group.count * solution.groups[number].average_cost + regrets.reshape(state.copies, -1).sum(axis=1)
+        return costs
 
 
 class _GroupRegrets:

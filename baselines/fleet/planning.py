@@ -9,9 +9,10 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputNotice
+from limited_repair.baselines.scoring.scores import cost_by_aim
 from limited_repair.envs.fleet.process import FleetProcess
 from limited_repair.envs.fleet.states import FleetState
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, is_plain
 
 from .bound import work_without_limit
 from .estimator import FleetEstimate, estimate_fleet
@@ -29,6 +30,8 @@ _MINIATURE_UNITS = 2_000  # A larger miniature is slower, and overstates the gap
 _USUAL_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # Of today's capacity.
 _SHARES_OF_DEMAND = (1.0, 1.5)  # Of the mean work without a limit. The second leaves room for busy periods.
 _CLEARLY_LARGER = 1.1  # One of those is added only if it is this many times the largest of the usual sizes.
+_DEMAND_SECONDS = 3.0  # That work need only be rough, so a system is solved for this long,
+_DEMAND_PERIODS = 50  # and then runs for so many periods.
 _WHOLE_FROM = 10  # From this size on, a capacity is rounded to a whole number; below it, to two digits.
 
 
@@ -43,25 +46,31 @@ class Forecast(NamedTuple):
 
 
 class CrewSize(NamedTuple):
-    """A fleet at one capacity: its bound, its price of work, and the index policy's long-run figures."""
+    """A fleet at one capacity: its bound, its price of work, and its policy's figures as `FleetEstimate` has them."""
 
     capacity: float
     lower_bound: float
     price: float
-    average_cost: float
+    average_cost: float | None
     interval: tuple[float, float]
     work: float
     failures: float
+    discounted_cost: float | None = None
+
+    @property
+    def cost(self) -> float:
+        """The cost by the fleet's own aim."""
+        return cost_by_aim(self.average_cost, self.discounted_cost)
 
 
-def index_policy_cost(solution: FleetSolution, seed: int = 0) -> FleetEstimate:
-    """Return what `estimate_fleet` does for the index policy, but quickly however large the fleet is.
+def best_policy_cost(solution: FleetSolution, seed: int = 0) -> FleetEstimate:
+    """Return what `estimate_fleet` does for the solution's policy, but quickly however large a plain fleet is.
 
-    A large fleet is simulated in miniature, with a warning, and the gap above the bound is scaled up. The gap for each
+    A large one is simulated in miniature, with a warning, and the gap above the bound is scaled up. The gap for each
     unit shrinks as a fleet grows, so the interval then reaches down to the bound.
     """
     fleet = solution.fleet
-    if fleet.size <= _LARGE_FLEET:
+    if fleet.size <= _LARGE_FLEET or not is_plain(fleet):
         return estimate_fleet(solution, solution.policy, seed=seed)
 
     small_solution = solve_fleet(fleet.miniature(_MINIATURE_UNITS))
@@ -82,7 +91,7 @@ def _scaled_up(small: FleetEstimate, scale: float, solution: FleetSolution) -> F
         gap_above_bound = small_cost - small.lower_bound
         return solution.lower_bound + scale * gap_above_bound
 
-    average_cost = full_cost(small.average_cost)
+    average_cost = full_cost(small.cost)
     _, high = small.interval
     paid_low, paid_high = small.paid_interval
     return FleetEstimate(
@@ -96,13 +105,14 @@ def _scaled_up(small: FleetEstimate, scale: float, solution: FleetSolution) -> F
         refused=scale * small.refused,
         failures=scale * small.failures,
         periods=small.periods,
+        down=small.down,
     )
 
 
 def forecast(policy: FleetPolicy, state: FleetState | None, periods: int, seed: int = 0) -> Forecast:
     """Simulate many futures under a policy, and return the mean cost, work and failures in each coming period.
 
-    The futures start from ``state`` or, if that is None, from new units.
+    The futures start from ``state`` or, if that is None, as the fleet does. No cost is discounted.
     """
     futures = _FORECAST_UNITS // policy.fleet.size
     futures = min(max(futures, _FEWEST_FUTURES), _MOST_FUTURES)
@@ -110,12 +120,17 @@ def forecast(policy: FleetPolicy, state: FleetState | None, periods: int, seed: 
     generator = np.random.default_rng(seed)
     process.start(generator, state)
 
+    # A step's cost is valued at its start, which takes this much off a failure of each unit.
+    fleet = policy.fleet
+    failure_costs = [group.unit.table.failure_cost for group in fleet.groups]
+    deferred = np.repeat(failure_costs, [group.count for group in fleet.groups]) * (1 - (fleet.discount or 1.0))
+
     costs = np.empty(periods)
     work = np.empty(periods)
     failures = np.empty(periods)
     for period in range(periods):
         step = process.step(policy.decide(process.state()), generator)
-        costs[period] = step.expected_costs.sum() / futures
+        costs[period] = np.mean(step.total_costs(expected=True) + step.failed @ deferred)
         work[period] = step.work.sum() / futures
         failures[period] = step.failed.sum() / futures
     return Forecast(costs=costs, work=work, failures=failures, futures=futures)
@@ -129,7 +144,7 @@ def crew_sizes(fleet: Fleet, capacities: Sequence[float], time_limit: float) -> 
     resized_fleets = [fleet.replace(capacity=capacity) for capacity in capacities]
     for resized in resized_fleets:
         solution = solve_fleet(resized, time_limit=time_limit)
-        estimate = index_policy_cost(solution)
+        estimate = best_policy_cost(solution)
         yield CrewSize(
             capacity=resized.capacity,
             lower_bound=solution.lower_bound,
@@ -138,15 +153,19 @@ def crew_sizes(fleet: Fleet, capacities: Sequence[float], time_limit: float) -> 
             interval=estimate.interval,
             work=estimate.work,
             failures=estimate.failures,
+            discounted_cost=estimate.discounted_cost,
         )
 
 
 def usual_capacities(fleet: Fleet) -> list[float]:
     """Return capacities worth comparing, in rising order.
 
-    They range around today's, and on to what the units would use if there were no limit.
+    They range around today's, and on to what the units would use if there were no limit. There are none for a
+    system whose actions take no work.
     """
-    demand = work_without_limit(fleet)
+    if fleet.largest_job == 0 and not is_plain(fleet):
+        return []
+    demand = work_without_limit(fleet) if is_plain(fleet) else _simulated_demand(fleet)
     has_limit = math.isfinite(fleet.capacity)
     centre = fleet.capacity if has_limit else demand
     sizes = [centre * share for share in _USUAL_SHARES]
@@ -161,6 +180,12 @@ def usual_capacities(fleet: Fleet) -> list[float]:
     if has_limit:
         capacities.add(fleet.capacity)
     return sorted(capacities)
+
+
+def _simulated_demand(fleet: Fleet) -> float:
+    """Return about how much work the units ask for in a period, if the crew has no limit."""
+    solution = solve_fleet(fleet.replace(capacity=math.inf), time_limit=_DEMAND_SECONDS)
+    return float(forecast(solution.policy, None, _DEMAND_PERIODS).work.mean())
 
 
 def _rounded_capacity(size: float) -> float:

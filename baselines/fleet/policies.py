@@ -1,7 +1,8 @@
 """What a fleet's policy is, and the index policy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.policies.protocol import Predictor
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.envs.fleet.states import FleetState, joined_groups, read_observation
+from limited_repair.envs.fleet.observations import FleetObserver
+from limited_repair.envs.fleet.states import FleetState, joined_groups
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet
@@ -20,8 +22,12 @@ from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from .knapsack import Knapsack
 from .remembered import Appraisal, Remembered
 
-AnyFleetPolicy = Predictor | Callable[[Observations], ArrayLike]
-"""A function gets one observation of the fleet, and returns an action or a row of probabilities for each unit."""
+_OnePolicy = Predictor | Callable[[Observations], ArrayLike]
+AnyFleetPolicy = _OnePolicy | Sequence[_OnePolicy] | Mapping[str, _OnePolicy]
+"""A function gets one observation of the fleet, and returns an action or a row of probabilities for each unit.
+
+A list or a dictionary has a policy for each unit, which gets a batch of that unit's rows.
+"""
 
 
 class FleetPolicy(ABC):
@@ -42,9 +48,7 @@ class FleetPolicy(ABC):
 
         That fleet's capacity may differ, and the policy then keeps to the capacity that it was made for.
         """
-        other = load_fleet(fleet)
-        if _units_of(other) != _units_of(self.fleet):
-            raise InputError(f"This policy was made for {self.fleet!r}, whose units are not those of {other!r}.")
+        check_same_units(self.fleet, load_fleet(fleet))
         return self
 
     def predict(
@@ -56,12 +60,27 @@ class FleetPolicy(ABC):
             The actions, and None for the state. They have the shape (units,) for one observation of the fleet, and
             (n, units) for a batch.
         """
-        actions = self.decide(read_observation(self.fleet, observation))
+        actions = self.decide(self._observer.state_in(observation))
         return one_action_per_row(observation, actions), None
 
+    @cached_property
+    def _observer(self) -> FleetObserver:
+        return FleetObserver(self.fleet)
 
-class GainPolicy(FleetPolicy):
-    """Gives the crew to the actions that gain most in all. It never asks for more than the capacity.
+
+class PlannedPolicy(FleetPolicy):
+    """A policy that can also say what each action is worth, as a work list does. It never exceeds the capacity."""
+
+    @abstractmethod
+    def gains_and_work(self, state: FleetState) -> tuple[Floats, Floats]:
+        """Return each action's gain over waiting, and its work, both as (copies, units, actions).
+
+        What cannot be done gains 0: a repair where none is left, and any action on a unit that is out of service.
+        """
+
+
+class GainPolicy(PlannedPolicy):
+    """Gives the crew to the actions that gain most in all.
 
     Args:
         fleet: the fleet.
@@ -73,17 +92,18 @@ class GainPolicy(FleetPolicy):
         self.fleet = fleet
         self._rebate = rebate
         self._knapsack = Knapsack(fleet)
+        self._appraisals = values
         self._values = [Remembered(group_values) for group_values in values]
+
+    def for_groups(self, fleet: Fleet, numbers: Sequence[int]) -> "GainPolicy":
+        """Return the policy for a fleet that has the groups with these numbers, in any counts."""
+        return GainPolicy(fleet, [self._appraisals[number] for number in numbers], self._rebate)
 
     def decide(self, state: FleetState) -> Ints:
         gains, work = self.gains_and_work(state)
         return self._knapsack(gains, work)
 
     def gains_and_work(self, state: FleetState) -> tuple[Floats, Floats]:
-        """Return each action's gain over waiting, and its work, both as (copies, units, actions).
-
-        What cannot be done gains 0: a repair where none is left, and any action on a unit that is out of service.
-        """
         gains_by_group = []
         work_by_group = []
         for group, group_state, values_of in zip(self.fleet.groups, state.groups, self._values, strict=True):
@@ -123,6 +143,12 @@ class IndexPolicy(GainPolicy):
 def one_action_per_row(observation: Any, actions: Ints) -> Ints:
     """Shape (copies, units) actions as the observation's rows are: without the first axis, unless it was a batch."""
     return actions.reshape(np.shape(observation)[:-1])
+
+
+def check_same_units(made_for: Fleet, other: Fleet) -> None:
+    """Refuse a fleet whose units are not those that a policy was made for."""
+    if _units_of(other) != _units_of(made_for):
+        raise InputError(f"This policy was made for {made_for!r}, whose units are not those of {other!r}.")
 
 
 def _units_of(fleet: Fleet) -> list[tuple[UnitModel, int]]:

@@ -1,33 +1,73 @@
-"""`solve_fleet`, and what it returns."""
+"""`solve_fleet`, and what it returns.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+Every fleet is first relaxed, so that its units come apart: a plain one by `bound.py`, and any other by
+`grid/relaxation.py`. That gives a bound and an index policy. A few units are then also solved together, by
+`grid/joint.py`.
+"""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+from limited_repair._utils.errors import finite_number
+from limited_repair._utils.jit import working_seconds
+from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, crew_can_refuse, has_shared_costs, is_plain
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .bound import TIME_LIMIT, best_relaxation
-from .policies import IndexPolicy
+from .policies import FleetPolicy, GainPolicy, IndexPolicy, PlannedPolicy
+from .trials import trial_costs, trial_generator
+from .values import FleetValues
+from .warm_up import periods_to_settle
+
+if TYPE_CHECKING:
+    from .estimator import FleetEstimate
+
+TOLERANCE = 1e-3
+"""By default, grids stop growing once the bound seems to be within this share of their problem's optimum."""
+
+_MOST_FEW_UNITS = 10  # With two actions each, more have too many joint actions.
+_TRUSTED_SHORTFALL = 0.01  # If a joint bound seems further from the optimum, its policy must beat the index in a trial.
+
+# Shares of the time limit. What is left over allows for a last step that takes longer than foreseen.
+_FOR_SOLVING = 0.8
+_FOR_RELAXING_FEW = 0.1
+_FOR_RELAXING_MANY = 0.4
+
+# The size of a trial. Larger ones choose better, and take longer.
+_UNIT_PERIODS_IN_TRIAL = 400_000
+_MOST_TRIAL_COPIES = 500
+_LONGEST_TRIAL = 400  # In periods.
 
 
 @dataclass(frozen=True, eq=False)
 class FleetSolution:
-    """A proven lower bound on a fleet's cost, and a policy that comes close to it.
+    """A proven lower bound on a fleet's cost, and the best policy that was found.
+
+    Costs are discounted from the start if the fleet has a discount, and else per period in the long run.
 
     Attributes:
         fleet: the fleet that was solved.
-        lower_bound: no policy costs less per period in the long run.
-        price: the price of a unit of work: how fast the bound falls as the capacity grows.
-        policy: the index policy, which never asks for more than the capacity. `estimate_fleet` gives its cost.
-        groups: each group's own solution, with the price of work in its costs.
+        lower_bound: no policy costs less.
+        price: the price of a unit of work: how fast the relaxed problem's cost per period falls as the capacity grows.
+        policy: it never asks for more than the capacity. `cost` and `interval` say what it costs.
+        groups: for a plain fleet, each group's own solution, with the price of work in its costs. Else it is empty.
+        index_policy: the policy of the relaxed problem. Unless ``method`` is "joint", it is ``policy``.
+        method: "joint" if the policy comes from solving the units together, and else "relaxation".
     """
 
     fleet: Fleet
     lower_bound: float
     price: float
-    policy: IndexPolicy = field(repr=False)
+    policy: PlannedPolicy = field(repr=False)
     groups: Sequence[Solution] = field(repr=False)
+    index_policy: GainPolicy = field(repr=False)
+    method: Literal["relaxation", "joint"] = "relaxation"
+    values: FleetValues | None = field(default=None, repr=False)
+    """The control variate of simulations, or None where that comes from `groups`. Its form is internal."""
 
     def excess(self, cost: float) -> float | None:
         """Return the share by which a cost is above the bound, or None where the bound is not positive."""
@@ -35,16 +75,37 @@ class FleetSolution:
             return cost / self.lower_bound - 1
         return None
 
+    @property
+    def cost(self) -> float:
+        """What the policy costs. It is simulated when it is first asked for."""
+        return self._estimate.cost
 
-def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT) -> FleetSolution:
-    """Prove a lower bound on a fleet's average cost by Lagrangian relaxation, and build the index policy from it.
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of `cost`."""
+        return self._estimate.interval
+
+    @cached_property
+    def _estimate(self) -> "FleetEstimate":
+        from .planning import best_policy_cost
+
+        return best_policy_cost(self)
+
+
+def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: float = TOLERANCE) -> FleetSolution:
+    """Prove a lower bound on a fleet's cost, and find a policy that comes as close to it as we can.
+
+    A few units are solved together, on the product of a grid of beliefs for each, in at most 2.5 GB of arrays. For
+    more, the bound is by Lagrangian relaxation, and the policy is an index policy.
 
     Args:
         fleet: a fleet, a built-in fleet's name or a fleet file.
-        time_limit: the seconds allowed for solving one noisy group at one price. The bound holds however short it is.
+        time_limit: the seconds allowed, compiling aside. The bound holds however short it is. For a plain fleet of many
+            units, it is allowed for each noisy group at each price.
+        tolerance: the grids stop growing once the bound seems to be within this share of their problem's optimum.
 
     Returns:
-        A `FleetSolution`, with the bound on the whole fleet's cost per period, the price of work and the index policy.
+        A `FleetSolution`, with the bound on the whole fleet's cost, the policy and its cost, and the price of work.
 
     Examples:
         >>> from limited_repair.baselines import solve_fleet
@@ -53,11 +114,83 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT) -> FleetSol
         (224.45, 13.03)
     """
     fleet = load_fleet(fleet)
-    relaxed = best_relaxation(fleet, time_limit)
+    time_limit = finite_number("time_limit", time_limit, above=True)
+    tolerance = finite_number("tolerance", tolerance, above=True)
+    jointly = _is_solved_jointly(fleet)
+    if is_plain(fleet) and not jointly:
+        return _relaxed_plain(fleet, time_limit)
+
+    started = working_seconds()
+    with progress_bar("Solving the fleet", time_limit) as show:
+
+        def report() -> None:
+            show(working_seconds() - started)
+
+        if not jointly:
+            return _relaxed_system(fleet, tolerance, _FOR_SOLVING * time_limit, report)
+
+        relaxing_time = _FOR_RELAXING_FEW * time_limit
+        if is_plain(fleet):
+            relaxed = _relaxed_plain(fleet, relaxing_time, in_all=True)
+        else:
+            relaxed = _relaxed_system(fleet, tolerance, relaxing_time, report)
+        seconds_left = started + _FOR_SOLVING * time_limit - working_seconds()
+        return _solved_jointly(relaxed, tolerance, seconds_left, report)
+
+
+def _is_solved_jointly(fleet: Fleet) -> bool:
+    """Whether a fleet is small, and has something that ties its units together."""
+    if fleet.size > _MOST_FEW_UNITS or not (has_shared_costs(fleet) or crew_can_refuse(fleet)):
+        return False
+    from .grid.joint import has_few_units  # It loads scipy, which start-up must not.
+
+    return has_few_units(fleet)
+
+
+def _relaxed_plain(fleet: Fleet, time_limit: float, in_all: bool = False) -> FleetSolution:
+    relaxed = best_relaxation(fleet, time_limit, in_all)
+    policy = IndexPolicy(fleet, relaxed.solutions, relaxed.price)
+    return FleetSolution(fleet, relaxed.bound, relaxed.price, policy, tuple(relaxed.solutions), index_policy=policy)
+
+
+def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Callable[[], None]) -> FleetSolution:
+    from .grid.priced import tuned_policy
+    from .grid.relaxation import relax_system
+
+    deadline = working_seconds() + seconds
+    relaxed = relax_system(fleet, tolerance, _FOR_RELAXING_MANY * seconds, report)
+    policy = tuned_policy(fleet, relaxed, _trial_cost, tolerance, deadline - working_seconds(), report)
     return FleetSolution(
         fleet=fleet,
-        lower_bound=relaxed.bound,
-        price=relaxed.price,
-        policy=IndexPolicy(fleet, relaxed.solutions, relaxed.price),
-        groups=tuple(relaxed.solutions),
+        lower_bound=relaxed.lower_bound(fleet),
+        price=relaxed.prices.work,
+        policy=policy,
+        groups=(),
+        index_policy=policy,
+        values=policy.values,
     )
+
+
+def _solved_jointly(
+    relaxed: FleetSolution, tolerance: float, seconds: float, report: Callable[[], None]
+) -> FleetSolution:
+    """The relaxed solution, with the bound and the policy of the units together wherever those are better."""
+    from .grid.joint import solve_jointly
+    from .grid.lookahead import LookaheadPolicy
+
+    joint = solve_jointly(relaxed.fleet, tolerance, seconds, report)
+    solution = replace(relaxed, lower_bound=max(relaxed.lower_bound, joint.lower_bound))
+    policy = LookaheadPolicy(joint.values)
+
+    is_trusted = joint.shortfall <= _TRUSTED_SHORTFALL * abs(joint.lower_bound)
+    if is_trusted or _trial_cost(policy) <= _trial_cost(relaxed.policy):
+        return replace(solution, policy=policy, method="joint", values=joint.values)
+    return solution
+
+
+def _trial_cost(policy: FleetPolicy) -> float:
+    """A policy's rough cost, for choosing among several. Each meets the same random numbers."""
+    fleet = policy.fleet
+    periods = min(periods_to_settle(fleet), _LONGEST_TRIAL)
+    copies = min(max(_UNIT_PERIODS_IN_TRIAL // (fleet.size * periods), 1), _MOST_TRIAL_COPIES)
+    return float(trial_costs(policy, copies, periods, trial_generator()).mean())

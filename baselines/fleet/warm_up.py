@@ -1,14 +1,18 @@
-"""How long a simulated fleet has to run before it is measured."""
+"""How long a simulated fleet has to run: before it is measured or, under a discount, in one episode."""
 
+import math
 import warnings
 
-from limited_repair._utils.errors import InputNotice
+from limited_repair._utils.errors import InputNotice, notify
 from limited_repair.models.dynamics import forgetting_time, unmaintained_life
 from limited_repair.models.fleet import Fleet, Group
 
 _PASSES = 4  # Through all the repair counts. More leave less bias from the start, and take longer.
 _SHORTEST_WARM_UP = 100  # In periods, however short the units' lives are.
 _LONGEST_WARM_UP = 50_000  # In periods. It bounds the time of a run, and a fleet that needs more gets a warning.
+_LONGEST_EPISODE = 20_000  # The same, under a discount.
+_LEFT_ONCE_SETTLED = 0.01  # Of a discounted cost.
+_LEFT_AFTER_EPISODE = 1e-4  # Of a discounted cost. What is left is extrapolated, and widens the interval.
 
 
 def warm_up_periods(fleet: Fleet) -> int:
@@ -16,8 +20,7 @@ def warm_up_periods(fleet: Fleet) -> int:
 
     If that is more than `_LONGEST_WARM_UP`, it warns and returns that limit.
     """
-    slowest = max(_periods_to_forget_start(group) for group in fleet.groups)
-    needed = max(round(slowest), _SHORTEST_WARM_UP)
+    needed = periods_to_settle(fleet)
     if needed > _LONGEST_WARM_UP:
         warnings.warn(
             f"The units of {fleet.name!r} last too long for a warm-up of {_LONGEST_WARM_UP:,} periods, so simulated "
@@ -26,6 +29,33 @@ def warm_up_periods(fleet: Fleet) -> int:
             stacklevel=3,
         )
     return min(needed, _LONGEST_WARM_UP)
+
+
+def episode_periods(fleet: Fleet) -> int:
+    """Return the periods after which next to nothing of a discounted cost is still to come.
+
+    If that is more than `_LONGEST_EPISODE`, it warns and returns that limit.
+    """
+    needed = _discounted_periods(fleet, _LEFT_AFTER_EPISODE)
+    if needed > _LONGEST_EPISODE:
+        notify(
+            f"The discount of {fleet.name!r} is so near 1 that much of its cost comes after the {_LONGEST_EPISODE:,} "
+            "periods that are simulated, so the interval is wide. The average cost would serve better."
+        )
+    return min(needed, _LONGEST_EPISODE)
+
+
+def _discounted_periods(fleet: Fleet, share_left: float) -> int:
+    """Return the periods after which only this share of a discounted cost is still to come."""
+    assert fleet.discount is not None
+    return max(math.ceil(math.log(share_left) / math.log(fleet.discount)), 1)
+
+
+def periods_to_settle(fleet: Fleet) -> int:
+    """Return about how many periods it takes to meet all the states that matter to a fleet's cost."""
+    if fleet.discount is not None:
+        return _discounted_periods(fleet, _LEFT_ONCE_SETTLED)
+    return max(round(max(_periods_to_forget_start(group) for group in fleet.groups)), _SHORTEST_WARM_UP)
 
 
 def _periods_to_forget_start(group: Group) -> float:

@@ -159,7 +159,7 @@ def _sampling_probabilities(agent: Any, observations: Observations, action_masks
 def _actor_probabilities(network: Any, observations: Observations, action_masks: Bools | None) -> Any:
     """Return the probabilities of a stable-baselines3 actor's actions, or None if its distribution lists none.
 
-    There is a row for each observation. An actor for a whole fleet gets one observation, and gives a row for each unit.
+    There is a row for each observation. An actor for a whole fleet gives a row for each unit of each, or of the one.
     """
     inputs = network.obs_to_tensor(observations)[0]
     if action_masks is None:
@@ -170,17 +170,20 @@ def _actor_probabilities(network: Any, observations: Observations, action_masks:
     # It holds one PyTorch distribution or, for a fleet, a list with one for each unit. The attribute's name varies.
     distribution = getattr(sb3_distribution, "distributions", None) or sb3_distribution.distribution
     if isinstance(distribution, list):
-        unit_chances = [unit.probs[0].detach().cpu().numpy() for unit in distribution]
-        return padded(unit_chances)
+        chances = padded([unit.probs.detach().cpu().numpy() for unit in distribution]).swapaxes(0, 1)
+        return chances[0] if len(chances) == 1 else chances
     if hasattr(distribution, "probs"):
         return distribution.probs.detach().cpu().numpy()
     return None
 
 
 def padded(rows: list[Floats], filler: float = 0.0) -> Floats:
-    """Return rows of several lengths as one array, with ``filler`` after the end of each short row."""
-    width = max(len(row) for row in rows)
-    return np.array([np.pad(row, (0, width - len(row)), constant_values=filler) for row in rows])
+    """Return rows, or batches of rows, of several lengths as one array, with ``filler`` after the end of each short row."""
+    width = max(row.shape[-1] for row in rows)
+    result = np.full((len(rows), *rows[0].shape[:-1], width), filler)
+    for target, row in zip(result, rows, strict=True):
+        target[..., : row.shape[-1]] = row
+    return result
 
 
 def as_array(answer: Any) -> Any:

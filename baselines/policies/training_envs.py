@@ -34,6 +34,8 @@ _UNDERSTOOD_WRAPPERS = {
     "VecMonitor",
     "VecNormalize",
     "VecVideoRecorder",
+    # SuperSuit's way from PettingZoo to stable-baselines3.
+    "SB3VecEnvWrapper",
 }
 # The methods through which a wrapper can change what an agent sees or does.
 _STEP_METHODS = ("step", "step_async", "step_wait", "reset", "action_masks")
@@ -152,7 +154,7 @@ def _is_known_class(cls: type) -> bool:
     if cls in (Wrapper, ObservationWrapper, ActionWrapper, RewardWrapper):
         return True
     package = package_of(cls)
-    if package in ("gymnasium", "stable_baselines3"):
+    if package in ("gymnasium", "stable_baselines3", "supersuit"):
         return cls.__name__ in _UNDERSTOOD_WRAPPERS
     return package == "limited_repair"
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 import gymnasium as gym
 
@@ -39,7 +39,7 @@ class Measurement:
     cost: float
     interval: tuple[float, float]
     method: Method
-    average_cost: float
+    average_cost: float | None
     discounted_cost: float | None = None
     split: CostSplit | None = field(default=None, repr=False)
     details: Any = field(default=None, repr=False)
@@ -64,7 +64,7 @@ class PolicyScore(Measurement):
             rounding.
         excess: ``cost / lower_bound - 1``, which is the most that ``cost`` can be above the optimum. It is None where
             the bound is not positive.
-        average_cost: the long-run cost per period, with or without a discount.
+        average_cost: the long-run cost per period, with or without a discount. A fleet with a discount has None.
         discounted_cost: the same as ``cost`` if the problem has a discount, and else None.
         split: a unit's average cost by kind, or None if the policy had to be simulated.
         details: the result of the method that was chosen: an `Evaluation`, an `Estimate` or a `FleetEstimate`.
@@ -82,9 +82,6 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
         time_limit: the seconds allowed for solving one noisy model.
         solution: the model's solution, if it is at hand.
     """
-
-    best_policy_name: ClassVar[str]
-    """What the solver's policy is called in a comparison."""
 
     def __init__(
         self, model: ModelType, time_limit: float = DEFAULT_TIME_LIMIT, solution: SolutionType | None = None
@@ -106,6 +103,10 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
     @abstractmethod
     def make_env(self, **arguments: Any) -> gym.Env[Any, Any]:
         """A Gymnasium environment of the problem."""
+
+    @abstractmethod
+    def make_vector_env(self, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
+        """A native Gymnasium vector environment of the problem."""
 
     @abstractmethod
     def frames_seen_by(self, policy: Policy, observation: str | None = None) -> Frames:
@@ -131,6 +132,11 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
     @abstractmethod
     def lower_bound(self) -> float:
         """A proven bound that no policy's cost is below."""
+
+    @property
+    @abstractmethod
+    def best_policy_name(self) -> str:
+        """What the solver's policy is called in a comparison."""
 
     @property
     @abstractmethod

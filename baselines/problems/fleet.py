@@ -3,23 +3,25 @@
 from typing import Any
 
 from limited_repair._utils.arguments import refuse_arguments
-from limited_repair.baselines.fleet.adapter import fleet_view
 from limited_repair.baselines.fleet.estimator import estimate_fleet
 from limited_repair.baselines.fleet.solver import FleetSolution, solve_fleet
 from limited_repair.baselines.fleet.tuning import tune_fleet_rule, tune_fleet_rules
+from limited_repair.baselines.fleet.views import fleet_view
 from limited_repair.baselines.policies.preprocessing import Frames
 from limited_repair.baselines.policies.protocol import Policy
-from limited_repair.envs import LimitedRepairFleetEnv
+from limited_repair.envs import LimitedRepairFleetEnv, LimitedRepairFleetVectorEnv
+from limited_repair.envs.aids.observations import checked_observation
 from limited_repair.models import Fleet, load_fleet
 from limited_repair.models.io.fleet.file import is_fleet
 
 from .base import Measurement, Problem, ScoreOptions
 
+INDEX = "index"
+"""The name of the relaxed problem's policy. Where there is a better one, it counts among the rules."""
+
 
 class FleetProblem(Problem[Fleet, FleetSolution]):
-    """Units that share a crew. The optimum lies between the Lagrangian bound and the cost of the index policy."""
-
-    best_policy_name = "index"
+    """Units that are maintained together. The optimum lies between a proven bound and the cost of our best policy."""
 
     @classmethod
     def recognises(cls, source: object) -> bool:
@@ -34,8 +36,11 @@ class FleetProblem(Problem[Fleet, FleetSolution]):
     def make_env(self, **arguments: Any) -> LimitedRepairFleetEnv:
         return LimitedRepairFleetEnv(self.model, **arguments)
 
+    def make_vector_env(self, num_envs: int, **arguments: Any) -> LimitedRepairFleetVectorEnv:
+        return LimitedRepairFleetVectorEnv(num_envs, self.model, **arguments)
+
     def frames_seen_by(self, policy: Policy, observation: str | None = None) -> Frames:
-        return fleet_view(self.model, policy)
+        return fleet_view(self.model, policy, observation)
 
     def solve(self) -> FleetSolution:
         return solve_fleet(self.model, time_limit=self.time_limit)
@@ -45,26 +50,42 @@ class FleetProblem(Problem[Fleet, FleetSolution]):
         return self.solution.lower_bound
 
     @property
+    def best_policy_name(self) -> str:
+        return "lookahead" if self.solution.method == "joint" else INDEX
+
+    @property
     def best_policy(self) -> Policy:
         return self.solution.policy
 
     def tuned_rules(self) -> dict[str, Policy]:
-        return dict(tune_fleet_rules(self.model))
+        return {INDEX: self.solution.index_policy, **tune_fleet_rules(self.model)}
 
     def tuned_rule(self, name: str) -> Policy:
+        if name == INDEX:
+            return self.solution.index_policy
         return tune_fleet_rule(self.model, name)
 
     def check_options(self, options: ScoreOptions) -> None:
         super().check_options(options)
-        refuse_arguments(
-            "a fleet", episode_start=options.episode_start, observation=options.observation, wrap=options.wrap
-        )
+        refuse_arguments("a fleet", episode_start=options.episode_start, wrap=options.wrap)
+        if options.observation is not None:
+            checked_observation(options.observation)
 
     def measure(self, policy: Policy, options: ScoreOptions) -> Measurement:
         """A fleet has too many states for an exact cost, so every policy is simulated."""
         run = estimate_fleet(
-            self.solution, policy, periods=options.periods, seed=options.seed, deterministic=options.deterministic
+            self.solution,
+            policy,
+            periods=options.periods,
+            seed=options.seed,
+            deterministic=options.deterministic,
+            observation=options.observation,
         )
         return Measurement(
-            cost=run.average_cost, interval=run.interval, method="simulated", average_cost=run.average_cost, details=run
+            cost=run.cost,
+            interval=run.interval,
+            method="simulated",
+            average_cost=run.average_cost,
+            discounted_cost=run.discounted_cost,
+            details=run,
         )

@@ -19,7 +19,7 @@ from limited_repair.baselines.scoring.regret.estimator import Estimate, estimate
 from limited_repair.baselines.scoring.scores import NormalisedScore
 from limited_repair.baselines.solver import solve
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.envs import LimitedRepairMaintenanceEnv
+from limited_repair.envs import LimitedRepairMaintenanceEnv, LimitedRepairVectorEnv
 from limited_repair.models import UnitModel, load_model
 
 from .base import Measurement, Method, Problem, ScoreOptions
@@ -34,8 +34,6 @@ class Grade(NamedTuple):
 
 class UnitProblem(Problem[UnitModel, Solution]):
     """One unit, whose optimum is known, or bracketed if its readings are noisy."""
-
-    best_policy_name = "optimal"
 
     show_bounds: Callable[[float, float], None] | None = None
     """A function to call with each new pair of bounds, while a noisy model is solved."""
@@ -54,6 +52,9 @@ class UnitProblem(Problem[UnitModel, Solution]):
     def make_env(self, **arguments: Any) -> LimitedRepairMaintenanceEnv:
         return LimitedRepairMaintenanceEnv(self.model, **arguments)
 
+    def make_vector_env(self, num_envs: int, **arguments: Any) -> LimitedRepairVectorEnv:
+        return LimitedRepairVectorEnv(num_envs, self.model, **arguments)
+
     def frames_seen_by(self, policy: Policy, observation: str | None = None) -> Frames:
         return view_of(self.model, policy, observation).observer
 
@@ -63,6 +64,10 @@ class UnitProblem(Problem[UnitModel, Solution]):
     @property
     def lower_bound(self) -> float:
         return self.solution.bounds[0]
+
+    @property
+    def best_policy_name(self) -> str:
+        return "optimal"
 
     @property
     def best_policy(self) -> Policy:

@@ -30,3 +30,10 @@ class NormalisedScore(NamedTuple):
         if possible_saving <= _NO_SAVING * abs(self.run_to_failure):
             return None
         return (self.run_to_failure - cost) / possible_saving
+
+
+def cost_by_aim(average_cost: float | None, discounted_cost: float | None) -> float:
+    """The discounted cost of a problem that has one, and else the average cost."""
+    cost = average_cost if discounted_cost is None else discounted_cost
+    assert cost is not None
+    return cost

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from limited_repair._utils.arguments import refuse_arguments
-from limited_repair._utils.atomic import write_atomically
-from limited_repair.cli.options import OUTPUT, Discount, Force, Json, open_model
+from limited_repair._utils.atomic import check_writable, write_atomically
+from limited_repair.cli.options import OUTPUT, Discount, Force, Json, open_fleet, open_model
 from limited_repair.cli.text import output
 from limited_repair.models import FLEET_SCENARIOS, InputError
-from limited_repair.models.io.fleet.file import fleet_text, is_fleet
+from limited_repair.models.io.fleet.file import is_fleet
+from limited_repair.models.io.fleet.writing import fleet_files
 from limited_repair.models.io.saving import model_text
 from limited_repair.models.scenarios.units import RECIPES
 
@@ -35,14 +35,25 @@ def init(
     """Write a commented model or fleet file to edit."""
     if is_fleet(source):
         kind = "fleet"
-        name, text = _fleet_file(source, discount)
+        out = out or Path("fleet.toml")
+        name = source
+        texts = _fleet_files(source, discount, out)
     else:
         kind = "model"
+        out = out or Path("model.toml")
         name, text = _model_file(source, discount)
-    out = out or Path(f"{kind}.toml")
-    write_atomically(out, text, overwrite=force)
+        texts = {out: text}
+
+    for path in texts:  # All or none are written.
+        check_writable(path, force)
+    for path, text in texts.items():
+        write_atomically(path, text, overwrite=force)
+
+    model_files = [str(path) for path in texts if path != out]
     if as_json:
         output.print_json({kind: name, "out": out})
+    elif model_files:
+        output.say(f"Wrote {out}, and its models: {', '.join(model_files)}.", f"Then run: limited-repair solve {out}")
     else:
         output.say(f"Wrote {out}. Edit it, then run: limited-repair solve {out}")
 
@@ -56,9 +67,8 @@ def _model_file(source: str, discount: str | None) -> tuple[str, str]:
     return model.name, model_text(model, scenario.source, scenario.deterioration)
 
 
-def _fleet_file(source: str, discount: str | None) -> tuple[str, str]:
-    """The fleet's name, and its file's text."""
-    refuse_arguments("a fleet", discount=discount)
+def _fleet_files(source: str, discount: str | None, out: Path) -> dict[Path, str]:
+    """The text of a built-in fleet's file, and of the model files that it needs."""
     if source not in FLEET_SCENARIOS:
         raise InputError(f"{source} is a fleet file already. To start another, copy it, or name a built-in fleet.")
-    return source, fleet_text(source)
+    return fleet_files(source, out, open_fleet(source, discount).discount)

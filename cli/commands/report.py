@@ -120,7 +120,7 @@ def _unit_report(model: UnitModel, max_gap: str | None, draws: int | None, reque
 
 def _fleet_report(source: str, request: _Request) -> _Report:
     """The index policy of a fleet, with this period's work on any units, and what other crews would cost."""
-    from limited_repair.baselines.fleet.planning import index_policy_cost
+    from limited_repair.baselines.fleet.planning import best_policy_cost
     from limited_repair.cli.planning import planned_fleet, try_crew_sizes
     from limited_repair.cli.report.fleet_page import fleet_page
     from limited_repair.cli.text import fleet as words
@@ -130,7 +130,7 @@ def _fleet_report(source: str, request: _Request) -> _Report:
     crew = None
     if request.units is not None:
         crew = open_crew_list(request.units, solution, request.how_to_read)
-    run = index_policy_cost(solution, request.seed)
+    run = best_policy_cost(solution, request.seed)
     points = try_crew_sizes(solution.fleet, None, request.time_limit)
     return _Report(
         page=fleet_page(solution, run, points, crew, request.currency, request.seed),

@@ -129,11 +129,11 @@ def _schedule_lines(plans: "Planned") -> list[str]:
 def _solve_fleet(source: str, time_limit: float, as_json: bool) -> None:
     """A fleet has a bound and a policy's cost in place of an optimum, and no plan that could be listed."""
     from limited_repair.baselines import solve_fleet
-    from limited_repair.baselines.fleet.planning import index_policy_cost
+    from limited_repair.baselines.fleet.planning import best_policy_cost
     from limited_repair.cli.text import fleet as words
 
     solution = solve_fleet(source, time_limit=time_limit)
-    run = index_policy_cost(solution)
+    run = best_policy_cost(solution)
     if as_json:
         output.print_json(words.labels(solution) | vars(run))
         return

@@ -12,6 +12,7 @@ The kernels here do what `step` in `envs/single.py` does, but each does one part
     draws.py         random draws.
     rows.py          fast copies of short rows.
     crew.py          which of a fleet's requests fit its crew.
+    redundancy.py    the chance that too few of a fleet's units work.
 
 For speed, a kernel's loop is short, is indexed by unsigned integers, and avoids branches that the processor cannot
 predict. So conditions are joined by ``&`` and ``|``, and in a few marked places a flag counts as 0 or 1.

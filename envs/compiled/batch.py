@@ -143,8 +143,9 @@ class Batch:
         filter. That writes more rows of results, so an earlier outcome must not be used again: `show` the units in a
         new `blank_outcome` before the next step.
         """
-        self._uses_filter = True
-        self._prepare_kernels()
+        if not self._uses_filter:
+            self._uses_filter = True
+            self._prepare_kernels()
         self._tracker.beliefs[: self.size] = beliefs
         self.units["standing_row"] = STANDINGS * repairs
 

@@ -5,14 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
+from limited_repair.envs.aids.batch import shown_by
 from limited_repair.envs.aids.formulation import Formulation
+from limited_repair.envs.aids.sightings import NOTHING, Sightings, known_sightings, sightings_after
 from limited_repair.envs.compiled.batch import Batch
 from limited_repair.envs.compiled.crew import refusals
 from limited_repair.envs.compiled.results import StepResults
 from limited_repair.models.actions import WAIT
-from limited_repair.models.fleet import Fleet, Group
+from limited_repair.models.coupling import GroupRules
+from limited_repair.models.fleet import Fleet, Group, rules_of
 
-from .states import OUTAGE, REPAIRS, FleetState, GroupState, joined_groups, observation_width
+from .observations import FleetObserver
+from .shared_costs import Service, SharedCosts, shared_costs
+from .states import FleetState, GroupState, joined_groups
 
 
 class FleetStep(NamedTuple):
@@ -25,6 +30,23 @@ class FleetStep(NamedTuple):
     costs: Floats
     expected_costs: Floats
     failed: Bools
+    shared: SharedCosts | None = None
+    """None for a fleet with no set-up cost and no need for working units."""
+
+    def total_costs(self, expected: bool) -> Floats:
+        """(copies,): the whole fleet's cost as it was paid, or its mean given the beliefs."""
+        own_costs = self.expected_costs if expected else self.costs
+        totals: Floats = own_costs.sum(axis=1)
+        if self.shared is not None:
+            totals += self.shared.total(expected)
+        return totals
+
+    def costs_with_shares(self, expected: bool) -> Floats:
+        """Each unit's own cost and its part of the shared ones. They add up to the `total_costs`."""
+        own_costs = self.expected_costs if expected else self.costs
+        if self.shared is None:
+            return own_costs.copy()
+        return own_costs + self.shared.shares(expected)
 
 
 class GroupBatch(Batch):
@@ -34,66 +56,123 @@ class GroupBatch(Batch):
     for the rest, which are its *outage*.
     """
 
-    def __init__(self, group: Group, size: int) -> None:
-        super().__init__(group.unit, size, Formulation())
+    def __init__(self, group: Group, rules: GroupRules, size: int, keeps_sightings: bool = False) -> None:
+        super().__init__(rules.unit, size, Formulation())
         self.group = group
+        self.rules = rules
         self.outages = np.zeros(self.size, dtype=np.int64)
-        """The periods for which each unit is still out of service."""
+        """The periods for which each unit is still busy or out of service."""
+        self.stopped = np.zeros(self.size, dtype=bool)
+        """Whether its outage keeps each unit from working."""
         self.outcome: StepResults = self.blank_outcome()
         """That of the latest period. The next one overwrites it."""
+        self.sightings: Sightings | None = None
+        if keeps_sightings:
+            self.sightings = known_sightings(self.levels)
 
     def start(self, generator: np.random.Generator, state: GroupState | None = None) -> None:
-        """Start with new units, or at the given belief states with hidden levels drawn from them.
+        """Start as the group does, or at the given belief states. The hidden levels are drawn from the beliefs.
 
         If the batch holds several copies of the group, each starts at that same ``state``.
         """
         self.seed_all(generator)
         self.restart(np.arange(self.size))
         self.outages[:] = 0
+        self.stopped[:] = False
 
+        if state is None and self.group.start is not None:
+            state = starting_state(self.group)
         if state is not None:
-            rows = np.arange(self.size) % len(state.beliefs)
-            self.set_belief_states(state.beliefs[rows], state.repairs[rows], generator)
-            self.outages = np.minimum(state.outages[rows], self.group.longest_outage)
+            state = state.chosen(np.arange(self.size) % len(state.beliefs))
+            self.set_belief_states(state.beliefs, state.repairs, generator)
+            self.outages = np.minimum(state.outages, self.group.longest_outage)
+            self.stopped = state.stopped & (self.outages > 0)
             self.outcome = self.blank_outcome()
         self.show(self.outcome)
+
+        if self.sightings is not None:  # A level has been seen only if it is certain.
+            is_known = self.state()[0].max(axis=1) == 1
+            self.sightings = known_sightings(np.where(is_known, self.levels, NOTHING))
 
     def work_of(self, actions: Ints) -> Floats:
         """The work that each unit's action would take."""
         return self.group.work_table[self.repairs, actions]
 
+    def service(self, actions: Ints) -> Service:
+        """What each unit's action and level mean for the shared costs of the period that is about to run."""
+        rules = self.rules
+        beliefs, repairs, _ = self.state()
+        return Service(
+            pays_setup=rules.pays_setup[repairs, actions],
+            works=rules.is_up[self.levels] & rules.is_running(repairs, self.stopped, actions),
+            working_chances=rules.working_chances(beliefs, repairs, self.stopped, actions),
+        )
+
     def run_period(self, actions: Ints) -> None:
-        """Move one period on, and leave what happened in ``outcome``. A unit that is out of service stands still."""
+        """Move one period on, and leave what happened in ``outcome``. A unit in its outage stands still."""
         if self.group.longest_outage == 0:
             self.step_into(actions, self.outcome)
+            self._update_sightings(slice(None))
             return
 
-        out_of_service = self.outages > 0
-        self.step_all_but(np.flatnonzero(self.outages), actions, self.outcome)
+        busy = self.outages > 0
+        action_stops = self.rules.stops[self.repairs, actions]
+        self.step_all_but(np.flatnonzero(busy), actions, self.outcome)
+        self._update_sightings(~busy)
 
         # This period is the first of a new step, or one more of an outage.
-        periods_to_go = np.where(out_of_service, self.outages, self.outcome.elapsed)
+        periods_to_go = np.where(busy, self.outages, self.outcome.elapsed)
         self.outages = periods_to_go - 1
+        stopping = np.where(busy, self.stopped, action_stops | self.outcome.failed)
+        self.stopped = stopping & (self.outages > 0)
+
+    def _update_sightings(self, stepped: Bools | slice) -> None:
+        """Note what the latest step showed of the units that took it. Of the others it showed nothing new."""
+        if self.sightings is None:
+            return
+        after = sightings_after(self.model, self.sightings, shown_by(self, self.outcome))
+        self.sightings["fresh"] = False
+        self.sightings[stepped] = after[stepped]
 
     def belief_states(self) -> GroupState:
         """A copy of what the owner knows of these units."""
         beliefs, repairs, _ = self.state()
-        return GroupState(beliefs=beliefs, repairs=repairs, outages=self.outages.copy(), nodes=self.nodes)
+        works_on = None
+        if self.group.works_during:
+            works_on = (self.outages > 0) & ~self.stopped
+        return GroupState(beliefs, repairs, self.outages.copy(), self.nodes, works_on)
+
+
+def starting_state(group: Group) -> GroupState:
+    """The belief state of one of a group's units at the start."""
+    belief = np.eye(group.model.levels)[0] if group.start is None else np.array(group.start)
+    return GroupState(belief[None], repairs=np.zeros(1, dtype=np.int64), outages=np.zeros(1, dtype=np.int64))
 
 
 class FleetProcess:
-    """Independent copies of a fleet, which step side by side. A step is one period."""
+    """Independent copies of a fleet, which step side by side. A step is one period.
 
-    def __init__(self, fleet: Fleet, copies: int = 1) -> None:
+    Args:
+        fleet: the fleet.
+        copies: how many there are.
+        observer: what makes the `observations`. By default they are "belief".
+    """
+
+    def __init__(self, fleet: Fleet, copies: int = 1, observer: FleetObserver | None = None) -> None:
         self.fleet = fleet
         self.copies = copies
+        self.observer = observer or FleetObserver(fleet)
         self.period = 0
-        self._batches = [GroupBatch(group, group.count * copies) for group in fleet.groups]
+
+        self._batches = []
+        for group, rules in zip(fleet.groups, rules_of(fleet), strict=True):
+            self._batches.append(GroupBatch(group, rules, group.count * copies, self.observer.needs_sightings))
         self._batches_and_slices = list(zip(self._batches, fleet.slices, strict=True))
         self._unit_numbers = np.tile(np.arange(fleet.size), (copies, 1))
+        self._is_system = fleet.setup_cost > 0 or fleet.needs is not None
 
     def start(self, generator: np.random.Generator, state: FleetState | None = None) -> None:
-        """Start with new units, or with every copy at the given state of one fleet."""
+        """Start as the groups do, or with every copy at the given state of one fleet."""
         self.period = 0
         for number, batch in enumerate(self._batches):
             group_state = None if state is None else state.groups[number]
@@ -127,9 +206,17 @@ class FleetProcess:
         actions[refused] = WAIT
         work[refused] = 0.0
 
+        # The shared costs go by the actions that start, and by the levels before them.
+        actions_by_batch = [(batch, actions[:, units].ravel()) for batch, units in self._batches_and_slices]
+        shared = None
+        if self._is_system:
+            services = [batch.service(group_actions) for batch, group_actions in actions_by_batch]
+            service = Service._make(joined_groups(parts, copies) for parts in zip(*services, strict=True))
+            shared = shared_costs(self.fleet, service)
+
         # Each unit takes its own step.
-        for batch, units in self._batches_and_slices:
-            batch.run_period(actions[:, units].ravel())
+        for batch, group_actions in actions_by_batch:
+            batch.run_period(group_actions)
         self.period += 1
 
         outcomes = [batch.outcome for batch in self._batches]
@@ -143,22 +230,39 @@ class FleetProcess:
             costs=costs,
             expected_costs=expected_costs,
             failed=failed,
+            shared=shared,
         )
+
+    def period_at_rest(self) -> FleetStep:
+        """A period in which nothing happened, and every unit worked."""
+        zeros = np.zeros((self.copies, self.fleet.size))
+        nowhere = zeros.astype(bool)
+        shared = None
+        if self._is_system:
+            shared = shared_costs(self.fleet, Service(pays_setup=nowhere, works=~nowhere, working_chances=zeros + 1))
+        return FleetStep(zeros.astype(np.int64), zeros, nowhere, zeros, zeros, nowhere, shared)
 
     def state(self) -> FleetState:
         """What the owner of each copy knows."""
         return FleetState([batch.belief_states() for batch in self._batches], self.copies, self.period)
 
     def observations(self) -> Observations:
-        """(copies, units, levels + 2): each copy's observation, as `states.py` describes it."""
-        shape = (self.copies, self.fleet.size, observation_width(self.fleet))
-        observations = np.zeros(shape, dtype=np.float32)
-        for batch, units in self._batches_and_slices:
-            group = batch.group
-            levels = batch.model.levels
-            unit_observations = batch.outcome.observations.reshape(self.copies, group.count, -1)
-            observations[:, units, :levels] = unit_observations[..., :levels]
-            observations[:, units, REPAIRS] = unit_observations[..., levels]
-            if group.longest_outage:
-                observations[:, units, OUTAGE] = batch.outages.reshape(self.copies, -1) / group.longest_outage
+        """(copies, units, width): each copy's observation."""
+        observer = self.observer
+        observations = np.zeros((self.copies, self.fleet.size, observer.width), dtype=np.float32)
+        for number, (batch, units) in enumerate(self._batches_and_slices):
+            default = batch.outcome.observations
+            observer.write(observations[:, units], number, default, batch.sightings, batch.outages, batch.stopped)
         return observations
+
+    def masks(self) -> Bools:
+        """(copies, units, the most actions): False for an action that would be idle or ignored, or that a unit lacks."""
+        masks = np.zeros((self.copies, self.fleet.size, self.fleet.action_count), dtype=bool)
+        for batch, units in self._batches_and_slices:
+            own_masks = batch.outcome.masks
+            if batch.group.longest_outage:
+                own_masks = own_masks * (batch.outages == 0)[:, None]
+                own_masks[:, WAIT] = True
+            action_count = own_masks.shape[1]
+            masks[:, units, :action_count] = own_masks.reshape(self.copies, -1, action_count)
+        return masks

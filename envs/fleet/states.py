@@ -1,26 +1,15 @@
-"""What an owner knows of a fleet, and the observation that shows it.
-
-The observation has a row for each unit: its belief, padded with zeros to the most levels of any group; then k / K;
-and last the periods for which it is still out of service, as a share of the longest that its kind can be.
-"""
+"""What an owner knows of a fleet, and the check of the actions that are asked for."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from limited_repair._utils.arrays import Floats, Ints
+from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError
 from limited_repair.envs.checks import bad_action
-from limited_repair.models.beliefs import checked_states
 from limited_repair.models.dynamics import risks_by_level
 from limited_repair.models.fleet import Fleet
-from limited_repair.models.validation import as_numbers
-
-# The observation's two columns after the belief.
-REPAIRS = -2
-OUTAGE = -1
 
 
 class GroupState(NamedTuple):
@@ -29,9 +18,22 @@ class GroupState(NamedTuple):
     beliefs: Floats
     repairs: Ints
     outages: Ints
-    """The periods for which each unit is still out of service."""
+    """The periods for which each unit is still busy with an action, or out of service after a failure."""
     nodes: Ints | None = None
     """Where belief states can be counted, each one's number. Results can then be remembered by it."""
+    works_on: Bools | None = None
+    """Whether each unit works through its outage. None says that none does."""
+
+    @property
+    def stopped(self) -> Bools:
+        """Whether an earlier action or a failure keeps each unit from working in this period."""
+        if self.works_on is None:
+            return self.outages > 0
+        return (self.outages > 0) & ~self.works_on
+
+    def chosen(self, rows: Ints) -> "GroupState":
+        """The states of some of the units."""
+        return GroupState._make(None if part is None else part[rows] for part in self)  # type: ignore[index]
 
 
 class FleetState(NamedTuple):
@@ -41,10 +43,34 @@ class FleetState(NamedTuple):
     copies: int = 1
     period: int = 0
 
+    def chosen(self, copies: Ints) -> "FleetState":
+        """The state of some of the copies."""
+        groups = []
+        for states in self.groups:
+            rows_by_copy = np.arange(len(states.repairs)).reshape(self.copies, -1)
+            groups.append(states.chosen(rows_by_copy[copies].ravel()))
+        return FleetState(groups, len(copies), self.period)
 
-def observation_width(fleet: Fleet) -> int:
-    """The entries in one unit's row of the observation: the longest belief, and then `REPAIRS` and `OUTAGE`."""
-    return fleet.levels + 2
+
+def agent_names(fleet: Fleet) -> list[str]:
+    """What the PettingZoo environment calls the units."""
+    return [f"unit_{number}" for number in range(fleet.size)]
+
+
+def joined_states(states: Sequence[GroupState]) -> GroupState:
+    """Join some batches of one group's states into one, in order."""
+    if len(states) == 1:
+        return states[0]
+    nodes = [state.nodes for state in states if state.nodes is not None]
+    outages = np.concatenate([state.outages for state in states])
+    stopped = np.concatenate([state.stopped for state in states])
+    return GroupState(
+        beliefs=np.concatenate([state.beliefs for state in states]),
+        repairs=np.concatenate([state.repairs for state in states]),
+        outages=outages,
+        nodes=np.concatenate(nodes) if len(nodes) == len(states) else None,
+        works_on=(outages > 0) & ~stopped,
+    )
 
 
 def joined_groups(parts: Sequence[np.ndarray], copies: int) -> np.ndarray:
@@ -55,32 +81,17 @@ def joined_groups(parts: Sequence[np.ndarray], copies: int) -> np.ndarray:
     return np.concatenate(by_copy, axis=1)
 
 
-def read_observation(fleet: Fleet, observation: ArrayLike) -> FleetState:
-    """The state in one observation, or in a batch of them, each of which counts as a copy of the fleet."""
-    given = as_numbers("The observation", observation)
-    width = observation_width(fleet)
-    shape = (fleet.size, width)
-    if given.ndim not in (2, 3) or given.shape[-2:] != shape:
-        raise InputError(f"The observation has shape {given.shape}, but those of {fleet.name!r} have shape {shape}.")
-    by_copy = given.reshape(-1, *shape)
+def checked_actions(fleet: Fleet, actions: object, copies: int | None = None) -> Ints:
+    """A user's actions, one for each unit, as int64. An `InputError` names the first unit whose action is invalid.
 
-    groups = []
-    for group, units in zip(fleet.groups, fleet.slices, strict=True):
-        model = group.unit
-        rows = by_copy[:, units].reshape(-1, width)
-        rounded_repairs = np.rint(rows[:, REPAIRS] * model.max_repairs)
-        beliefs, repairs = checked_states(model, rows[:, : model.levels], rounded_repairs)
-        outages = np.rint(rows[:, OUTAGE] * group.longest_outage).astype(np.int64)
-        groups.append(GroupState(beliefs, repairs, outages))
-    return FleetState(groups, copies=len(by_copy))
-
-
-def checked_actions(fleet: Fleet, actions: object) -> Ints:
-    """A user's actions, one for each unit, as int64. An `InputError` names the first unit whose action is invalid."""
+    With a number of ``copies``, there is a row of actions for each.
+    """
     given = np.asarray(actions)
-    if given.dtype.kind not in "iu" or given.shape != (fleet.size,):
+    shape = (fleet.size,) if copies is None else (copies, fleet.size)
+    if given.dtype.kind not in "iu" or given.shape != shape:
+        rows = "" if copies is None else f"{copies} rows of "
         raise InputError(
-            f"Expected {fleet.size} integer actions, one for each unit, but got {given.dtype} values "
+            f"Expected {rows}{fleet.size} integer actions, one for each unit, but got {given.dtype} values "
             f"in shape {given.shape}."
         )
 
@@ -88,15 +99,16 @@ def checked_actions(fleet: Fleet, actions: object) -> Ints:
     # Read as unsigned, a negative number is huge. So one comparison checks both ends of the range.
     invalid = numbers.view(np.uint64) >= fleet.action_counts.view(np.uint64)
     if np.count_nonzero(invalid):
-        unit = int(invalid.argmax())
+        place = int(invalid.argmax())
+        unit = place % fleet.size
         groups_before = sum(units.stop <= unit for units in fleet.slices)
         group = fleet.groups[groups_before]
-        raise InputError(f"Unit {unit} ({group.name}): {bad_action(group.model, int(given[unit]))}")
+        raise InputError(f"Unit {unit} ({group.name}): {bad_action(group.model, int(given.flat[place]))}")
     return numbers
 
 
 def unit_risks(fleet: Fleet, state: FleetState) -> Floats:
-    """(units,): for one copy of a fleet, each unit's risk in the next period if it waits, as `risks_by_level` has it.
+    """(copies, units): each unit's risk in the next period if it waits, as `risks_by_level` has it.
 
     A unit that is out of service has none.
     """
@@ -106,4 +118,4 @@ def unit_risks(fleet: Fleet, state: FleetState) -> Floats:
         risks = np.einsum("nl,nl->n", group_state.beliefs, level_risks)
         risks[group_state.outages != 0] = 0.0
         risks_by_group.append(risks)
-    return np.concatenate(risks_by_group)
+    return joined_groups(risks_by_group, state.copies)

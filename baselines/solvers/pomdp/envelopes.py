@@ -68,33 +68,38 @@ class BestVectors(NamedTuple):
 
 def interpolation(faces: Faces, points: Beliefs, values: Floats) -> Envelope:
     """The envelope from below of ``values`` at grid ``points``, which are sorted by face with the corners first."""
-    firsts = np.searchsorted(points.faces, np.arange(len(faces.sizes) + 1))
-    places = np.arange(faces.levels.shape[1])
+    return interpolation_by_sizes(faces.sizes, points, values)
+
+
+def interpolation_by_sizes(sizes: Ints, points: Beliefs, values: Floats) -> Envelope:
+    """`interpolation`, which needs to know of the faces only how many levels each has."""
+    firsts = np.searchsorted(points.faces, np.arange(len(sizes) + 1))
+    places = np.arange(points.masses.shape[1])
     corners = np.minimum(firsts[:-1, None] + places, len(values) - 1)  # The minimum only keeps the padding in range.
-    base = values[corners] * faces.used
+    base = values[corners] * (places < sizes[:, None])
     excess = values - np.einsum("ns,ns->n", points.masses, base[points.faces])
-    return _envelope(faces, firsts, base, points.masses, excess, interpolates=True)
+    return _envelope(sizes, firsts, base, points.masses, excess, interpolates=True)
 
 
 def least_of_vectors(faces: Faces, vector_faces: Ints, vectors: Floats) -> Envelope:
     """The envelope from above of (n, width) alpha ``vectors``. They are sorted by face, and each face has some."""
     firsts = np.searchsorted(vector_faces, np.arange(len(faces.sizes) + 1))
     base = np.minimum.reduceat(vectors, firsts[:-1]) * faces.used
-    return _envelope(faces, firsts, base, vectors - base[vector_faces], np.zeros(0), interpolates=False)
+    return _envelope(faces.sizes, firsts, base, vectors - base[vector_faces], np.zeros(0), interpolates=False)
 
 
 def _envelope(
-    faces: Faces, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool
+    sizes: Ints, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool
 ) -> Envelope:
     """An `Envelope` whose columns are the given ``rows``."""
     return Envelope(
         interpolates=interpolates,
-        sizes=faces.sizes,
+        sizes=sizes,
         firsts=firsts,
         base=base,
         columns=rows.T.copy(),
         excess=excess,
-        simplex=new_simplex(faces.levels.shape[1], len(rows)),
+        simplex=new_simplex(rows.shape[1], len(rows)),
     )
 
 

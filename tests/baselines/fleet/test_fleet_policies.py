@@ -8,7 +8,7 @@ from fleet_mdp import short_lived
 
 import limited_repair as lr
 from limited_repair.baselines import estimate_fleet, solve_fleet, tune_fleet_rules
-from limited_repair.baselines.fleet.planning import forecast, index_policy_cost
+from limited_repair.baselines.fleet.planning import forecast, best_policy_cost
 from limited_repair.baselines.fleet.rules import FixedRounds, Neglect, WorstFirst
 from limited_repair.envs.fleet.states import FleetState, GroupState
 from limited_repair.models.dynamics import run_to_failure_cost
@@ -104,7 +104,7 @@ def test_a_large_fleets_cost_is_scaled_up_from_its_miniature(monkeypatch):
         monkeypatch.setattr(f"limited_repair.baselines.fleet.{name}", value)
     solution = solve_fleet(lr.Fleet([short_lived(0, 100)], 60))
     with pytest.warns(UserWarning, match="in miniature"):
-        scaled = index_policy_cost(solution)
+        scaled = best_policy_cost(solution)
     whole = estimate_fleet(solution, solution.policy)
     assert scaled.interval[0] == solution.lower_bound < whole.average_cost < scaled.interval[1]
     assert (scaled.average_cost, scaled.work) == pytest.approx((whole.average_cost, whole.work), rel=0.05)

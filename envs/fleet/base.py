@@ -1,0 +1,157 @@
+"""What the fleet's single and vector environments share: their arguments, their process and a step's figures."""
+
+from typing import Any, TypedDict
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from limited_repair._utils.arrays import Floats, Ints, Observations
+from limited_repair._utils.errors import InputError, suggestion, whole_number
+from limited_repair.envs.checks import check_render_mode, reset_needed
+from limited_repair.envs.rendering import Frame
+from limited_repair.envs.specs import warn_of_unreachable_step_limit, with_plain_argument
+from limited_repair.models.fleet import MAX_UNITS
+from limited_repair.models.io.fleet.file import FleetLike, load_fleet
+from limited_repair.models.validation import flag
+
+from .observations import FleetObserver
+from .process import FleetProcess, FleetStep
+from .rendering import FleetLog
+
+_MOST_UNITS = 10 * MAX_UNITS  # In all the copies together. More are refused before their memory is asked for.
+
+
+class FleetOptions(TypedDict, total=False):
+    """The keyword arguments that all of a fleet's environments share. `LimitedRepairFleetEnv` describes them."""
+
+    observation: str
+    show_group: bool
+    expected_costs: bool
+    own_rewards: bool
+
+
+class FleetEnvBase:
+    """Copies of a fleet's process, behind the attributes that users read and set. A constructor calls `_set_up`."""
+
+    render_mode: str | None
+    np_random: np.random.Generator
+
+    def _set_up(
+        self, fleet: FleetLike, copies: int, horizon: int | None, render_mode: str | None, options: FleetOptions
+    ) -> None:
+        """Check the constructor's arguments, and make the process."""
+        known = FleetOptions.__annotations__
+        unknown = [name for name in options if name not in known]
+        if unknown:
+            raise TypeError(f"The environment has no argument {unknown[0]!r}. {suggestion(unknown[0], known)}")
+        check_render_mode(render_mode)
+
+        self.fleet = load_fleet(fleet)
+        self.horizon = horizon
+        self.render_mode = render_mode
+        self._expected_costs = flag("expected_costs", options.get("expected_costs", False))
+        self._own_rewards = flag("own_rewards", options.get("own_rewards", False))
+
+        copies = whole_number("num_envs", copies, 1, _MOST_UNITS // self.fleet.size)
+        observer = FleetObserver(self.fleet, options.get("observation", "belief"), options.get("show_group", False))
+        self._process = FleetProcess(self.fleet, copies, observer)
+        self._started = False
+        self._logs = [FleetLog(self.fleet, copy) for copy in range(copies)] if render_mode else []
+        self._stream_source: np.random.Generator | None = None  # The generator that seeded the units' streams.
+
+    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.MultiDiscrete]:
+        """One copy's observation space and action space."""
+        return self._process.observer.space([self.fleet.size]), gym.spaces.MultiDiscrete(self.fleet.action_counts)
+
+    def _start(self, options: dict[str, Any] | None = None) -> None:
+        """Start an episode in every copy."""
+        if options:
+            raise InputError(f"A fleet starts as its groups say, and takes no reset options: {options!r}.")
+        self._process.start(self.np_random)
+        self._stream_source = self.np_random
+        self._started = True
+        for log in self._logs:
+            log.clear()
+
+    def _run(self, actions: Ints) -> tuple[FleetStep, bool]:
+        """Run one period with checked (copies, units) actions. Also return whether the horizon is reached."""
+        if self._stream_source is not self.np_random:  # It was assigned, so the units' futures must follow it.
+            self._stream_source = self.np_random
+            self._process.seed(self.np_random)
+
+        period = self._process.step(actions, self.np_random)
+        for log in self._logs:
+            log.add(period)
+        truncated = self._horizon is not None and self._process.period >= self._horizon
+        return period, truncated
+
+    def _figures(self, period: FleetStep | None) -> dict[str, Any]:
+        """The entries of ``info``, each with a row for each copy. Without a ``period``, they are those of a reset."""
+        elapsed = 1
+        if period is None:
+            period = self._process.period_at_rest()
+            elapsed = 0
+
+        figures = {
+            "cost": period.total_costs(expected=False),
+            "expected_cost": period.total_costs(expected=True),
+            "work": period.work.sum(axis=1),
+            "refused": period.refused.sum(axis=1),
+            "failures": period.failed.sum(axis=1),
+            "elapsed": np.full(self._process.copies, elapsed),
+            "action_mask": self._process.masks().view(np.int8),
+        }
+        if period.shared is not None:
+            figures["setup_cost"] = period.shared.setup_costs
+            figures["down"] = period.shared.is_down
+        if self._own_rewards:
+            figures["unit_rewards"] = -period.costs_with_shares(self._expected_costs)
+        return figures
+
+    def _rewards(self, figures: dict[str, Any]) -> Floats:
+        """Each copy's reward, from the `_figures` of its period."""
+        costs: Floats = figures["expected_cost" if self._expected_costs else "cost"]
+        return -costs
+
+    def _observations(self) -> Observations:
+        """(copies, units, width): the present observations."""
+        self._require_started()
+        return self._process.observations()
+
+    def _flat_masks(self) -> np.ndarray:
+        """(copies, all the units' actions): the action masks, one unit's after another's, as sb3-contrib takes them."""
+        self._require_started()
+        has_action = np.arange(self.fleet.action_count) < self.fleet.action_counts[:, None]
+        return np.asarray(self._process.masks()[:, has_action])
+
+    def _frames(self) -> list[Frame]:
+        """Each copy's episode so far, by the ``render_mode``."""
+        self._require_started()
+        state = self._process.state()
+        return [log.render(state, self.render_mode) for log in self._logs]
+
+    @property
+    def horizon(self) -> int | None:
+        """The periods in an episode, or None for no limit. It can be set at any time."""
+        return self._horizon
+
+    @horizon.setter
+    def horizon(self, periods: int | None) -> None:
+        self._horizon = None if periods is None else whole_number("horizon", periods, 1)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the environment was made."""
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            warn_of_unreachable_step_limit(spec, self.horizon)
+        self._spec = with_plain_argument(spec, "fleet")
+
+    def _require_started(self) -> None:
+        """Raise Gymnasium's `ResetNeeded` before the first reset."""
+        if not self._started:
+            raise reset_needed()
