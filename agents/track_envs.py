@@ -2,18 +2,22 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any, SupportsFloat
+from uuid import uuid4
+from weakref import WeakValueDictionary
 
 import gymnasium as gym
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from limited_repair._utils.errors import InputError
 from limited_repair._utils.extras import require_extra
-from limited_repair.baselines.problems.unit import UnitProblem
-from limited_repair.envs import LimitedRepairVectorEnv
-from limited_repair.models.io.loading import ModelLike, load_model
+from limited_repair.baselines.problems.loading import load_problem
+from limited_repair.models import Fleet
+from limited_repair.models.io.fleet.file import FleetLike
+from limited_repair.models.io.loading import ModelLike
 
-from .tracks import TRACKS, check_allowed, horizon_of, recipe, track_name
+from .kinds import kind_for_model
+from .tracks import check_allowed, track_name
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
 _FROM_THE_MODEL = ("expected_cost", "hidden_level", "action_mask")
 Gate = Callable[[dict[str, Any], int], dict[str, Any]]
 """Takes an ``info`` and the number of steps behind it, and gives what the learner may see of it."""
+
+_IN_THIS_PROCESS: "WeakValueDictionary[str, TrackEnvs]" = WeakValueDictionary()
 
 
 class TrackEnvs:
@@ -30,6 +36,9 @@ class TrackEnvs:
     and gamma should be 1. Each method takes the environments' keyword arguments to change that, within the track's
     rules. With ``aids=False`` it starts from `LimitedRepairMaintenance-v0` instead. Outside the informed track,
     ``info`` lacks the entries that come from the model.
+
+    A fleet's environments show the track's observation, and by default have short episodes if it has a discount. On the
+    informed track they pay expected costs. A step is one period of the whole fleet.
 
     Attributes:
         track: "informed", "model-free" or "memory".
@@ -45,9 +54,12 @@ class TrackEnvs:
         (1, False)
     """
 
-    def __init__(self, model: ModelLike, track: str = "informed") -> None:
-        self._problem = UnitProblem(load_model(model))
+    def __init__(self, model: ModelLike | FleetLike, track: str = "informed") -> None:
+        self._problem = load_problem(model)
         self._model = self._problem.model
+        self._kind = kind_for_model(self._model)
+        self._token = uuid4().hex
+        _IN_THIS_PROCESS[self._token] = self
         self.track = track_name(track)
         self.steps = 0
         self._made: list[dict[str, Any]] = []
@@ -69,37 +81,36 @@ class TrackEnvs:
     def vector(self, num_envs: int, aids: bool = True, **changes: Any) -> VectorEnv[Any, Any, Any]:
         """A Gymnasium vector environment. It also takes ``autoreset_mode``."""
         arguments, gate = self._chosen(aids, changes)
-        return _Vector(LimitedRepairVectorEnv(num_envs, self._model, **arguments), gate)
+        return _Vector(self._problem.make_vector_env(num_envs, **arguments), gate)
 
     def sb3(self, num_envs: int, aids: bool = True, **changes: Any) -> "VecEnv":
         """A stable-baselines3 VecEnv. It also takes ``infos``."""
         require_extra("agents", "A stable-baselines3 environment")
-        from .sb3.vec_env import LimitedRepairVecEnv
         from .sb3.wrappers import VecFiltered
 
         arguments, gate = self._chosen(aids, changes)
-        return VecFiltered(LimitedRepairVecEnv(num_envs, self._model, **arguments), gate)
+        return VecFiltered(self._kind.sb3_env(self._model, num_envs, arguments), gate)
+
+    def parallel(self, aids: bool = True, **changes: Any) -> Any:
+        """A fleet's PettingZoo parallel environment."""
+        if not isinstance(self._model, Fleet):
+            raise InputError(f"Only a fleet has a PettingZoo environment, and {self._model.name!r} is one unit.")
+        require_extra("multi-agent", "The PettingZoo environment")
+        from .fleet.track_parallel import TrackParallelEnv
+
+        arguments, gate = self._chosen(aids, changes)
+        return TrackParallelEnv(self._model, gate, arguments)
 
     def usual_arguments(self, aids: bool = True) -> dict[str, Any]:
         """The environments' keyword arguments, before any changes."""
-        if aids:
-            return recipe(self._model, self.track)
-        return {
-            "cycle": False,
-            "expected_costs": False,
-            "shaping": False,
-            "exploring_starts": 0,
-            "cost_rate": None,
-            "observation": "belief" if self.track == "informed" else TRACKS[self.track],
-        }
+        return self._kind.env_arguments(self._model, self.track, aids)
 
     def _chosen(self, aids: bool, changes: dict[str, Any]) -> tuple[dict[str, Any], Gate]:
         """A new environment's arguments, and what its steps must pass through."""
         arguments = self.usual_arguments(aids) | changes
         check_allowed(self.track, arguments)
         self._made.append(arguments)
-        horizon = {"horizon": horizon_of(arguments["cycle"])}
-        return horizon | arguments, partial(self._passed, _kind(arguments))
+        return self._kind.usual_horizon(arguments) | arguments, _CountingGate(self, _kind(arguments))
 
     def _passed(self, kind: tuple[str, bool], info: dict[str, Any], steps: int) -> dict[str, Any]:
         """Count the steps, and give what the track may see of ``info``."""
@@ -118,6 +129,25 @@ class TrackEnvs:
         return self._steps_by_kind[_kind(arguments)]
 
 
+class _CountingGate:
+    """The `Gate` of one kind of environment. A copy of it in the same process counts for the same `TrackEnvs`.
+
+    SuperSuit, for one, makes its vector environments by pickling.
+    """
+
+    def __init__(self, envs: TrackEnvs, kind: tuple[str, bool]) -> None:
+        self._envs = envs
+        self._kind = kind
+
+    def __call__(self, info: dict[str, Any], steps: int) -> dict[str, Any]:
+        return self._envs._passed(self._kind, info, steps)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        copy = state["_envs"]
+        self._envs = _IN_THIS_PROCESS.get(copy._token, copy)
+        self._kind = state["_kind"]
+
+
 def stepped_values(envs: TrackEnvs, argument: str) -> set[Any]:
     """The values of "observation" or "cycle" among the environments that took any steps."""
     return {arguments[argument] for arguments in envs._made if envs._steps_in(arguments) > 0}
@@ -125,7 +155,7 @@ def stepped_values(envs: TrackEnvs, argument: str) -> set[Any]:
 
 def _kind(arguments: dict[str, Any]) -> tuple[str, bool]:
     """What a policy's score depends on."""
-    return arguments["observation"], bool(arguments["cycle"])
+    return arguments["observation"], bool(arguments.get("cycle"))
 
 
 class _Single(gym.Wrapper[Any, Any, Any, Any]):

@@ -50,7 +50,7 @@ _COMMANDS = (
 app = typer.Typer(
     help="Maintenance with hidden wear and limited, imperfect repairs.\n\n"
     f"MODEL is a model file or a scenario: {', '.join(SCENARIOS)}.\n\n"
-    f"Most commands also take a fleet that shares a crew: a fleet file, or {', '.join(FLEET_SCENARIOS)}.",
+    f"Most commands also take a fleet of several units: a fleet file, or {', '.join(FLEET_SCENARIOS)}.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

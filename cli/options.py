@@ -89,7 +89,8 @@ EpisodeStart = Annotated[
 POLICY_HELP = (
     "optimal, run-to-failure, age, periodic, risk, agent (the one that ships for the scenario), "
     "an agent's folder, a stable-baselines3 .zip or its folder, or your own as module:attribute. "
-    "For a fleet, index (the default), worst-first, fixed-rounds and own-plans replace optimal, age, periodic and risk."
+    "For a fleet, optimal is our best policy, and index, worst-first, fixed-rounds, opportunistic and own-plans "
+    "replace age, periodic and risk."
 )
 
 Jobs = Annotated[int | None, Option(help="Processes to use.  [default: one for each core]", rich_help_panel=WORKERS)]

@@ -16,7 +16,7 @@ from limited_repair.baselines import (
 )
 from limited_repair.baselines.fleet.planning import CrewSize, crew_sizes, usual_capacities
 from limited_repair.baselines.solvers.max_gap import inspections_only_cost
-from limited_repair.models import Fleet, InputError, UnitModel, load_fleet
+from limited_repair.models import Fleet, InputError, UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
 from limited_repair.models.provenance import Provenance, provenance_of
 from limited_repair.models.wording import level_name, periods_per_year
@@ -121,9 +121,8 @@ def planned(model: UnitModel, max_gap: str | None, time_limit: float, **options:
     return Planned(limited or free, free, fitted)
 
 
-def planned_fleet(source: str, time_limit: float) -> FleetSolution:
+def planned_fleet(fleet: Fleet, time_limit: float) -> FleetSolution:
     """Solve a fleet, and warn of any group that rests on a poor fit."""
-    fleet = load_fleet(source)
     for group in fleet.groups:
         fitted = provenance_of(group.model)
         if fitted and fitted.problems:

@@ -21,6 +21,8 @@ from limited_repair.models import InputError
 from .presenters.base import AnyPresenter
 from .text import output
 
+_BEST_POLICY_NAMES = ("optimal", "lookahead")  # Any other word is looked up without solving the problem.
+
 
 def find_policy(word: str, presenter: AnyPresenter, observation: str | None = None) -> Policy:
     """The policy that a word names: a built-in one, a stable-baselines3 file, one of our agents, or a user's own."""
@@ -40,7 +42,7 @@ def find_policy(word: str, presenter: AnyPresenter, observation: str | None = No
         with blamed_on(word):
             policy = imported_policy(word)
     else:
-        hint = suggestion(word, [problem.best_policy_name, *presenter.rule_words, "agent"])
+        hint = suggestion(word, ["optimal", *presenter.rule_words, "agent"])
         raise InputError(f"{word!r} is no built-in policy, agent's folder, .zip or module:attribute. {hint}")
     return policy
 
@@ -49,7 +51,7 @@ def _built_in_policy(word: str, presenter: AnyPresenter) -> Policy | None:
     """The solver's policy, a tuned rule or the shipped agent, if the word names one of them."""
     problem: AnyProblem = presenter.problem
     name = word.casefold().replace("_", "-").replace(" ", "-")
-    if name == problem.best_policy_name:
+    if name in _BEST_POLICY_NAMES and name in (problem.best_policy_name, "optimal"):
         return problem.best_policy
     for short_name, rule in presenter.rule_words.items():
         if name in (short_name, rule.replace(" ", "-")):

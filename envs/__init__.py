@@ -7,7 +7,12 @@ from .fleet.vector import LimitedRepairFleetVectorEnv
 from .single import LimitedRepairMaintenanceEnv
 from .vector import LimitedRepairVectorEnv
 
-__all__ = ["LimitedRepairFleetEnv", "LimitedRepairFleetVectorEnv", "LimitedRepairMaintenanceEnv", "LimitedRepairVectorEnv"]
+__all__ = [
+    "LimitedRepairFleetEnv",
+    "LimitedRepairFleetVectorEnv",
+    "LimitedRepairMaintenanceEnv",
+    "LimitedRepairVectorEnv",
+]
 
 gym.register(
     "LimitedRepairMaintenance-v0",
@@ -20,4 +25,8 @@ gym.register(
     vector_entry_point=f"{__name__}:LimitedRepairVectorEnv",
     kwargs={"cycle": True, "horizon": None},
 )
-gym.register("LimitedRepairFleet-v0", entry_point=f"{__name__}:LimitedRepairFleetEnv", vector_entry_point=f"{__name__}:LimitedRepairFleetVectorEnv",)
+gym.register(
+    "LimitedRepairFleet-v0",
+    entry_point=f"{__name__}:LimitedRepairFleetEnv",
+    vector_entry_point=f"{__name__}:LimitedRepairFleetVectorEnv",
+)

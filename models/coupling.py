@@ -29,16 +29,24 @@ class GroupRules(NamedTuple):
     is_up: Bools
     """(m,): whether a unit can work at each level."""
 
-    def is_running(self, repairs: Ints, stopped: Bools, actions: Ints) -> Bools:
-        """Whether units are in service in this period, or work through their actions.
+    def service(self, beliefs: Floats, repairs: np.ndarray, stopped: Bools, actions: Ints) -> "UnitService":
+        """What some units' actions mean for the shared costs of one period, given their states at its start.
 
         ``stopped`` marks those that an earlier action or a failure still keeps from working.
         """
-        return np.asarray(~(stopped | self.stops[repairs, actions]))
+        entries = repairs * self.stops.shape[1] + actions  # In a flat table, which is quicker to look up.
+        is_running = ~(stopped | self.stops.take(entries))
+        chances_of_up_levels = beliefs @ self.is_up.astype(float)
+        return UnitService(self.pays_setup.take(entries), is_running, chances_of_up_levels * is_running)
 
-    def working_chances(self, beliefs: Floats, repairs: Ints, stopped: Bools, actions: Ints) -> Floats:
-        """The chance that each unit works in this period, given its belief at the period's start."""
-        return np.asarray((beliefs @ self.is_up) * self.is_running(repairs, stopped, actions))
+
+class UnitService(NamedTuple):
+    """Some units' parts in the shared costs of one period."""
+
+    pays_setup: Bools
+    is_running: Bools
+    """Whether the unit is in service, or works through its action. It then works unless it is at a down level."""
+    working_chances: Floats
 
 
 def group_rules(

@@ -343,6 +343,16 @@ def is_plain(fleet: Fleet) -> bool:
     return fleet.discount is None and not has_shared_costs(fleet)
 
 
+def is_system(fleet: Fleet) -> bool:
+    """Whether it matters which units work, or act in the same period. A down cost of 0 still has that counted."""
+    return fleet.setup_cost > 0 or fleet.needs is not None
+
+
+def has_crew(fleet: Fleet) -> bool:
+    """Whether the crew plays a part. A plain fleet always has one, and any other only if some action takes work."""
+    return is_plain(fleet) or fleet.largest_job > 0
+
+
 def crew_can_refuse(fleet: Fleet) -> bool:
     """Whether the units can ask for more work in one period than the crew can start."""
     most_work = sum(group.count * group.work_table.max() for group in fleet.groups)

@@ -15,14 +15,17 @@ from limited_repair._utils.extras import MissingExtraError
 from limited_repair._utils.importing import importable_from_here, loaded, script_of
 from limited_repair._utils.scripts import Script
 from limited_repair.agents.kind import TrainingJob
+from limited_repair.agents.kinds import kind_for_model
 from limited_repair.agents.records import Stopwatch, json_safe, versions
 from limited_repair.agents.track_envs import TrackEnvs, stepped_values
 from limited_repair.agents.tracks import check_allowed
-from limited_repair.agents.unit.settings import algorithm_defaults, algorithm_name
+from limited_repair.baselines.fleet.adapter import is_one_for_each
+from limited_repair.baselines.fleet.views import stated_observation
 from limited_repair.baselines.policies.adapters import PolicyAdapter, trained_episode_start
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.views import observation_of
 from limited_repair.baselines.problems.base import AnyProblem, PolicyScore, ScoreOptions
+from limited_repair.models import Fleet
 
 _OVERRUN = 1.1  # A last rollout may run over the budget, so only a clear overrun is reported.
 DIGEST_LENGTH = 10  # Hexadecimal digits. Stored runs are found by them, so it must never change.
@@ -70,7 +73,8 @@ def run_own(job: TrainingJob, problem: AnyProblem) -> tuple[PolicyScore, dict[st
         stopwatch = Stopwatch()
         with blamed_on_algorithm(job.algo):
             policy = function(envs, job.seed, steps, **settings)
-        if not callable(policy) and not hasattr(policy, "predict"):
+        is_one_policy = callable(policy) or hasattr(policy, "predict")
+        if not is_one_policy and not (isinstance(job.model, Fleet) and is_one_for_each(policy)):
             kind = type(policy).__name__
             raise InputError(f"{job.algo} must return a policy to be scored, but it returned a {kind}.")
         record = {"track": job.track, "algorithm": job.algo, "seed": job.seed, "steps": envs.steps, **stopwatch.read()}
@@ -87,12 +91,15 @@ def run_own(job: TrainingJob, problem: AnyProblem) -> tuple[PolicyScore, dict[st
 
 def _how_to_run(job: TrainingJob, policy: Policy, envs: TrackEnvs, environment: dict[str, Any]) -> ScoreOptions:
     """A policy is run as it tells itself, or else as in the ``environment`` in which it took the most steps."""
-    observation = observation_of(job.model, policy)
+    is_fleet = isinstance(job.model, Fleet)
+    observation = stated_observation(policy) if is_fleet else observation_of(job.model, policy)
     if observation is None:
         observation = environment["observation"]
         _warn_if_unclear(job, envs, "observation", "observation")
     else:
         check_allowed(job.track, environment | {"observation": observation})
+    if is_fleet:
+        return ScoreOptions(observation=observation, show_group=environment.get("show_group"))
 
     episode_start = trained_episode_start(policy)
     if episode_start is None:
@@ -139,8 +146,8 @@ def blamed_on_algorithm(algo: str) -> Iterator[None]:
 
 def _arguments(job: TrainingJob) -> dict[str, Any]:
     """The user's settings, with the budget of the track's usual algorithm unless they give another."""
-    usual = algorithm_defaults(algorithm_name(None, job.track), job.track)
-    steps = job.changes.get("steps", usual["steps"])
+    usual_steps = kind_for_model(job.model).usual_steps(job.model, job.track)
+    steps = job.changes.get("steps", usual_steps)
     return dict(job.changes) | {"steps": whole_number("steps", steps, 1)}
 
 

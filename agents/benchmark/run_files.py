@@ -15,6 +15,7 @@ from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import AnyAgent, kind_for_model
 from limited_repair.agents.records import json_safe
 from limited_repair.agents.storage import AGENT_FILE, load_agent_of_kind, save_agent
+from limited_repair.baselines.scoring.scores import cost_by_aim
 from limited_repair.models.io.stored import read_json
 
 from .own_algorithm import DIGEST_LENGTH, is_own, own_settings
@@ -36,7 +37,7 @@ class Run:
 
     Attributes:
         seed: the run's seed.
-        average_cost: the final agent's.
+        average_cost: the final agent's, or None for a fleet with a discount.
         interval: where the `objective` is an estimate, its 95% interval.
         seconds: the time that training took by the clock.
         curve: the steps and the `objective` during training. Somebody's own algorithm has only the last point.
@@ -47,7 +48,7 @@ class Run:
     """
 
     seed: int
-    average_cost: float
+    average_cost: float | None
     interval: tuple[float, float] | None
     seconds: float
     curve: tuple[tuple[int, float], ...]
@@ -59,7 +60,7 @@ class Run:
     @property
     def objective(self) -> float:
         """The cost by the model's own aim."""
-        return self.average_cost if self.discounted_cost is None else self.discounted_cost
+        return cost_by_aim(self.average_cost, self.discounted_cost)
 
 
 def save_run(folder: Path, agent: AnyAgent | None, record: Mapping[str, Any]) -> None:
@@ -81,9 +82,12 @@ def read_run(folder: Path) -> Run:
         interval = None
         if content["interval"]:
             interval = (float(content["interval"][0]), float(content["interval"][1]))
+        average_cost = optional("average_cost")
+        if average_cost is None and optional("discounted_cost") is None:
+            raise KeyError("average_cost")
         return Run(
             seed=int(content["seed"]),
-            average_cost=float(content["average_cost"]),
+            average_cost=average_cost,
             interval=interval,
             seconds=float(content["seconds"]),
             curve=tuple((int(steps), float(cost)) for steps, cost in content["curve"]),

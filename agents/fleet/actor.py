@@ -16,7 +16,9 @@ from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from limited_repair.models.validation import as_numbers
 
 ACTIVATION = "ReLU"
-_CENTRE = 0.3  # About the mean of an input. Less this and times the next, inputs are about as spread as a network likes.
+_CENTRE = (
+    0.3  # About the mean of an input. Less this and times the next, inputs are about as spread as a network likes.
+)
 _SPREAD = 3.0
 
 

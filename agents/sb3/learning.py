@@ -20,7 +20,7 @@ SET_BY_US = frozenset({"policy", "env", "seed", "_init_setup_model"})
 ADAM = {"eps": 1e-5, "fused": True}
 """stable-baselines3's usual Adam, in one call for all the weights."""
 OUTPUT_GAIN = 0.01
-"""stable-baselines3 starts an actor's last layer with weights this small, so that its first policy is nearly uniform."""
+"""stable-baselines3 starts an actor's last layer with weights this small, so its first policy is nearly uniform."""
 
 # stable-baselines3 draws from the process's global random numbers, which threads would mix up.
 _ONE_RUN_AT_A_TIME = threading.RLock()

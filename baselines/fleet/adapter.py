@@ -27,7 +27,7 @@ from limited_repair.envs.fleet.observations import FleetObserver
 from limited_repair.envs.fleet.states import agent_names, checked_actions
 from limited_repair.models.fleet import Fleet
 
-from .views import FleetView, fleet_view
+from .views import FleetView, Sight, fleet_view
 
 Masks = Callable[[], Bools]
 """Gives the action masks. It is called only for a policy that takes them."""
@@ -41,7 +41,9 @@ class FleetAdapter(Protocol):
     takes_copies: bool
     """Whether the policy is known to answer for several copies of the fleet at once."""
 
-    def __call__(self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
+    def __call__(
+        self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator
+    ) -> Ints:
         """Return the (copies, units) actions.
 
         Args:
@@ -52,11 +54,11 @@ class FleetAdapter(Protocol):
         """
 
 
-def adapter_for(fleet: Fleet, policy: Any, deterministic: bool, observation: str | None) -> FleetAdapter:
+def adapter_for(fleet: Fleet, policy: Any, deterministic: bool, sight: Sight) -> FleetAdapter:
     """Return the adapter for whichever kind of policy this is. One that does not fit the fleet is refused."""
     if is_one_for_each(policy):
-        return _OneForEach(fleet, policy, deterministic, observation)
-    view = fleet_view(fleet, policy, observation)
+        return _OneForEach(fleet, policy, deterministic, sight)
+    view = fleet_view(fleet, policy, sight)
     if is_bare_network(policy):
         return _Network(view, policy, deterministic)
     if view.shared:
@@ -90,7 +92,9 @@ class _RowPolicy:
         own_count = getattr(getattr(policy, "action_space", None), "n", action_count)
         if self._action_meanings is None and own_count != action_count:
             fleet = view.observer.fleet
-            raise InputError(f"The policy has {own_count} actions, but the units of {fleet.name!r} have {action_count}.")
+            raise InputError(
+                f"The policy has {own_count} actions, but the units of {fleet.name!r} have {action_count}."
+            )
 
     def __call__(self, rows: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
         starts = np.full(len(rows), starting)
@@ -108,7 +112,9 @@ class _Shared:
         self.observer = view.observer
         self._policy = _RowPolicy(view, policy, deterministic, view.observer.fleet.action_count)
 
-    def __call__(self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
+    def __call__(
+        self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator
+    ) -> Ints:
         fleet = self.observer.fleet
         rows = observations.reshape(-1, self.observer.width)
         actions = self._policy(rows, starting, lambda: masks().reshape(len(rows), -1), generator)
@@ -119,10 +125,10 @@ class _OneForEach:
     """Asks each unit's own policy, with that unit's rows in all the copies as one batch."""
 
     def __init__(
-        self, fleet: Fleet, policies: Sequence[Any] | Mapping[str, Any], deterministic: bool, observation: str | None
+        self, fleet: Fleet, policies: Sequence[Any] | Mapping[str, Any], deterministic: bool, sight: Sight
     ) -> None:
         policies = _in_order_of_units(fleet, policies)
-        views = [fleet_view(fleet, policy, observation, shared=True) for policy in policies]
+        views = [fleet_view(fleet, policy, sight, shared=True) for policy in policies]
         self.observer = views[0].observer
         if len({(view.observer.name, view.observer.show_group) for view in views}) > 1:
             raise InputError("The units' policies take different kinds of observation, but a fleet gives only one.")
@@ -132,7 +138,9 @@ class _OneForEach:
         for view, policy, action_count in zip(views, policies, fleet.action_counts.tolist(), strict=True):
             self._policies.append(_RowPolicy(view, policy, deterministic, action_count))
 
-    def __call__(self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
+    def __call__(
+        self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator
+    ) -> Ints:
         def masks_of(unit: int) -> Bools:
             return masks()[:, unit, : self.observer.fleet.action_counts[unit]]
 
@@ -174,7 +182,9 @@ class _Central:
         action_space = getattr(policy, "action_space", None)
         self._joint_action_count = int(action_space.n) if isinstance(action_space, gym.spaces.Discrete) else None
 
-    def __call__(self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
+    def __call__(
+        self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator
+    ) -> Ints:
         fleet = self.observer.fleet
         copies = len(observations)
         starts = np.full(copies, starting)
@@ -226,7 +236,9 @@ class _Network:
         self._caller = Caller(policy, deterministic)
         self._network_input_shape: Shape | None = None  # Found at the first call.
 
-    def __call__(self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator) -> Ints:
+    def __call__(
+        self, observations: Observations, starting: bool, masks: Masks, generator: np.random.Generator
+    ) -> Ints:
         (observation,) = observations
         if self._network_input_shape is None:
             answer = self._first_network_answer(observation, starting)

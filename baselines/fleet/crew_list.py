@@ -86,8 +86,8 @@ def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
         if fleet.needs is not None:
             listed = sum(group.count for group in listed_groups)
             raise InputError(
-                f"{fleet.name!r} needs {fleet.needs:,} of its {fleet.size:,} units to work, so advice needs each group's "
-                f"units, no more and no fewer. The list has {listed:,} that can be used.{first_cause}"
+                f"{fleet.name!r} needs {fleet.needs:,} of its {fleet.size:,} units to work, so advice takes each "
+                f"group's units, no more and no fewer. The list has {listed:,} that can be used.{first_cause}"
             )
         policy = solution.index_policy.for_groups(_with_groups(fleet, listed_groups), listed_numbers)
 

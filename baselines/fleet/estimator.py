@@ -28,6 +28,7 @@ from .adapter import adapter_for
 from .meter import DOWN, FAILURES, FIGURE_COUNT, PAID_COST, REFUSED, SMOOTH_COST, WORK, Meter
 from .policies import AnyFleetPolicy, FleetPolicy
 from .solver import FleetSolution, solve_fleet
+from .views import Sight
 from .warm_up import episode_periods, warm_up_periods
 
 # The length of a run. A longer one has a narrower interval.
@@ -96,17 +97,17 @@ class Runner:
         takes_copies: whether the policy can decide for several copies at once.
     """
 
-    def __init__(self, fleet: Fleet, policy: AnyFleetPolicy, deterministic: bool, observation: str | None) -> None:
+    def __init__(self, fleet: Fleet, policy: AnyFleetPolicy, deterministic: bool, sight: Sight) -> None:
         self._fleet = fleet
         self._ours = None
         self._adapter = None
         if isinstance(policy, FleetPolicy):
-            if observation not in (None, "belief"):
-                raise InputError(f"The policy takes 'belief' observations, not {observation!r} ones.")
+            if sight.observation not in (None, "belief"):
+                raise InputError(f"The policy takes 'belief' observations, not {sight.observation!r} ones.")
             self._ours = policy.for_fleet(fleet)
             self.takes_copies = True
         else:
-            self._adapter = adapter_for(fleet, policy, deterministic, observation)
+            self._adapter = adapter_for(fleet, policy, deterministic, sight)
             # A plain fleet's long run is as quick on one copy.
             self.takes_copies = self._adapter.takes_copies and not is_plain(fleet)
 
@@ -149,6 +150,7 @@ def estimate_fleet(
     seed: int = 0,
     deterministic: bool = True,
     observation: str | None = None,
+    show_group: bool | None = None,
 ) -> FleetEstimate:
     """Score any policy of a fleet against the bound.
 
@@ -167,6 +169,7 @@ def estimate_fleet(
         seed: decides the random numbers.
         deterministic: whether an agent takes its likeliest actions. If not, it samples them.
         observation: what the policy sees. By default it is the agent's own, or else "belief".
+        show_group: whether the policy sees each unit's group. By default that goes by its observation space.
 
     Returns:
         A `FleetEstimate`: the whole fleet's cost with its 95% interval, the share by which that is above the
@@ -182,7 +185,7 @@ def estimate_fleet(
         0.0
     """
     solution = fleet if isinstance(fleet, FleetSolution) else solve_fleet(fleet)
-    runner = Runner(solution.fleet, policy, deterministic, observation)
+    runner = Runner(solution.fleet, policy, deterministic, Sight(observation, show_group))
     generator = np.random.default_rng(whole_number("seed", seed, 0))
     if periods is not None:
         periods = whole_number("`periods`", periods, 1, _MOST_PERIODS)

@@ -14,7 +14,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair._utils.jit import kernel
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, crew_can_refuse
 
 _MOST_CELLS = 20_000  # Units times steps of capacity, for the exact method. Its time in each period grows with this.
 _LARGEST_DENOMINATOR = 1000  # An amount of work counts as a plain fraction if its denominator is no larger,
@@ -30,11 +30,15 @@ class Knapsack:
 
     def __init__(self, fleet: Fleet) -> None:
         self._room = fleet.room
+        self._all_fit = not crew_can_refuse(fleet)
         self._step = _common_step(fleet)
         self._is_exact = fleet.size * fleet.room <= _MOST_CELLS * self._step  # Multiplied out, since step may be 0.
 
     def __call__(self, gains: Floats, work: Floats) -> Ints:
         """Return the (copies, units) actions that gain most in each copy of the fleet, within its capacity."""
+        if self._all_fit:
+            return np.asarray(gains.argmax(axis=2))
+
         copies, units, _ = gains.shape
         chosen = np.zeros((copies, units), dtype=np.int64)
         operations = _OPERATIONS_PER_GAIN * gains.size * _PERIODS_EXPECTED

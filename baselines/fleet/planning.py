@@ -12,7 +12,7 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.baselines.scoring.scores import cost_by_aim
 from limited_repair.envs.fleet.process import FleetProcess
 from limited_repair.envs.fleet.states import FleetState
-from limited_repair.models.fleet import Fleet, is_plain
+from limited_repair.models.fleet import Fleet, has_crew, is_plain
 
 from .bound import work_without_limit
 from .estimator import FleetEstimate, estimate_fleet
@@ -163,7 +163,7 @@ def usual_capacities(fleet: Fleet) -> list[float]:
     They range around today's, and on to what the units would use if there were no limit. There are none for a
     system whose actions take no work.
     """
-    if fleet.largest_job == 0 and not is_plain(fleet):
+    if not has_crew(fleet):
         return []
     demand = work_without_limit(fleet) if is_plain(fleet) else _simulated_demand(fleet)
     has_limit = math.isfinite(fleet.capacity)

@@ -5,6 +5,7 @@ Every fleet is first relaxed, so that its units come apart: a plain one by `boun
 `grid/joint.py`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -36,6 +37,7 @@ _TRUSTED_SHORTFALL = 0.01  # If a joint bound seems further from the optimum, it
 _FOR_SOLVING = 0.8
 _FOR_RELAXING_FEW = 0.1
 _FOR_RELAXING_MANY = 0.4
+_FOR_REVEALED_LEVELS = 0.3
 
 # The size of a trial. Larger ones choose better, and take longer.
 _UNIT_PERIODS_IN_TRIAL = 400_000
@@ -127,7 +129,7 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: 
             show(working_seconds() - started)
 
         if not jointly:
-            return _relaxed_system(fleet, tolerance, _FOR_SOLVING * time_limit, report)
+            return _solved_apart(fleet, tolerance, _FOR_SOLVING * time_limit, report)
 
         relaxing_time = _FOR_RELAXING_FEW * time_limit
         if is_plain(fleet):
@@ -138,9 +140,13 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: 
         return _solved_jointly(relaxed, tolerance, seconds_left, report)
 
 
+def _has_few_tied_units(fleet: Fleet) -> bool:
+    """Whether something ties a fleet's units together, and they may be few enough to be taken together."""
+    return fleet.size <= _MOST_FEW_UNITS and (has_shared_costs(fleet) or crew_can_refuse(fleet))
+
+
 def _is_solved_jointly(fleet: Fleet) -> bool:
-    """Whether a fleet is small, and has something that ties its units together."""
-    if fleet.size > _MOST_FEW_UNITS or not (has_shared_costs(fleet) or crew_can_refuse(fleet)):
+    if not _has_few_tied_units(fleet):
         return False
     from .grid.joint import has_few_units  # It loads scipy, which start-up must not.
 
@@ -169,6 +175,18 @@ def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Call
         index_policy=policy,
         values=policy.values,
     )
+
+
+def _solved_apart(fleet: Fleet, tolerance: float, seconds: float, report: Callable[[], None]) -> FleetSolution:
+    """The relaxed solution, with the bound from revealed levels where that can be had and is higher."""
+    from .grid.joint import revealed_bound
+
+    deadline = working_seconds() + seconds
+    revealed = -math.inf
+    if _has_few_tied_units(fleet):
+        revealed = revealed_bound(fleet, tolerance, _FOR_REVEALED_LEVELS * seconds, report)
+    relaxed = _relaxed_system(fleet, tolerance, deadline - working_seconds(), report)
+    return replace(relaxed, lower_bound=max(relaxed.lower_bound, revealed))
 
 
 def _solved_jointly(

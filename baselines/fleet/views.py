@@ -37,22 +37,31 @@ class FleetView(NamedTuple):
         return self.observer.distance(rows)
 
 
-def fleet_view(fleet: Fleet, policy: Any, observation: str | None = None, shared: bool | None = None) -> FleetView:
+class Sight(NamedTuple):
+    """The environments' two arguments that say what a policy sees. None leaves it to the policy."""
+
+    observation: str | None = None
+    show_group: bool | None = None
+
+
+def fleet_view(fleet: Fleet, policy: Any, sight: Sight, shared: bool | None = None) -> FleetView:
     """Work out from a policy's spaces what it has to be shown, and refuse one whose spaces do not fit the fleet.
 
     Unless ``shared`` says, a policy with one discrete action is shared by the units, and any other is central. The kind
-    of observation is the one that the policy names, or else ``observation``, or else "belief".
+    of observation is the one that the policy names, or else that of ``sight``, or else "belief".
     """
     if shared is None:
         shared = _has_discrete_actions(policy) and not _was_trained_on_whole_fleet(policy)
 
+    observation = sight.observation
     stated = stated_observation(policy)
     if stated is not None and observation not in (None, stated):
         raise InputError(f"The agent takes {stated!r} observations, not {observation!r} ones.")
     name = stated or observation or "belief"
 
     fleet_space = _fleet_space_of(policy)
-    choices_of_groups = [False, True] if fleet_space is None else [fleet_space.show_group]
+    shows_group = getattr(fleet_space or policy, "show_group", sight.show_group)
+    choices_of_groups = [False, True] if shows_group is None else [shows_group]
     input_shape = getattr(getattr(policy, "observation_space", None), "shape", None)
     views = [FleetView(FleetObserver(fleet, name, show_group), shared, ()) for show_group in choices_of_groups]
     if not input_shape:

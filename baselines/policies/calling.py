@@ -159,7 +159,7 @@ def _sampling_probabilities(agent: Any, observations: Observations, action_masks
 def _actor_probabilities(network: Any, observations: Observations, action_masks: Bools | None) -> Any:
     """Return the probabilities of a stable-baselines3 actor's actions, or None if its distribution lists none.
 
-    There is a row for each observation. An actor for a whole fleet gives a row for each unit of each, or of the one.
+    There is a row for each observation. A fleet's actor gives a row for each unit, with a first axis for a batch.
     """
     inputs = network.obs_to_tensor(observations)[0]
     if action_masks is None:
@@ -178,7 +178,7 @@ def _actor_probabilities(network: Any, observations: Observations, action_masks:
 
 
 def padded(rows: list[Floats], filler: float = 0.0) -> Floats:
-    """Return rows, or batches of rows, of several lengths as one array, with ``filler`` after the end of each short row."""
+    """Return rows, or batches of rows, of several lengths as one array, with ``filler`` after each short row."""
     width = max(row.shape[-1] for row in rows)
     result = np.full((len(rows), *rows[0].shape[:-1], width), filler)
     for target, row in zip(result, rows, strict=True):

@@ -28,6 +28,8 @@ class ScoreOptions:
     wrap: Callable[[Any], Any] | None = None
     periods: int | None = None
     seed: int = 0
+    show_group: bool | None = None
+    """For a fleet, as in `estimate_fleet`."""
     quick: bool = False
     """Whether this is one of many scores during training, which must take little time and show no progress."""
 

@@ -6,7 +6,7 @@ from limited_repair._utils.arguments import refuse_arguments
 from limited_repair.baselines.fleet.estimator import estimate_fleet
 from limited_repair.baselines.fleet.solver import FleetSolution, solve_fleet
 from limited_repair.baselines.fleet.tuning import tune_fleet_rule, tune_fleet_rules
-from limited_repair.baselines.fleet.views import fleet_view
+from limited_repair.baselines.fleet.views import Sight, fleet_view
 from limited_repair.baselines.policies.preprocessing import Frames
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.envs import LimitedRepairFleetEnv, LimitedRepairFleetVectorEnv
@@ -40,7 +40,7 @@ class FleetProblem(Problem[Fleet, FleetSolution]):
         return LimitedRepairFleetVectorEnv(num_envs, self.model, **arguments)
 
     def frames_seen_by(self, policy: Policy, observation: str | None = None) -> Frames:
-        return fleet_view(self.model, policy, observation)
+        return fleet_view(self.model, policy, Sight(observation))
 
     def solve(self) -> FleetSolution:
         return solve_fleet(self.model, time_limit=self.time_limit)
@@ -80,6 +80,7 @@ class FleetProblem(Problem[Fleet, FleetSolution]):
             seed=options.seed,
             deterministic=options.deterministic,
             observation=options.observation,
+            show_group=options.show_group,
         )
         return Measurement(
             cost=run.cost,

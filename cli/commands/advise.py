@@ -79,9 +79,7 @@ def advise(
     destination = _ListOutput(csv, force, as_json)
 
     if is_fleet(source):
-        refuse_arguments(
-            "a fleet", belief=belief, discount=discount, history=history, max_gap=max_gap, periods=periods or None
-        )
+        refuse_arguments("a fleet", belief=belief, history=history, max_gap=max_gap, periods=periods or None)
         if units is None:
             raise InputError(
                 "For a fleet, list the units with --units: a file with the columns asset, level, periods and repairs, "
@@ -89,7 +87,7 @@ def advise(
             )
         shared.check_outputs(force, csv, source=source)
         shared.check_outputs(force, csv, source=units)
-        _advise_crew(planned_fleet(source, time_limit), units, how_to_read, destination)
+        _advise_crew(planned_fleet(shared.open_fleet(source, discount), time_limit), units, how_to_read, destination)
         return
 
     model = shared.open_model(source, discount)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli.options import (
     OUTPUT,
+    TIME_LIMIT,
     TRAINING,
     Discount,
     Force,
@@ -17,6 +18,7 @@ from limited_repair.cli.options import (
     Scheduler,
     Settings,
     Steps,
+    TimeLimit,
     Track,
     check_outputs,
     listed,
@@ -34,7 +36,8 @@ _KIND = "limited-repair benchmark"
 _HEAD_OF_SUMMARY = 100  # Bytes. A summary of ours states its kind within them.
 _SEEDS = re.compile(r"(?P<first>\d{1,10})(?:-(?P<last>\d{1,10}))?")
 _ALGORITHMS = (
-    "One or more of ppo, maskable-ppo, a2c, dqn, recurrent-ppo, and your own as module:function.  "
+    "One or more of ppo, maskable-ppo, a2c, dqn, recurrent-ppo, and your own as module:function. "
+    "For a fleet, ours are ppo, central-ppo and decentralised-ppo.  "
     "[default: ppo; for the memory track, recurrent-ppo]"
 )
 _OUT = "The folder for runs and results. Give it again to resume."
@@ -49,6 +52,7 @@ def benchmark(
     seeds: Annotated[str, Option(help="A list or a range, as in 1,2,3 or 0-4.", rich_help_panel=TRAINING)] = "0-4",
     steps: Steps = None,
     settings: Settings = None,
+    time_limit: TimeLimit = TIME_LIMIT,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
@@ -59,7 +63,7 @@ def benchmark(
     from limited_repair.cli.figures import save_figure
     from limited_repair.cli.presenters.opening import open_presenter
 
-    presenters = [open_presenter(source, discount) for source in sources]
+    presenters = [open_presenter(source, discount, time_limit) for source in sources]
     presenter_class = type(presenters[0])  # The runner refuses a mix of kinds.
     summary = out / "summary.json"
     table = out / "runs.csv"

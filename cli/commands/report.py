@@ -10,7 +10,7 @@ from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli import options as shared
 from limited_repair.cli import record_options as reading
 from limited_repair.cli.text import output
-from limited_repair.models import InputError, UnitModel
+from limited_repair.models import Fleet, InputError, UnitModel
 from limited_repair.models.io.fleet.file import is_fleet
 
 if TYPE_CHECKING:
@@ -83,8 +83,8 @@ def report(
 
     request = _Request(units, how_to_read, currency.strip(), seed, time_limit)
     if is_fleet(source):
-        refuse_arguments("a fleet", discount=discount, draws=draws, max_gap=max_gap)
-        made = _fleet_report(source, request)
+        refuse_arguments("a fleet", draws=draws, max_gap=max_gap)
+        made = _fleet_report(shared.open_fleet(source, discount), request)
     else:
         made = _unit_report(shared.open_model(source, discount), max_gap, draws, request)
 
@@ -118,15 +118,15 @@ def _unit_report(model: UnitModel, max_gap: str | None, draws: int | None, reque
     )
 
 
-def _fleet_report(source: str, request: _Request) -> _Report:
-    """The index policy of a fleet, with this period's work on any units, and what other crews would cost."""
+def _fleet_report(fleet: Fleet, request: _Request) -> _Report:
+    """The best policy of a fleet, with this period's work on any units, and what other crews would cost."""
     from limited_repair.baselines.fleet.planning import best_policy_cost
     from limited_repair.cli.planning import planned_fleet, try_crew_sizes
     from limited_repair.cli.report.fleet_page import fleet_page
     from limited_repair.cli.text import fleet as words
     from limited_repair.cli.work_lists import open_crew_list
 
-    solution = planned_fleet(source, request.time_limit)
+    solution = planned_fleet(fleet, request.time_limit)
     crew = None
     if request.units is not None:
         crew = open_crew_list(request.units, solution, request.how_to_read)

@@ -8,6 +8,7 @@ from limited_repair._utils.errors import InputError, whole_number
 from limited_repair.cli.options import (
     POLICY_HELP,
     RUNNING,
+    TIME_LIMIT,
     WORKERS,
     Discount,
     EpisodeStart,
@@ -15,6 +16,7 @@ from limited_repair.cli.options import (
     ModelArgument,
     Observation,
     Seed,
+    TimeLimit,
 )
 from limited_repair.cli.text import output
 
@@ -42,6 +44,7 @@ def simulate(
     observation: Observation = None,
     episode_start: EpisodeStart = None,
     seed: Seed = 0,
+    time_limit: TimeLimit = TIME_LIMIT,
     threads: Annotated[
         int | None, Option(help="Threads to use.  [default: one for each core]", rich_help_panel=WORKERS)
     ] = None,
@@ -55,7 +58,7 @@ def simulate(
     from limited_repair.cli.presenters.opening import open_presenter
     from limited_repair.cli.presenters.unit import UnitPresenter
 
-    presenter = open_presenter(source, discount)
+    presenter = open_presenter(source, discount, time_limit)
     length = None if periods is None else whole_number("--periods", periods, 1, MAX_PERIODS)
     options = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
     presenter.problem.check_options(options)
@@ -108,7 +111,7 @@ def _simulate_fleet(
 ) -> None:
     """The cost from the regrets, beside the costs as they were paid."""
     from limited_repair.cli.policies import blamed_on
-    from limited_repair.cli.text.fleet import bound_sentence
+    from limited_repair.cli.text.fleet import bound_sentence, cost_heading
 
     problem = presenter.problem.solved()
     with blamed_on(name):
@@ -118,8 +121,8 @@ def _simulate_fleet(
         return
     output.say(presenter.headline(), f"Policy {name}: {run.periods:,} periods, seed {options.seed}")
     rows = [
-        ["simulated, from the regrets", output.amount(run.average_cost), output.span(run.interval)],
+        ["simulated, from the regrets", output.amount(run.cost), output.span(run.interval)],
         ["simulated, as paid", output.amount(run.paid_cost), output.span(run.paid_interval)],
     ]
-    output.table(["", f"cost per {problem.model.period_unit}", "95% interval"], rows, numbers=[1])
+    output.table(["", cost_heading(problem.model), "95% interval"], rows, numbers=[1])
     output.say(bound_sentence(problem.solution))

@@ -14,6 +14,7 @@ from limited_repair.cli.options import (
     MaxGap,
     ModelArgument,
     TimeLimit,
+    open_fleet,
     open_model,
 )
 from limited_repair.cli.text import output
@@ -24,11 +25,13 @@ if TYPE_CHECKING:
     from limited_repair.baselines import Uncertainty
     from limited_repair.baselines.paper import Finding
     from limited_repair.cli.planning import Planned
+    from limited_repair.models import Fleet
 
 EXAMPLES = """Examples:
 limited-repair solve paper
 limited-repair solve pump.toml --discount 4% --max-gap "2 years"
 limited-repair solve fleet-100
+limited-repair solve 2-of-4 --time-limit 10
 """
 
 _LONGEST_PLAN = 150  # States that are printed. More would scroll the cost out of sight.
@@ -54,8 +57,8 @@ def solve(
     from limited_repair.models.kinds import departure_from_paper
 
     if is_fleet(source):
-        refuse_arguments("a fleet", discount=discount, draws=draws, max_gap=max_gap, method=method, tolerance=tolerance)
-        _solve_fleet(source, time_limit, as_json)
+        refuse_arguments("a fleet", draws=draws, max_gap=max_gap, method=method)
+        _solve_fleet(open_fleet(source, discount), time_limit, tolerance, as_json)
         return
 
     model = open_model(source, discount)
@@ -126,22 +129,22 @@ def _schedule_lines(plans: "Planned") -> list[str]:
     return lines
 
 
-def _solve_fleet(source: str, time_limit: float, as_json: bool) -> None:
+def _solve_fleet(fleet: "Fleet", time_limit: float, tolerance: float | None, as_json: bool) -> None:
     """A fleet has a bound and a policy's cost in place of an optimum, and no plan that could be listed."""
-    from limited_repair.baselines import solve_fleet
     from limited_repair.baselines.fleet.planning import best_policy_cost
+    from limited_repair.baselines.fleet.solver import TOLERANCE, solve_fleet
     from limited_repair.cli.text import fleet as words
 
-    solution = solve_fleet(source, time_limit=time_limit)
+    solution = solve_fleet(fleet, time_limit=time_limit, tolerance=TOLERANCE if tolerance is None else tolerance)
     run = best_policy_cost(solution)
     if as_json:
         output.print_json(words.labels(solution) | vars(run))
         return
     output.say(
-        words.headline(solution.fleet),
+        words.headline(fleet),
         words.bound_sentence(solution),
-        words.cost_sentence("The index policy", solution, run),
-        f"It does {output.amount(run.work, 3)} of work, with {output.amount(run.failures, 3)} failures, "
-        f"per {solution.fleet.period_unit}.",
-        words.price_sentence(solution),
+        words.cost_sentence(words.policy_title(solution), solution, run),
+        *words.gap_sentences(run),
+        *words.activity_sentences(fleet, run),
+        *words.price_sentences(solution),
     )

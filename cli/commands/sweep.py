@@ -23,10 +23,12 @@ from limited_repair.cli.options import (
     Scheduler,
     TimeLimit,
     check_outputs,
+    open_fleet,
     open_model,
 )
 from limited_repair.cli.text import output
 from limited_repair.models import InputError, UnitModel
+from limited_repair.models.fleet import has_crew
 from limited_repair.models.io.fleet.file import is_fleet
 from limited_repair.models.io.matrices import read_number
 from limited_repair.models.variation import parameter_name, present_value
@@ -35,6 +37,7 @@ from limited_repair.models.wording import counted
 if TYPE_CHECKING:
     from limited_repair.baselines import Solution
     from limited_repair.baselines.planning.sensitivity import Sweep
+    from limited_repair.models import Fleet
 
 EXAMPLES = """Examples:
 limited-repair sweep wearout --vary failure
@@ -77,10 +80,10 @@ def sweep(
 
     vary = vary or []
     if is_fleet(source):
-        refuse_arguments("a fleet", discount=discount, scheduler=scheduler, tolerance=tolerance)
+        refuse_arguments("a fleet", scheduler=scheduler, tolerance=tolerance)
         capacities = _capacities(vary)
         check_outputs(force, csv, plot=plot, source=source)
-        _sweep_crew(source, capacities, time_limit, csv, plot, force, as_json)
+        _sweep_crew(open_fleet(source, discount), capacities, time_limit, csv, plot, force, as_json)
         return
 
     model = open_model(source, discount)
@@ -115,7 +118,7 @@ def sweep(
 
 
 def _sweep_crew(
-    source: str,
+    fleet: "Fleet",
     capacities: list[float] | None,
     time_limit: float,
     csv: Path | None,
@@ -127,8 +130,9 @@ def _sweep_crew(
     from limited_repair.cli.planning import planned_fleet, try_crew_sizes
     from limited_repair.cli.text import fleet as words
 
-    solution = planned_fleet(source, time_limit)
-    fleet = solution.fleet
+    if not has_crew(fleet):
+        raise InputError(f"sweep varies a fleet's capacity, but no action of {fleet.name!r} takes any work.")
+    solution = planned_fleet(fleet, time_limit)
     try:
         points = try_crew_sizes(fleet, capacities, time_limit)
     except Interrupted as stop:

@@ -9,6 +9,7 @@ from typer import Option
 
 from limited_repair.cli.options import (
     OUTPUT,
+    TIME_LIMIT,
     TRAINING,
     Discount,
     Force,
@@ -17,6 +18,7 @@ from limited_repair.cli.options import (
     Seed,
     Settings,
     Steps,
+    TimeLimit,
     Track,
     training_settings,
 )
@@ -26,9 +28,13 @@ EXAMPLES = """Examples:
 limited-repair train wearout --out agent
 limited-repair train wearout --track model-free --steps 2e6 --set ent_coef=0.02 --out blind-agent
 limited-repair train fleet-100 --out shared-agent
+limited-repair train 2-of-4 --algo decentralised-ppo --out team
 """
 
-_ALGORITHMS = "ppo, maskable-ppo, a2c, dqn or recurrent-ppo.  [default: ppo; for the memory track, recurrent-ppo]"
+_ALGORITHMS = (
+    "ppo, maskable-ppo, a2c, dqn or recurrent-ppo. For a fleet: ppo, central-ppo or decentralised-ppo.  "
+    "[default: ppo; for the memory track, recurrent-ppo]"
+)
 
 
 def train(
@@ -40,6 +46,7 @@ def train(
     steps: Steps = None,
     settings: Settings = None,
     seed: Seed = 0,
+    time_limit: TimeLimit = TIME_LIMIT,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -47,7 +54,7 @@ def train(
     from limited_repair.agents.training import learn_and_save, new_job, run_job
     from limited_repair.cli.presenters.opening import open_presenter
 
-    presenter = open_presenter(source, discount)
+    presenter = open_presenter(source, discount, time_limit)
     job = new_job(presenter.problem.model, algo, seed, track, training_settings(steps, settings))
     recorded_source = None if discount else source  # With another discount, the source is not the model any more.
     with redirect_stdout(sys.stderr):  # Where stable-baselines3 is told to be verbose.

@@ -70,9 +70,9 @@ def _draw_costs(axes: Any, model: UnitModel, rows: Sequence[ScoredPolicy]) -> No
     left_ends = np.minimum(left_ends, totals)
     for place, row in enumerate(rows):
         if row.score.split is None:
-            axes.barh(place, row.score.average_cost, _BAR_HEIGHT, color="white", edgecolor=GREY)
+            axes.barh(place, totals[place], _BAR_HEIGHT, color="white", edgecolor=GREY)
         about = "" if row.score.method == "exact" else "about "
-        _write_beside(axes, about + output.amount(row.score.average_cost), right_ends[place], place)
+        _write_beside(axes, about + output.amount(totals[place]), right_ends[place], place)
 
     leftmost = left_ends.min()
     rightmost = right_ends.max() + _ROOM_FOR_FIGURES * (right_ends.max() - leftmost)

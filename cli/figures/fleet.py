@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from limited_repair.baselines import FleetSolution
 from limited_repair.baselines.fleet.planning import CrewSize
 from limited_repair.cli.comparison import ScoredPolicy
+from limited_repair.cli.text.fleet import cost_heading
 from limited_repair.cli.text.output import amount, percent
 from limited_repair.models import Fleet
 
@@ -30,7 +31,7 @@ def comparison_figure(solution: FleetSolution, rows: Sequence[ScoredPolicy]) -> 
     axes.set_yticks(range(len(rows)), [label(row.name) for row in rows])
     axes.invert_yaxis()
     axes.margins(x=0.15)
-    axes.set_xlabel(f"cost per {label(fleet.period_unit)} above the lower bound of {amount(solution.lower_bound)}")
+    axes.set_xlabel(f"{label(cost_heading(fleet))} above the lower bound of {amount(solution.lower_bound)}")
     axes.set_title(label(fleet.name))
     return figure
 
@@ -41,14 +42,14 @@ def crew_size_figure(fleet: Fleet, points: Sequence[CrewSize]) -> Figure:
     figure = Figure(figsize=(8, 6))
     cost, price = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     capacities = [point.capacity for point in points]
-    cost.plot(capacities, [point.average_cost for point in points], "o-", color=BLUE, label="index policy")
+    cost.plot(capacities, [point.cost for point in points], "o-", color=BLUE, label="our policy")
     cost.plot(capacities, [point.lower_bound for point in points], "--", color=ORANGE, label="lower bound")
     price.plot(capacities, [point.price for point in points], "o-", color=BLUE)
     if min(capacities) <= fleet.capacity <= max(capacities):
         for axes in (cost, price):
             axes.axvline(fleet.capacity, color=GREY, linestyle=":", label="today")
     unit = label(fleet.period_unit)
-    cost.set(ylabel=f"cost per {unit}", title=f"{label(fleet.name)}: how large a crew?")
+    cost.set(ylabel=label(cost_heading(fleet)), title=f"{label(fleet.name)}: how large a crew?")
     price.set(ylabel="price of work", xlabel=f"capacity, in work per {unit}")
     cost.legend()
     return figure

@@ -12,6 +12,7 @@ from limited_repair.baselines.fleet.planning import CrewSize, Forecast, forecast
 from limited_repair.cli.text import fleet as text
 from limited_repair.cli.text import output
 from limited_repair.cli.text.plan import supported_decimals
+from limited_repair.models.fleet import Fleet, has_crew, is_plain
 
 from .money import Money
 from .page import FIRST_JOBS, MOST_JOBS, template
@@ -37,7 +38,7 @@ def fleet_page(
     currency: str,
     seed: int,
 ) -> str:
-    """The page's HTML. The forecast starts from the listed units, or else from new ones."""
+    """The page's HTML. The forecast starts from the listed units, or else as the fleet does."""
     if crew is None:
         ahead = forecast(solution.policy, None, _STRETCH_ENDS[-1], seed)
     else:
@@ -46,7 +47,7 @@ def fleet_page(
         fleet=solution.fleet,
         solution=solution,
         run=run,
-        money=Money(currency, supported_decimals(run.average_cost, run.interval)),
+        money=Money(currency, supported_decimals(run.cost, run.interval)),
         price=Money(currency, supported_decimals(solution.price, None)),
         amount=partial(output.amount, digits=3),
         crew=crew,
@@ -57,10 +58,20 @@ def fleet_page(
         ahead=ahead,
         stretches=_forecast_rows(ahead),
         points=points,
-        size_sentences=text.crew_size_sentences(points),
+        size_sentences=text.crew_size_sentences(points) if points else [],
+        has_crew=has_crew(solution.fleet),
+        system_sentences=_system_sentences(solution.fleet, run),
         cautions=output.seen_warnings,
         version=__version__,
     )
+
+
+def _system_sentences(fleet: Fleet, run: FleetEstimate) -> list[str]:
+    """What ties a system's units together, and how its plan fares. A plain fleet has none."""
+    if is_plain(fleet):
+        return []
+    _, _, description = text.headline(fleet).removeprefix(fleet.name).partition(" ")
+    return [f"The fleet has {description}.", *text.gap_sentences(run), *text.down_sentences(run)]
 
 
 def _forecast_rows(ahead: Forecast) -> list[ForecastRow]:

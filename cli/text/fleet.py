@@ -8,7 +8,9 @@ from typing import Any
 from limited_repair.baselines import FleetEstimate, FleetSolution
 from limited_repair.baselines.fleet.crew_list import CrewJob, CrewList
 from limited_repair.baselines.fleet.planning import CrewSize
+from limited_repair.baselines.scoring.scores import cost_by_aim
 from limited_repair.models import Fleet
+from limited_repair.models.fleet import has_crew, is_plain
 from limited_repair.models.wording import counted
 
 from . import output
@@ -19,6 +21,7 @@ _MOST_SERVED = 60
 _MOST_DEFERRED = 15
 
 _NEAR = 0.01  # A crew is large enough if its cost is within this share of the lowest.
+_WIDE_GAP = 0.2  # Between the solver's policy and its bound, as a share.
 
 
 def labels(solution: FleetSolution) -> dict[str, Any]:
@@ -31,6 +34,8 @@ def labels(solution: FleetSolution) -> dict[str, Any]:
         "capacity": fleet.capacity,
         "lower_bound": solution.lower_bound,
         "price": solution.price,
+        "discount": fleet.discount,
+        "method": solution.method,
     }
 
 
@@ -47,45 +52,102 @@ def csv_row(figures: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def headline(fleet: Fleet) -> str:
+    ties = []
     if math.isfinite(fleet.capacity):
-        crew = f"can do {fleet.capacity:,.10g} of work per {fleet.period_unit}"
-    else:
-        crew = "has no limit"
-    units = counted(fleet.size, "unit")
-    return f"{fleet.name}: {units} in {counted(len(fleet.groups), 'group')}, and a crew that {crew}"
+        ties.append(f"a crew that can do {fleet.capacity:,.10g} of work per {fleet.period_unit}")
+    elif is_plain(fleet):
+        ties.append("a crew that has no limit")
+    if fleet.setup_cost > 0:
+        ties.append(f"a set-up cost of {fleet.setup_cost:,.10g}")
+    if fleet.needs is not None:
+        ties.append(f"a cost of {fleet.down_cost:,.10g} when fewer than {fleet.needs:,} work")
+    if fleet.discount is not None:
+        ties.append(f"a discount of {fleet.discount:.6g}")
+    parts = [f"{counted(fleet.size, 'unit')} in {counted(len(fleet.groups), 'group')}", *ties]
+    return f"{fleet.name}: {', '.join(parts[:-1])}, and {parts[-1]}"
+
+
+def cost_heading(fleet: Fleet) -> str:
+    """What a fleet's costs are called."""
+    return f"cost per {fleet.period_unit}" if fleet.discount is None else "discounted cost"
+
+
+def cost_measure(fleet: Fleet) -> str:
+    """The words that follow the amount of such a cost."""
+    return f"per {fleet.period_unit}" if fleet.discount is None else "in all, discounted"
+
+
+def policy_title(solution: FleetSolution) -> str:
+    return "The lookahead policy" if solution.method == "joint" else "The index policy"
 
 
 def bound_sentence(solution: FleetSolution) -> str:
     both_roundings = output.proven((solution.lower_bound, solution.lower_bound), 7)
     rounded_down, _, _ = both_roundings.partition(" to ")
-    return f"No policy costs less than {rounded_down} per {solution.fleet.period_unit} (proven)."
+    return f"No policy costs less than {rounded_down} {cost_measure(solution.fleet)} (proven)."
 
 
-def price_sentence(solution: FleetSolution) -> str:
+def price_sentences(solution: FleetSolution) -> list[str]:
+    """What the crew's limit costs, for a fleet that has a crew."""
+    if not has_crew(solution.fleet):
+        return []
     if solution.price == 0:
-        return "On average the crew has room for all that is worth doing, so the price of work is 0."
-    return (
+        return ["On average the crew has room for all that is worth doing, so the price of work is 0."]
+    return [
         f"The price of work is {output.amount(solution.price, 4)}: about what one more unit of capacity would save "
         f"per {solution.fleet.period_unit}."
-    )
+    ]
 
 
 def cost_sentence(who: str, solution: FleetSolution, run: FleetEstimate) -> str:
     above = "" if run.excess is None else f", which is {output.percent(run.excess)} above the bound"
     return (
-        f"{who} costs {output.amount(run.average_cost)} per {solution.fleet.period_unit} "
+        f"{who} costs {output.amount(run.cost)} {cost_measure(solution.fleet)} "
         f"(95% interval {output.span(run.interval)}){above}."
     )
+
+
+def gap_sentences(run: FleetEstimate) -> list[str]:
+    """A caution where the solver's own policy is far from its bound."""
+    if run.excess is None or run.excess <= _WIDE_GAP:
+        return []
+    return [
+        "That gap is wide. The optimum lies somewhere within it, so a policy can be far better than its excess says."
+    ]
+
+
+def activity_sentences(fleet: Fleet, run: FleetEstimate) -> list[str]:
+    """A policy's work, its failures and its time down, as far as the fleet has any."""
+    sentences = []
+    per_period = f"per {fleet.period_unit}"
+    if has_crew(fleet):
+        work = output.amount(run.work, 3)
+        sentences.append(f"It does {work} of work, with {output.amount(run.failures, 3)} failures, {per_period}.")
+    elif any(group.unit.table.failure for group in fleet.groups):
+        sentences.append(f"It has {output.amount(run.failures, 3)} failures {per_period}.")
+    return sentences + down_sentences(run)
+
+
+def down_sentences(run: FleetEstimate) -> list[str]:
+    """How much of the time a system is down."""
+    if run.down is None:
+        return []
+    return [f"The system is down for {output.percent(run.down, 1)} of the time."]
+
+
+def cost_in(figures: Mapping[str, Any]) -> float:
+    """The cost by a fleet's own aim, from a JSON object."""
+    return cost_by_aim(figures["average_cost"], figures["discounted_cost"])
 
 
 def print_policies(solution: FleetSolution, policies: Sequence[Mapping[str, Any]]) -> None:
     """A table of policies, from their JSON objects."""
     rows = []
     for policy in policies:
-        cost = output.amount(policy["average_cost"])
+        cost = output.amount(cost_in(policy))
         interval = output.span(policy["interval"])
         rows.append([policy["name"], cost, interval, output.percent(policy["excess"]), policy["description"]])
-    headings = ["policy", f"cost per {solution.fleet.period_unit}", "95% interval", "above the bound", ""]
+    headings = ["policy", cost_heading(solution.fleet), "95% interval", "above the bound", ""]
     output.table(headings, rows, numbers=[1, 3])
     output.say(bound_sentence(solution))
 
@@ -104,7 +166,9 @@ def crew_sentences(crew: CrewList) -> list[str]:
         tasks = ", ".join(f"{action} {count:,}" for action, count in counts.items())
         work = sum(job.work for job in served)
         limit = f"the crew's {fleet.capacity:,.10g}" if math.isfinite(fleet.capacity) else "work"
-        doing = f"This {fleet.period_unit}: {tasks}. That takes {work:,.10g} of {limit}."
+        doing = f"This {fleet.period_unit}: {tasks}."
+        if has_crew(fleet):
+            doing += f" That takes {work:,.10g} of {limit}."
 
     deferred = with_status(crew, "deferred")
     waiting = "No unit has to wait."
@@ -137,8 +201,8 @@ def _print_jobs(jobs: Sequence[CrewJob], most: int, action_heading: str, gain_he
 
 
 def crew_size_sentences(points: Sequence[CrewSize]) -> list[str]:
-    least = min(point.average_cost for point in points)
-    enough = min(point.capacity for point in points if point.average_cost <= least + _NEAR * abs(least))
+    least = min(point.cost for point in points)
+    enough = min(point.capacity for point in points if point.cost <= least + _NEAR * abs(least))
     return [
         "As a rule, a larger crew pays while a unit of its capacity costs you less than the price of work.",
         f"Of these sizes, {enough:,.10g} is the smallest that comes within {_NEAR:.0%} of the lowest cost.",
@@ -153,7 +217,7 @@ def print_crew_sizes(fleet: Fleet, points: Sequence[CrewSize]) -> None:
         rows.append(
             [
                 f"{point.capacity:,.10g}{today}",
-                output.amount(point.average_cost, 5),
+                output.amount(point.cost, 5),
                 output.span(point.interval, 5),
                 output.amount(point.lower_bound, 5),
                 output.amount(point.price, 3),
@@ -161,7 +225,14 @@ def print_crew_sizes(fleet: Fleet, points: Sequence[CrewSize]) -> None:
                 output.amount(point.failures, 3),
             ]
         )
-    cost = f"cost per {fleet.period_unit}"
-    headings = ["capacity", cost, "95% interval", "lower bound", "price of work", "work done", "failures"]
+    headings = [
+        "capacity",
+        cost_heading(fleet),
+        "95% interval",
+        "lower bound",
+        "price of work",
+        "work done",
+        "failures",
+    ]
     output.table(headings, rows, numbers=range(1, len(headings)))
     output.say(*crew_size_sentences(points))

@@ -294,6 +294,12 @@ class Batch:
         standing_rows = self.units["standing_row"]
         return self._packed.masks[standing_rows, : self.model.action_count].astype(bool)
 
+    def beliefs(self) -> Floats:
+        """(size, m): each unit's belief. It may be a view, which the next step changes."""
+        if self._uses_filter:
+            return self._tracker.beliefs[: self.size]  # type: ignore[no-any-return]
+        return self._tracker.beliefs.take(self.units["node"], axis=0)  # type: ignore[no-any-return]
+
     def state(self, chosen: Ints | slice = slice(None)) -> tuple[Floats, Ints, Bools]:
         """The chosen units' beliefs and repair counts, and whether this period's inspection is spent, as copies."""
         belief_rows = np.arange(self.size) if self._uses_filter else self.units["node"]

@@ -60,7 +60,7 @@ class FleetEnvBase:
         self._logs = [FleetLog(self.fleet, copy) for copy in range(copies)] if render_mode else []
         self._stream_source: np.random.Generator | None = None  # The generator that seeded the units' streams.
 
-    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.MultiDiscrete]:
+    def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """One copy's observation space and action space."""
         return self._process.observer.space([self.fleet.size]), gym.spaces.MultiDiscrete(self.fleet.action_counts)
 

@@ -126,7 +126,7 @@ class LimitedRepairFleetEnv(FleetEnvBase, gym.Env[Observations, Any]):
         return self._observations()[0]  # type: ignore[no-any-return]
 
     def action_masks(self) -> Bools:
-        """False for each action that would be idle or ignored, one unit's after another's, as MaskablePPO takes them."""
+        """False for each action that would be idle or ignored, unit after unit, as MaskablePPO takes them."""
         return self._flat_masks()[0]  # type: ignore[no-any-return]
 
     def render(self) -> Frame | None:

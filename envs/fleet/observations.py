@@ -25,6 +25,8 @@ from limited_repair.models.validation import as_numbers, flag
 
 from .states import FleetState, GroupState
 
+_ROWS_PER_COLUMN = 100  # With more, a copy is quicker column by column.
+
 
 class FleetObserver:
     """Makes one kind of observation of a fleet.
@@ -71,12 +73,12 @@ class FleetObserver:
         group = self.fleet.groups[number]
         by_copy = rows.shape[:2]
         own = self._observers[number](default, sightings).reshape(*by_copy, -1)
-        if self.name == "belief":
-            levels = group.model.levels
-            rows[..., :levels] = own[..., :levels]
-            rows[..., self.fleet.levels] = own[..., levels]
+        levels = group.model.levels
+        if self.name != "belief":
+            copy_columns(own, rows)
         else:
-            rows[..., : own.shape[-1]] = own
+            copy_columns(own[..., :levels], rows)
+            rows[..., self.fleet.levels] = own[..., levels]
 
         if group.longest_outage:
             rows[..., self._outage_column] = outages.reshape(by_copy) / group.longest_outage
@@ -140,6 +142,16 @@ class FleetObserver:
             works_on = rows[:, self._working_on_column] > 0 if self._shows_working_on else None
             groups.append(GroupState(beliefs, repairs, outages, works_on=works_on))
         return FleetState(groups, copies=len(by_copy))
+
+
+def copy_columns(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy into the first columns of ``target``. NumPy copies many short rows slowly, so those go column by column."""
+    columns = source.shape[-1]
+    if source.size < _ROWS_PER_COLUMN * columns**2:
+        target[..., :columns] = source
+        return
+    for column in range(columns):
+        target[..., column] = source[..., column]
 
 
 def _can_work_on(fleet: Fleet) -> bool:

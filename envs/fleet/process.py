@@ -13,9 +13,9 @@ from limited_repair.envs.compiled.crew import refusals
 from limited_repair.envs.compiled.results import StepResults
 from limited_repair.models.actions import WAIT
 from limited_repair.models.coupling import GroupRules
-from limited_repair.models.fleet import Fleet, Group, rules_of
+from limited_repair.models.fleet import Fleet, Group, has_crew, is_system, rules_of
 
-from .observations import FleetObserver
+from .observations import FleetObserver, copy_columns
 from .shared_costs import Service, SharedCosts, shared_costs
 from .states import FleetState, GroupState, joined_groups
 
@@ -91,7 +91,7 @@ class GroupBatch(Batch):
         self.show(self.outcome)
 
         if self.sightings is not None:  # A level has been seen only if it is certain.
-            is_known = self.state()[0].max(axis=1) == 1
+            is_known = self.beliefs().max(axis=1) == 1
             self.sightings = known_sightings(np.where(is_known, self.levels, NOTHING))
 
     def work_of(self, actions: Ints) -> Floats:
@@ -100,13 +100,9 @@ class GroupBatch(Batch):
 
     def service(self, actions: Ints) -> Service:
         """What each unit's action and level mean for the shared costs of the period that is about to run."""
-        rules = self.rules
-        beliefs, repairs, _ = self.state()
-        return Service(
-            pays_setup=rules.pays_setup[repairs, actions],
-            works=rules.is_up[self.levels] & rules.is_running(repairs, self.stopped, actions),
-            working_chances=rules.working_chances(beliefs, repairs, self.stopped, actions),
-        )
+        service = self.rules.service(self.beliefs(), self.repairs, self.stopped, actions)
+        works = service.is_running & self.rules.is_up.take(self.levels)
+        return Service(service.pays_setup, works, service.working_chances)
 
     def run_period(self, actions: Ints) -> None:
         """Move one period on, and leave what happened in ``outcome``. A unit in its outage stands still."""
@@ -169,7 +165,8 @@ class FleetProcess:
             self._batches.append(GroupBatch(group, rules, group.count * copies, self.observer.needs_sightings))
         self._batches_and_slices = list(zip(self._batches, fleet.slices, strict=True))
         self._unit_numbers = np.tile(np.arange(fleet.size), (copies, 1))
-        self._is_system = fleet.setup_cost > 0 or fleet.needs is not None
+        self._is_system = is_system(fleet)
+        self._has_crew = has_crew(fleet)
 
     def start(self, generator: np.random.Generator, state: FleetState | None = None) -> None:
         """Start as the groups do, or with every copy at the given state of one fleet."""
@@ -198,13 +195,7 @@ class FleetProcess:
                 group_actions = actions[:, units]  # A view.
                 group_actions[out_of_service] = WAIT
 
-        # Requests are served in a random order. One that no longer fits is dropped: its unit waits, and pays nothing.
-        work_by_group = [batch.work_of(actions[:, units].ravel()) for batch, units in self._batches_and_slices]
-        work = joined_groups(work_by_group, copies)
-        order = generator.permuted(self._unit_numbers, axis=1)
-        refused = refusals(work, order, self.fleet.room)
-        actions[refused] = WAIT
-        work[refused] = 0.0
+        work, refused = self._serve(actions, generator)
 
         # The shared costs go by the actions that start, and by the levels before them.
         actions_by_batch = [(batch, actions[:, units].ravel()) for batch, units in self._batches_and_slices]
@@ -233,6 +224,22 @@ class FleetProcess:
             shared=shared,
         )
 
+    def _serve(self, actions: Ints, generator: np.random.Generator) -> tuple[Floats, Bools]:
+        """Serve the requests in a random order, and return the work that starts and which requests are refused.
+
+        One that no longer fits becomes WAIT in ``actions``: its unit waits, and pays nothing.
+        """
+        if not self._has_crew:
+            return np.zeros(actions.shape, order="F"), np.zeros(actions.shape, dtype=bool, order="F")
+
+        work_by_group = [batch.work_of(actions[:, units].ravel()) for batch, units in self._batches_and_slices]
+        work = np.ascontiguousarray(joined_groups(work_by_group, self.copies))
+        order = generator.permuted(self._unit_numbers, axis=1)
+        refused = refusals(work, order, self.fleet.room)
+        actions[refused] = WAIT
+        work[refused] = 0.0
+        return work, refused
+
     def period_at_rest(self) -> FleetStep:
         """A period in which nothing happened, and every unit worked."""
         zeros = np.zeros((self.copies, self.fleet.size))
@@ -256,7 +263,7 @@ class FleetProcess:
         return observations
 
     def masks(self) -> Bools:
-        """(copies, units, the most actions): False for an action that would be idle or ignored, or that a unit lacks."""
+        """(copies, units, the most actions): False for an action that is idle or ignored, or that a unit lacks."""
         masks = np.zeros((self.copies, self.fleet.size, self.fleet.action_count), dtype=bool)
         for batch, units in self._batches_and_slices:
             own_masks = batch.outcome.masks
@@ -264,5 +271,5 @@ class FleetProcess:
                 own_masks = own_masks * (batch.outages == 0)[:, None]
                 own_masks[:, WAIT] = True
             action_count = own_masks.shape[1]
-            masks[:, units, :action_count] = own_masks.reshape(self.copies, -1, action_count)
+            copy_columns(own_masks.reshape(self.copies, -1, action_count), masks[:, units])
         return masks

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.envs.rendering import WINDOW, Frame, blank_figure, pixels_of
 from limited_repair.models.dynamics import risks_by_level
-from limited_repair.models.fleet import Fleet
+from limited_repair.models.fleet import Fleet, has_crew, is_system
 
 from .process import FleetStep
 from .states import FleetState, unit_risks
@@ -44,8 +44,6 @@ class FleetLog:
         self._fleet = fleet
         self._copy = copy
         self._records: deque[_Record] = deque(maxlen=WINDOW)
-        self._is_system = fleet.setup_cost > 0 or fleet.needs is not None
-        self._shows_crew = fleet.largest_job > 0 or not self._is_system
         self.clear()
 
     def clear(self) -> None:
@@ -87,7 +85,7 @@ class FleetLog:
         fleet = self._fleet
         latest = self._records[-1] if self._records else _Record()
         lines = [heading]
-        if self._shows_crew:
+        if has_crew(self._fleet):
             lines.append(f"crew: work {latest.work:g} of {fleet.capacity:g}, {latest.refused} refused")
         if fleet.setup_cost > 0:
             lines.append(f"set-up: {latest.setup_cost:g} paid, {latest.acting} started")
@@ -103,9 +101,9 @@ class FleetLog:
     def _picture(self, heading: str, risks: Floats, period: int) -> NDArray[np.uint8]:
         """A panel with every unit's risk, and below it the crew's load or the units' service, or both."""
         histories = []
-        if self._shows_crew:
+        if has_crew(self._fleet):
             histories.append(self._draw_loads)
-        if self._is_system:
+        if is_system(self._fleet) or not histories:
             histories.append(self._draw_service)
         first_period = period - len(self._records) + 1
         periods = np.arange(first_period, period + 1)

@@ -33,7 +33,7 @@ class GroupState(NamedTuple):
 
     def chosen(self, rows: Ints) -> "GroupState":
         """The states of some of the units."""
-        return GroupState._make(None if part is None else part[rows] for part in self)  # type: ignore[index]
+        return GroupState._make(None if part is None else part[rows] for part in self)
 
 
 class FleetState(NamedTuple):
@@ -78,6 +78,8 @@ def joined_groups(parts: Sequence[np.ndarray], copies: int) -> np.ndarray:
     by_copy = [part.reshape(copies, -1, *part.shape[1:]) for part in parts]
     if len(by_copy) == 1:
         return by_copy[0]
+    if by_copy[0].ndim == 2:  # Stored unit by unit, which makes sums over a few units in many copies far quicker.
+        return np.concatenate([part.T for part in by_copy]).T
     return np.concatenate(by_copy, axis=1)
 
 

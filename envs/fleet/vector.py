@@ -140,4 +140,4 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         """Each copy's episode so far as text or as a picture, by the ``render_mode``."""
         if not self.render_mode:
             return None
-        return tuple(self._frames())  # type: ignore[return-value]
+        return tuple(self._frames())

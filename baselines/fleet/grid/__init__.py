@@ -10,6 +10,7 @@ left is a finite decision process, whose optimum is a lower bound.
 For a few units, that process is solved whole, on the product of the grids:
 
     joint.py       the outline of the method.
+    sweeps.py      value iteration, and the bound that it proves.
     backup.py      the Bellman backup of all the joint states.
     lookahead.py   the value of each joint action at any beliefs, and the policy that takes the best.
     growth.py      where the grids need more points.

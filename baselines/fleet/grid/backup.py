@@ -75,7 +75,7 @@ class Backup:
         self._products = {unit: np.empty(self._shape) for unit in range(_FRONT, len(choices))}
 
     def __call__(self, values: Floats) -> tuple[Floats, JointActions]:
-        """For each joint state: the least of this period's cost plus the discounted next value, and its joint action."""
+        """For each joint state: the least of this period's cost plus the discounted next value, and its action."""
         least = np.full(values.shape, np.inf)
         best = np.zeros(values.shape, dtype=np.int16)
         self._try_actions(values.reshape(self._shape), (), least, best)
@@ -86,7 +86,7 @@ class Backup:
         unit = len(self._shape) - len(actions) - 1
         operations = ahead.size * len(self._rests)
         if unit >= _FRONT:
-            shape = (-1, self._shape[unit], int(np.prod(self._shape[unit + 1 :])))
+            shape: tuple[int, ...] = (-1, self._shape[unit], int(np.prod(self._shape[unit + 1 :])))
             product = self._products[unit]
             for action in range(self._action_counts[unit]):
                 multiply = _multiply_along_axis.for_work(operations)

@@ -13,13 +13,14 @@ from scipy import sparse
 
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.fleet.warm_up import periods_to_settle
+from limited_repair.baselines.solvers.pomdp.simplex import NO_POINT
 from limited_repair.envs.fleet.process import starting_state
 from limited_repair.envs.fleet.states import GroupState, joined_states
 from limited_repair.models.fleet import Fleet
 
 from .backup import JointActions
 from .lookahead import JointValues, Situations
-from .unit_grid import NO_POINT, Choices, Matrix, UnitGrid, distinct
+from .unit_grid import Choices, Matrix, UnitGrid, distinct
 
 # Each of these trades the time of a round against how well its points are chosen.
 _WALKED_STEPS = 100_000  # By all the walkers together, within the next two limits.
@@ -187,7 +188,9 @@ def _joined_choices(first: Choices, second: Choices) -> Choices:
     return Choices(moves, *(np.concatenate(parts) for parts in zip(first[1:], second[1:], strict=True)))
 
 
-def grown(fleet: Fleet, grids: Sequence[UnitGrid], found: Survey, most_states: float, least_leak: float) -> list[UnitGrid]:
+def grown(
+    fleet: Fleet, grids: Sequence[UnitGrid], found: Survey, most_states: float, least_leak: float
+) -> list[UnitGrid]:
     """The grids with the candidates that stop most leak for their room, up to so many joint states.
 
     One more point in a grid of n that c units share makes the product about c / n larger. No grid more than doubles.

@@ -1,6 +1,7 @@
 """The value of each joint action at any beliefs, by one step of lookahead to the values on the product of the grids."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +46,12 @@ class JointValues(FleetValues):
         self.fleet = fleet
         self.grids = grids
         self.values = values
-        self.group_of_unit = np.repeat(np.arange(len(grids)), [group.count for group in fleet.groups])
-        self.joint_actions = np.array(list(np.ndindex(*fleet.action_counts)))
+        self.group_of_unit = [number for number, group in enumerate(fleet.groups) for _ in range(group.count)]
+
+    @cached_property
+    def joint_actions(self) -> Ints:
         """(joint actions, units): each unit's part in each."""
+        return np.array(list(np.ndindex(*self.fleet.action_counts)))
 
     def at(self, state: FleetState) -> Floats:
         states_by_group, places = _distinct_by_group(state)
@@ -233,7 +237,9 @@ def _contract(values: Floats, shape: Ints, rows: _Rows, first_rows: Ints, row_co
             longer = np.empty(len(offsets) * sizes[unit], dtype=np.uint64)
             for earlier in range(len(offsets)):
                 for place in range(sizes[unit]):
-                    longer[earlier * sizes[unit] + place] = np.int64(offsets[earlier]) * shape[unit] + supports[unit, place]
+                    longer[earlier * sizes[unit] + place] = (
+                        np.int64(offsets[earlier]) * shape[unit] + supports[unit, place]
+                    )
             offsets = longer
 
         # The first unit's product, straight from `values`.

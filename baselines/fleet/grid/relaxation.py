@@ -61,9 +61,10 @@ class PricedGroups(NamedTuple):
 
 
 class _Tie(NamedTuple):
-    """An inequality that holds in every period: the weighted sum over the units, less ``allowance``, is at most...
+    """An inequality that holds in every period. Its left side is a weighted sum over the units, less an allowance.
 
-    ...0 for "work", 1 or 0 as the set-up is paid or not for "setup", and 1 or 0 as the system is down or not for "down".
+    The sum is of their work, of their calls for the set-up, or of those that are down. The right side is 0 for work.
+    For the other two it is 1 if that shared cost is paid, and else 0.
     """
 
     kind: Literal["work", "setup", "down"]

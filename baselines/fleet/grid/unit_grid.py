@@ -111,7 +111,7 @@ class UnitGrid:
 
         has_effect = is_free & ~table.used_up[repairs]
         has_effect[:, WAIT] = True
-        working_chances = [rules.working_chances(states.beliefs, repairs, states.stopped, each) for each in actions.T]
+        services = [rules.service(states.beliefs, repairs, states.stopped, each) for each in actions.T]
 
         outcomes = np.arange(len(successors.rows))
         shape = (actions.size, len(outcomes))
@@ -120,8 +120,8 @@ class UnitGrid:
             moves=chances @ self.mixtures(successors.states),
             costs=costs,
             work=np.where(has_effect, rules.work[repairs], np.inf),
-            pays_setup=rules.pays_setup[repairs[:, None], actions],
-            working_chances=np.column_stack(working_chances),
+            pays_setup=np.column_stack([service.pays_setup for service in services]),
+            working_chances=np.column_stack([service.working_chances for service in services]),
         )
 
     def mixtures(self, states: GroupState) -> Matrix:

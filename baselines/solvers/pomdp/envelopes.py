@@ -88,9 +88,7 @@ def least_of_vectors(faces: Faces, vector_faces: Ints, vectors: Floats) -> Envel
     return _envelope(faces.sizes, firsts, base, vectors - base[vector_faces], np.zeros(0), interpolates=False)
 
 
-def _envelope(
-    sizes: Ints, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool
-) -> Envelope:
+def _envelope(sizes: Ints, firsts: Ints, base: Floats, rows: Floats, excess: Floats, *, interpolates: bool) -> Envelope:
     """An `Envelope` whose columns are the given ``rows``."""
     return Envelope(
         interpolates=interpolates,

@@ -119,7 +119,8 @@ def _read_fleet_file(path: Path) -> Fleet:
 
 def _check_format_1(content: Mapping[str, Any]) -> None:
     """Format 1 has none of a system's keys, and its crew, counts and work cannot be left out."""
-    tables = [("", content, _FLEET_KEYS, ("capacity",))]
+    tables: list[tuple[str, Mapping[str, Any], Sequence[str], Sequence[str]]] = []
+    tables.append(("", content, _FLEET_KEYS, ("capacity",)))
     for number, table in enumerate(_group_tables(content), 1):
         tables.append((f"group {number}: ", table, _GROUP_KEYS, ("model", "count", "work")))
 

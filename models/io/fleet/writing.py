@@ -33,7 +33,8 @@ def fleet_files(scenario: str, path: Path, discount: float | None) -> dict[Path,
 
     ``discount`` takes the place of the fleet's own. A fleet that needs nothing of format 2 is written in format 1.
     """
-    recipe = FLEET_RECIPES[scenario]() | {"discount": discount}
+    recipe = FLEET_RECIPES[scenario]()
+    recipe["discount"] = discount
     texts = {}
     group_lines = []
     for group in recipe["groups"]:

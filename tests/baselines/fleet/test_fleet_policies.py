@@ -8,7 +8,7 @@ from fleet_mdp import short_lived
 
 import limited_repair as lr
 from limited_repair.baselines import estimate_fleet, solve_fleet, tune_fleet_rules
-from limited_repair.baselines.fleet.planning import forecast, best_policy_cost
+from limited_repair.baselines.fleet.planning import best_policy_cost, forecast
 from limited_repair.baselines.fleet.rules import FixedRounds, Neglect, WorstFirst
 from limited_repair.envs.fleet.states import FleetState, GroupState
 from limited_repair.models.dynamics import run_to_failure_cost

@@ -1,12 +1,14 @@
 """Fleet files are read back as they were written, and each fault is named with its place."""
 
+import json
 import math
 
 import pytest
 
 import limited_repair as lr
 from limited_repair.models import FLEET_SCENARIOS
-from limited_repair.models.io.fleet.file import fleet_text, is_fleet
+from limited_repair.models.io.fleet.file import is_fleet
+from limited_repair.models.io.fleet.writing import fleet_files
 
 TEXT = """format = 1
 kind = "fleet"
@@ -31,9 +33,12 @@ def written(tmp_path):
 
 
 @pytest.mark.parametrize("name", FLEET_SCENARIOS)
-def test_a_built_in_fleet_survives_its_file_and_its_plain_values(name, written):
+def test_a_built_in_fleet_survives_its_file_and_its_plain_values(name, tmp_path):
     fleet = lr.load_fleet(name)
-    assert lr.load_fleet(written(fleet_text(name))) == fleet.replace(name="mine")
+    for path, text in fleet_files(name, tmp_path / "mine.toml", fleet.discount).items():
+        path.write_text(text)
+    assert f"format = {1 if name.startswith('fleet') else 2}" in text
+    assert lr.load_fleet(path) == fleet.replace(name="mine")
     assert lr.load_fleet(fleet.to_dict()) == fleet
 
 
@@ -67,7 +72,8 @@ def test_a_model_file_is_found_beside_the_fleet(written, tmp_path):
         ('"wearout"', '"mine.toml"', "is a fleet, where the model of one unit is needed"),
         ('"wearout"', "3", "group 1: A model must be"),
         ("[[groups]]", "[groups]", "double brackets"),
-        ("format = 1", "format = 2", "newer limited-repair"),
+        ("format = 1", "format = 3", "newer limited-repair"),
+        ("= 50", "= 50\nneeds = 3", "the key 'needs' needs format = 2"),
         ('kind = "fleet"', "", 'needs kind = "fleet"'),
     ],
 )
@@ -92,3 +98,76 @@ def test_an_action_without_work_is_pointed_out(written):
     with pytest.warns(UserWarning, match="no work for replace"):
         fleet = lr.load_fleet(written(TEXT.replace(", replace = 8", "")))
     assert fleet.groups[0].work_table[-1].tolist() == [0, 1, 0]
+
+
+SYSTEM = """format = 2
+kind = "fleet"
+discount = 0.9
+setup_cost = 4
+setup_actions = ["replace"]
+needs = 2
+down_cost = 750
+
+[[groups]]
+model = "wearout"
+count = 3
+start = [0.5, "1/4", "25%", 0, 0]
+down_levels = [5, 4]
+works_during = ["inspect"]
+"""
+
+
+def test_a_system_is_read_whole_and_needs_no_crew(written):
+    fleet = lr.load_fleet(written(SYSTEM))
+    (group,) = fleet.groups
+    assert (fleet.discount, fleet.setup_cost, fleet.setup_actions) == (0.9, 4, ("replace",))
+    assert (fleet.needs, fleet.down_cost, fleet.capacity) == (2, 750, math.inf)
+    assert (group.start, group.down_levels, group.works_during) == ((0.5, 0.25, 0.25, 0, 0), (4, 5), ("inspect",))
+    assert lr.load_fleet(json.loads(json.dumps(fleet.to_dict()))) == fleet
+
+
+def test_a_plain_fleet_keeps_its_plain_values():
+    content = lr.load_fleet("fleet-20").to_dict()
+    assert set(content) == {"name", "capacity", "groups"}
+    assert set(content["groups"][0]) == {"model", "count", "work", "name"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("= 0.9", "= 1.5", "discount must be above 0 and below 1"),
+        ("= 0.9", "= 0", "discount must be"),
+        ("= 0.9", '= "4%"', "discount is the factor"),
+        ("cost = 4", "cost = -4", "setup_cost must be"),
+        ('["replace"]', '["replaec"]', "setup_actions: .*Did you mean 'replace'"),
+        ('["replace"]', '"replace"', "setup_actions must be a list"),
+        ('["replace"]', "[]", "setup_actions names no action"),
+        ("needs = 2", "needs = 4", "needs must be a whole number from 1 to 3"),
+        ("needs = 2", "needs = 1.5", "needs must be a whole number"),
+        ("needs = 2", "needs = true", "needs must be a whole number"),
+        ("needs = 2", "", "down_cost .* give their number as needs"),
+        ("= 750", "= nan", "down_cost"),
+        ("[0.5,", "[0.6,", "group 1: start must sum to 1"),
+        ("[0.5,", "[", "group 1: start has 4 chances"),
+        ("0, 0]", "1, -1]", "group 1: start: the chance of level 5"),
+        ("[5, 4]", "[6]", "group 1: down_levels: a level must be a whole number from 1 to 5"),
+        ("[5, 4]", '["bad"]', "group 1: down_levels: a level 'bad' is not a working level"),
+        ("[5, 4]", "5", "group 1: down_levels must be a list"),
+        ("[5, 4]", "[1, 2, 3, 4, 5]", "group 1: down_levels has all the levels"),
+        ('["inspect"]', '["look"]', "group 1: works_during: 'wearout' has no action 'look'"),
+        ("count = 3", "count = 3\nneeds = 2", "belongs above the first"),
+        ("needs = 2", "needs = 2\nstart = [1]", "belongs under a heading"),
+    ],
+)
+def test_an_impossible_system_is_refused_by_its_key(old, new, message, written):
+    with pytest.raises(lr.InputError, match=f"mine.toml.*{message}"):
+        lr.load_fleet(written(SYSTEM.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("old", "message"),
+    [("down_cost = 750", "no down_cost"), ("setup_cost = 4", "no setup_cost"), ("down_levels = [5, 4]", "always work")],
+)
+def test_a_key_that_changes_nothing_is_pointed_out(old, message, written):
+    with pytest.warns(UserWarning, match=message):
+        lr.load_fleet(written(SYSTEM.replace(old, "")))
