@@ -79,6 +79,7 @@ class _PreparedFleets(VecEnvWrapper):
             fleet,
             settings.horizon,
             infos=False,
+            mask_in_info=False,
             observation=settings.observation,
             expected_costs=settings.expected_costs,
         )

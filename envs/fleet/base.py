@@ -11,7 +11,7 @@ from limited_repair._utils.errors import InputError, suggestion, whole_number
 from limited_repair.envs.checks import check_render_mode, reset_needed
 from limited_repair.envs.rendering import Frame
 from limited_repair.envs.specs import warn_of_unreachable_step_limit, with_plain_argument
-from limited_repair.models.fleet import MAX_UNITS
+from limited_repair.models.fleet import MAX_UNITS, is_plain, is_system
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from limited_repair.models.validation import flag
 
@@ -29,6 +29,7 @@ class FleetOptions(TypedDict, total=False):
     show_group: bool
     expected_costs: bool
     own_rewards: bool
+    mask_in_info: bool
 
 
 class FleetEnvBase:
@@ -52,6 +53,9 @@ class FleetEnvBase:
         self.render_mode = render_mode
         self._expected_costs = flag("expected_costs", options.get("expected_costs", False))
         self._own_rewards = flag("own_rewards", options.get("own_rewards", False))
+        # Programs that were written before there were masks may take every entry of `info` for a plain number.
+        is_released_use = not options and is_plain(self.fleet) and not is_system(self.fleet)
+        self._mask_in_info = flag("mask_in_info", options.get("mask_in_info", not is_released_use))
 
         copies = whole_number("num_envs", copies, 1, _MOST_UNITS // self.fleet.size)
         observer = FleetObserver(self.fleet, options.get("observation", "belief"), options.get("show_group", False))
@@ -100,8 +104,9 @@ class FleetEnvBase:
             "refused": period.refused.sum(axis=1),
             "failures": period.failed.sum(axis=1),
             "elapsed": np.full(self._process.copies, elapsed),
-            "action_mask": self._process.masks().view(np.int8),
         }
+        if self._mask_in_info:
+            figures["action_mask"] = self._process.masks().view(np.int8)
         if period.shared is not None:
             figures["setup_cost"] = period.shared.setup_costs
             figures["down"] = period.shared.is_down

@@ -57,6 +57,8 @@ class LimitedRepairFleetEnv(FleetEnvBase, gym.Env[Observations, Any]):
             - ``expected_costs``: whether rewards charge ``expected_cost`` in place of ``cost``.
             - ``own_rewards``: whether ``info["unit_rewards"]`` splits the reward among the units. Each gets its own
               costs, and a part of the shared costs that it brought about.
+            - ``mask_in_info``: whether ``info`` has ``action_mask``. By default it does, unless the fleet is a plain
+              one and no option is given. `action_masks` always works.
 
     Examples:
         Twenty new units run for one period, and then all ask for a repair. The crew cannot serve them all.

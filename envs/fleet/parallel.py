@@ -33,8 +33,8 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     An agent observes its own row of that environment's observation, and `state` is all the rows. The task is
     cooperative, so every agent's reward is minus the whole fleet's cost. With ``own_rewards=True`` it gets only its own
-    part of that. Its ``info`` has the unit's own ``cost``, ``work`` and ``action_mask``, and whether it was ``refused``
-    or ``failed``. The arguments are those of `LimitedRepairFleetEnv`.
+    part of that. Its ``info`` has the unit's own ``cost`` and ``work``, whether it was ``refused`` or ``failed``, and
+    any ``action_mask``. The arguments are those of `LimitedRepairFleetEnv`.
 
     Examples:
         >>> from limited_repair.envs.fleet_parallel import LimitedRepairParallelEnv
@@ -43,7 +43,7 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
         >>> everyone_waits = dict.fromkeys(env.agents, 0)
         >>> observations, rewards, terminations, truncations, infos = env.step(everyone_waits)
         >>> infos["unit_0"]
-        {'cost': 0.0, 'work': 0.0, 'refused': False, 'failed': False, 'action_mask': array([1, 1, 1], dtype=int8)}
+        {'cost': 0.0, 'work': 0.0, 'refused': False, 'failed': False}
     """
 
     metadata = METADATA | {"name": "limited_repair_fleet_v0"}
@@ -150,18 +150,15 @@ class LimitedRepairParallelEnv(ParallelEnv):  # type: ignore[misc]
         work = period.work[0].tolist()
         refused = period.refused[0].tolist()
         failed = period.failed[0].tolist()
-        masks = self._env._process.masks()[0].view(np.int8)
-        action_counts = self.fleet.action_counts.tolist()
 
-        infos = {}
+        infos: ByAgent = {}
         for unit, agent in enumerate(self.possible_agents):
-            infos[agent] = {
-                "cost": costs[unit],
-                "work": work[unit],
-                "refused": refused[unit],
-                "failed": failed[unit],
-                "action_mask": masks[unit, : action_counts[unit]],
-            }
+            infos[agent] = {"cost": costs[unit], "work": work[unit], "refused": refused[unit], "failed": failed[unit]}
+
+        if self._env._mask_in_info:
+            masks = self._env._process.masks()[0].view(np.int8)
+            for info, mask, action_count in zip(infos.values(), masks, self.fleet.action_counts, strict=True):
+                info["action_mask"] = mask[:action_count]
         return infos
 
     def _by_agent(self, values: Iterable[Any]) -> ByAgent:

@@ -56,6 +56,7 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         max_episode_steps: int | None = None,
         **options: Unpack[FleetOptions],
     ) -> None:
+        options.setdefault("mask_in_info", True)
         self._set_up(fleet, num_envs, horizon, render_mode, options)
         self._max_steps = None
         if max_episode_steps not in (None, -1):  # To Gymnasium, both mean no limit.
@@ -122,7 +123,8 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
                 final_observations[copy] = observation
             info |= with_presence({"final_obs": final_observations, "final_info": dict(info)}, self._all)
             observations, first_info = self.reset()
-            info["action_mask"] = first_info["action_mask"]
+            if self._mask_in_info:
+                info["action_mask"] = first_info["action_mask"]
         return observations, rewards, ~self._all, np.full(self.num_envs, truncated), info
 
     def _step_after_the_end(self) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:

@@ -2,7 +2,7 @@ import csv
 from pathlib import Path
 
 import pytest
-from fleet_mdp import short_lived
+from fleet_mdp import short_lived, true_optimum
 
 import limited_repair as lr
 
@@ -13,7 +13,8 @@ UNITS = "asset,group,level,periods,repairs\n" + "".join(f"p{n},wearout,{n % 5 + 
 def short_runs(monkeypatch):
     monkeypatch.setattr("limited_repair.baselines.fleet.estimator._UNIT_PERIODS", 1)
     monkeypatch.setattr("limited_repair.baselines.fleet.tuning._STEPS", 3)
-    monkeypatch.setattr("limited_repair.baselines.fleet.tuning._UNITS_IN_A_FINAL", 1)
+    monkeypatch.setattr("limited_repair.baselines.fleet.tuning._UNITS_IN_A_HEAT", 1)
+    monkeypatch.setattr("limited_repair.baselines.fleet.tuning._UNIT_PERIODS_IN_A_HEAT", 1)
     monkeypatch.setattr("limited_repair.baselines.fleet.planning._FORECAST_UNITS", 100)
 
 
@@ -37,10 +38,12 @@ def test_init_then_solve(cli):
 
 
 def test_what_does_not_suit_a_fleet_is_refused(cli):
-    cli("solve", "fleet-20", "--discount", "0.9").refused("--discount does not apply to a fleet")
+    cli("solve", "fleet-20", "--max-gap", "3").refused("--max-gap does not apply to a fleet")
+    cli("solve", "fleet-20", "--discount", "1.2").refused("discount must be above 0 and below 1")
+    cli("sweep", "2-of-4").refused("no action of '2-of-4' takes any work")
     cli("explain", "fleet-20", "optimal").refused("one unit", "is a fleet")
     cli("benchmark", "fleet-20", "paper", "--out", "b").refused("own benchmark")
-    cli("train", "fleet-20", "--algo", "dqn", "--out", "a").refused("trained by ppo")
+    cli("train", "fleet-20", "--algo", "dqn", "--out", "a").refused("no algorithm 'dqn'")
     cli("advise", "fleet-20").refused("--units")
     cli("sweep", "fleet-20", "--vary", "repair").refused("only the crew")
     cli("sweep", "fleet-20", "--vary", "capacity=5,10").refused("can never fit")
@@ -88,3 +91,65 @@ def test_benchmark_resumes_and_compare_ranks_its_agent(cli, tiny):
     costs = {row["name"]: row["average_cost"] for row in rows}
     assert costs[folder] == entry["average_cost"] and costs["mine.py:never"] == costs["run to failure"]
     assert list(costs.values()) == sorted(costs.values()) and {"index", "worst first", "own plans"} < costs.keys()
+
+
+@pytest.fixture
+def system(tiny):
+    """The same two kinds of unit, one of each, with every key of format 2."""
+    text = Path(tiny).read_text().replace("count = 2", "start = [0, 0, 1]\ndown_levels = [3]")
+    keys = "format = 2\ndiscount = 0.7\nsetup_cost = 2\nneeds = 1\ndown_cost = 50"
+    Path("system.toml").write_text(text.replace("format = 1", keys))
+    return "system.toml"
+
+
+def test_init_writes_a_systems_models_too_and_all_or_nothing(cli):
+    Path("mine-component-3.toml").write_text("precious")
+    cli("init", "3-of-4", "--out", "mine.toml").refused("mine-component-3.toml")
+    assert len(list(Path().glob("mine*"))) == 1
+    assert cli("init", "3-of-4", "--discount", "0.9").code == 0
+    assert lr.load_fleet("fleet.toml") == lr.load_fleet("3-of-4").replace(name="fleet", discount=0.9)
+
+
+def test_a_system_is_solved_by_its_own_aim_or_by_another(cli, system):
+    fleet = lr.load_fleet(system)
+    result = cli("solve", system, "--json").json
+    assert result["average_cost"] is None and result["method"] == "joint"
+    assert result["lower_bound"] <= true_optimum(fleet) == pytest.approx(result["discounted_cost"], rel=1e-3)
+
+    result = cli("solve", system, "--discount", "1", "--json").json
+    assert result["discounted_cost"] is None
+    assert result["average_cost"] == pytest.approx(true_optimum(fleet.replace(discount=None)), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_system_goes_through_the_other_commands(cli, system):
+    rows = cli("compare", system, "--csv", "all.csv", "--plot", "all.png", "--json").json["policies"]
+    costs = {row["name"]: row["discounted_cost"] for row in rows}
+    assert {"index", "opportunistic"} < set(costs) and costs["lookahead"] <= 1.01 * min(costs.values())
+    assert "discounted cost" in cli("simulate", system, "--policy", "index").out
+
+    small, large = cli("sweep", system, "--vary", "capacity=3,6", "--plot", "crew.png", "--json").json["points"]
+    assert small["discounted_cost"] > large["discounted_cost"]
+
+    Path("units.csv").write_text("asset,group,level,periods,repairs\nworn,1,3,0,0\nnew,2,1,0,0\n")
+    jobs = cli("advise", system, "--units", "units.csv", "--json").json["units"]
+    assert [(job["asset"], job["status"]) for job in jobs] == [("worn", "served"), ("new", "not due")]
+    assert cli("report", system, "--units", "units.csv").code == 0
+    assert "in all, discounted" in Path("report.html").read_text()
+
+    Path("units.csv").write_text("asset,group,level,periods,repairs\nworn,1,3,0,0\n")
+    cli("advise", system, "--units", "units.csv").refused("needs 1 of its 2 units")
+
+
+@pytest.mark.slow
+def test_the_benchmark_takes_algorithms_and_tracks_for_a_system(cli, system):
+    arguments = ["--algo", "central-ppo,decentralised-ppo", "--track", "model-free", "--seeds", "1", "--jobs", "1"]
+    arguments += ["--steps", "256", "--set", "envs=8", "--out", "b"]
+    results = cli("benchmark", system, *arguments, "--json").json["results"]
+    assert [(result["algorithm"], result["track"]) for result in results] == [
+        ("central-ppo", "model-free"),
+        ("decentralised-ppo", "model-free"),
+    ]
+    assert all(result["discounted_cost"] > result["lower_bound"] for result in results)
+    assert "2 of 2 runs are already" in cli("benchmark", system, *arguments).err
+    assert cli("compare", system, f"b/{results[1]['runs'][0]['folder']}").code == 0

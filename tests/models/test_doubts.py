@@ -64,5 +64,7 @@ def test_a_fleet_whose_cost_depends_on_luck_names_the_group():
     refused_at_once = lr.GeneralModel(split, [look], operating=[3, 1, 9], discount=0.9)
     refused_in_solving = lr.GeneralModel([[[0.5, 0.5], [0.5, 0.5]], [[0, 1], [0, 1]]], [mend], operating=[0, 9])
     for model in (refused_at_once, refused_in_solving):
-        with pytest.raises(lr.InputError, match=r"^group 2 \(seals\): .*depends on luck.*a replacement\.$"):
+        with pytest.raises(
+            lr.InputError, match=r"^group 2 \(seals\): .*depends on luck.*the fleet's, and not its model's\.$"
+        ):
             solve_fleet(lr.Fleet([sound, lr.Group(model, 2, {}, "seals")], 5))

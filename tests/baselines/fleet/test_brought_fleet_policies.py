@@ -15,8 +15,8 @@ from torch import nn
 
 import limited_repair as lr
 from limited_repair.baselines import FleetPolicy, estimate_fleet, solve_fleet
-from limited_repair.baselines.fleet.estimator import _requests_of
-from limited_repair.envs.fleet.process import FleetProcess
+from limited_repair.baselines.fleet.estimator import Runner
+from limited_repair.baselines.fleet.views import Sight
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
 UNITS = 4
@@ -67,9 +67,9 @@ def test_a_central_learner_does_what_it_does_in_its_own_environment(kind):
         scaler.training = False
     envs.seed(3)
     seen = envs.reset()
-    process, generator = FleetProcess(FLEET), np.random.default_rng(3)
+    generator = np.random.default_rng(3)
+    process, next_requests = Runner(FLEET, learner, True, Sight()).new_process(1, generator)
     process.start(generator)
-    next_requests = _requests_of(process, learner, True, generator)
     for _ in range(40):
         seen, _, _, (info,) = envs.step(learner.predict(seen, deterministic=True)[0])
         assert process.step(next_requests(), generator).costs.sum() == info["cost"]

@@ -34,8 +34,13 @@ def test_a_limitless_crew_gives_the_sum_of_the_units_own_optima(capacity):
 def test_the_true_optimum_lies_between_the_bound_and_the_index_policy(seeds, noisy, capacity):
     fleet = lr.Fleet([short_lived(seed, noisy=noisy) for seed in seeds], capacity)
     solution, optimum = solve_fleet(fleet), true_optimum(fleet)
-    run = estimate_fleet(solution, solution.policy, periods=8000)
-    assert solution.lower_bound <= optimum <= run.average_cost + run.interval[1] - run.interval[0]
+    run = estimate_fleet(solution, solution.index_policy, periods=8000)
+    assert (
+        relax(fleet, solution.price).bound
+        <= solution.lower_bound
+        <= optimum
+        <= run.average_cost + run.interval[1] - run.interval[0]
+    )
     assert run.average_cost < 1.25 * optimum and run.refused == 0
 
 

@@ -95,7 +95,7 @@ def test_a_fleet_is_simulated_and_refuses_the_options_of_a_unit():
     assert (score.method, score.details) == ("simulated", run)
     assert (score.cost, score.interval) == (run.average_cost, run.interval)
     assert (score.lower_bound, score.excess) == (solution.lower_bound, run.excess)
-    with pytest.raises(lr.InputError, match="`observation` does not apply to a fleet"):
+    with pytest.raises(lr.InputError, match="takes 'belief' observations, not 'raw'"):
         score_policy(solution, solution.policy, observation="raw")
 
 
