@@ -20,6 +20,8 @@ nav:
       - general-models.md
       - noisy.md
       - fleets.md
+      - systems.md
+      - fleet-agents.md
       - fitting.md
       - contributing.md
   - Reference:

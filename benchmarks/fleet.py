@@ -27,6 +27,7 @@ WORK = {"inspect": 1, "repair": 4, "replace": 8}  # The crew's time for each act
 STEPS_BY_SIZE = {100: 5_000, 1_000: 1_000, 10_000: 100, 100_000: 10}  # The steps that are timed, by the fleet's units.
 
 RATE_TARGET = 20_000  # Steps a second, for a fleet of 100.
+VECTOR_TARGET = 2_000_000  # Steps a second, over all the copies of a system.
 GROWTH_TARGET = 1.5  # The most that the time for each unit may grow, from 1,000 units to 100,000.
 SOLVE_TARGET = 5  # In seconds.
 LIFETIMES_TARGET = 3  # In seconds.
@@ -79,6 +80,33 @@ def stepping_rows():
         result=f"{growth:.2f}x that of 1,000",
         target=f"at most {GROWTH_TARGET}x",
         met=growth <= GROWTH_TARGET,
+    )
+
+
+def vector_run(copies, steps, mode):
+    """Make so many copies of a system, and return a function that takes so many steps in each."""
+    envs = gym.make_vec("LimitedRepairFleet-v0", copies, mode, fleet="2-of-4")
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(3, size=(steps, copies, 4))
+
+    def run():
+        for action in actions:
+            envs.step(action)
+
+    return run
+
+
+def vector_row():
+    """The native vector environment, beside Gymnasium's own over single environments."""
+    ours, theirs = best_seconds(vector_run(1024, 500, "vector_entry_point"), vector_run(64, 20, "sync"))
+    rate = 1024 * 500 / ours
+    return Row(
+        what="1,024 copies of 2-of-4, through gym.make_vec",
+        ours=per_second(rate, 1),
+        beside=f"SyncVectorEnv: {per_second(64 * 20, theirs)}",
+        result=f"{rate * theirs / (64 * 20):.0f}x",
+        target=per_second(VECTOR_TARGET, 1),
+        met=rate >= VECTOR_TARGET,
     )
 
 
@@ -140,6 +168,7 @@ def lifetimes_row():
 
 def rows():
     yield from stepping_rows()
+    yield vector_row()
     yield solving_row()
     yield lifetimes_row()
 
