@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, finite_number, whole_number
@@ -17,17 +16,18 @@ from .aids.formulation import NO_LIMIT, OWN, Options, checked_formulation
 from .aids.observations import Observer
 from .checks import check_render_mode
 from .rendering import RENDER_MODES
-from .specs import warn_of_unreachable_step_limit, with_plain_argument
+from .specs import KeepsSpec
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
 
 
-class EnvBase:
+class EnvBase(KeepsSpec):
     """A model and a `Formulation`, behind the attributes that users read and set.
 
     A subclass's constructor calls `_set_up` and then `_formulate`.
     """
 
+    _problem_argument = "model"
     render_mode: str | None
 
     def _set_up(self, model: ModelLike, render_mode: str | None) -> None:
@@ -103,17 +103,6 @@ class EnvBase:
             raise InputError("cost_rate belongs to LimitedRepairCycle-v0; here the reward is minus the cost.")
         self._formulation.cost_rate = finite_number("cost_rate", rate, -np.inf)
         self._formulation.follows_own_cost = False
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """Gymnasium's record of how the environment was made."""
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None:
-            warn_of_unreachable_step_limit(spec, self.horizon)
-        self._spec = with_plain_argument(spec, "model")
 
 
 def reading_keys(model: UnitModel) -> tuple[str, ...]:

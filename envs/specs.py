@@ -3,12 +3,35 @@
 import dataclasses
 import inspect
 import os
+from typing import ClassVar
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.errors import notify
 from limited_repair.models import Fleet, UnitModel
+
+
+class KeepsSpec:
+    """Gives an environment its ``spec``, in which the argument named `_problem_argument` survives JSON."""
+
+    _problem_argument: ClassVar[str]
+
+    @property
+    def horizon(self) -> int | None:
+        """The periods in an episode, or None for no limit."""
+        raise NotImplementedError
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the environment was made."""
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            warn_of_unreachable_step_limit(spec, self.horizon)
+        self._spec = with_plain_argument(spec, self._problem_argument)
 
 
 def with_plain_argument(spec: EnvSpec | None, name: str) -> EnvSpec | None:

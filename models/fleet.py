@@ -23,7 +23,7 @@ from . import validation
 from .base import UnitModel, plain
 from .coupling import GroupRules, group_rules
 from .kinds import price_names
-from .reachability import StrandedError, refuse_stranding
+from .reachability import StrandedError, reachable_states, refuse_stranding
 from .variation import with_surcharges
 from .wording import level_index
 
@@ -175,8 +175,8 @@ class Fleet:
 
         for number, group in enumerate(self.groups, 1):
             with blamed_on_group(number, group):
-                if self.discount is None and group.unit.discount is not None:
-                    refuse_stranding(group.unit.table)
+                if self.discount is None and group.unit.table.failure is None:
+                    refuse_stranding(group.unit.table, _starting_levels(group))
                 self._check_jobs_fit(group)
 
         period_units = sorted(self._named_period_units)
@@ -339,8 +339,19 @@ def has_shared_costs(fleet: Fleet) -> bool:
 
 
 def is_plain(fleet: Fleet) -> bool:
-    """Whether the aim is the average cost, and nothing but the crew ties the units together."""
-    return fleet.discount is None and not has_shared_costs(fleet)
+    """Whether the aim is the average cost, nothing but the crew ties the units together, and the start cannot matter.
+
+    It can matter if it has a level that a new unit never reaches, of which a single unit's optimum says nothing.
+    """
+    if fleet.discount is not None or has_shared_costs(fleet):
+        return False
+    with_start = [group for group in fleet.groups if group.start is not None]
+    return all(reachable_states(group.unit.table)[0, _starting_levels(group)].all() for group in with_start)
+
+
+def _starting_levels(group: Group) -> list[int]:
+    """The indices of the levels at which a group's units may start."""
+    return [level for level, chance in enumerate(group.start or [1.0]) if chance > 0]
 
 
 def is_system(fleet: Fleet) -> bool:

@@ -1,5 +1,7 @@
 """Which states a unit can reach, and the refusal of a model in which it can be stranded for good."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Ints
@@ -36,10 +38,13 @@ def reachable(moves: Bools, start: int | Bools) -> Bools:
     return reached
 
 
-def reachable_states(table: ActionTable) -> Bools:
-    """(K+1, m): the pairs of repair count and level that some sequence of actions can lead to from a new unit."""
+def reachable_states(table: ActionTable, other_starts: Sequence[int] = ()) -> Bools:
+    """(K+1, m): the pairs of repair count and level that some sequence of actions can lead to from a new unit.
+
+    ``other_starts`` are the indices of further levels at which a unit may start, with no repairs.
+    """
     reached = np.zeros(table.hazard.shape, dtype=bool)
-    reached[0, 0] = True
+    reached[0, [0, *other_starts]] = True
     # One pass upwards is enough, since the repair count falls only to a new unit, which is already reached.
     for repairs in range(len(reached)):
         reached[repairs] = reachable(_moves_within(table, repairs), reached[repairs])
@@ -50,7 +55,7 @@ def reachable_states(table: ActionTable) -> Bools:
     return reached
 
 
-def refuse_stranding(table: ActionTable) -> None:
+def refuse_stranding(table: ActionTable, other_starts: Sequence[int] = ()) -> None:
     """Refuse a model with two sets of levels that the unit can enter, and that no action ever leaves.
 
     The average cost would depend on which of them it happens to enter. This is for models that cannot fail.
@@ -60,7 +65,7 @@ def refuse_stranding(table: ActionTable) -> None:
 
     # Without a replacement the repair count never falls, so only at K can the unit be without a way out.
     max_repairs = len(table.wear) - 1
-    reached = reachable_states(table)[max_repairs]
+    reached = reachable_states(table, other_starts)[max_repairs]
     closed_classes = _closed_classes(_moves_within(table, max_repairs))
     traps = [levels for levels in closed_classes if reached[levels].any()]
     if len(traps) > 1:

@@ -106,7 +106,9 @@ def _outcomes(group, discount, state, action):
     parts = [np.array(belief)]
     duration = 0
     cost = float(np.sum(parts[0] * action.cost)) if action else 0.0
-    if action and not (action.uses_repair and repairs == model.max_repairs):
+    if action and action.uses_repair and repairs == model.max_repairs:
+        cost = float(np.sum(parts[0] * np.maximum(action.cost, 0)))
+    elif action:
         renews = action.kind == "replacement"
         duration = action.duration
         left = new if renews else parts[0] if action.effect is None else parts[0] @ action.effect

@@ -24,8 +24,10 @@ _DEFAULTS = {
     "learning_rate": 0.003,
 }
 _UNIT_STEPS = 20_000_000  # A run has this many steps of single units, so its time hardly depends on the fleet's size.
+_LONGER_IF_DECENTRALISED = 2  # Units that cannot see one another take longer to agree on who does what.
 _UNITS_AT_ONCE = 4096  # In all the copies together,
 _FEWEST_ENVS = 8  # but there are at least this many copies.
+_FEWEST_UNITS = 4  # A smaller fleet gets the steps and the copies of one of this size, which are plenty.
 _BATCHES = 8  # In each rollout.
 _MEMORY = 64  # The size of the LSTM on the memory track.
 _MOST_UNITS = 10_000  # A rollout of more does not fit in memory.
@@ -59,8 +61,8 @@ OWN_SETTINGS = tuple(field.name for field in fields(ActorSettings) if field.name
 
 
 def usual_steps(fleet: Fleet) -> int:
-    """The default budget of a run, in steps of the whole fleet."""
-    return _UNIT_STEPS // max(fleet.size, 4)
+    """The central agent's default budget, in steps of the whole fleet."""
+    return _UNIT_STEPS // max(fleet.size, _FEWEST_UNITS)
 
 
 def usual_horizon(fleet: Fleet) -> int:
@@ -76,8 +78,8 @@ def actor_settings(fleet: Fleet, algo: str, track: str, changes: Mapping[str, An
         raise InputError(f"{algo} takes at most {_MOST_UNITS:,} units, and {fleet.name!r} has {fleet.size:,}.")
     informed = track == "informed"
     values: dict[str, Any] = _DEFAULTS | {
-        "steps": usual_steps(fleet),
-        "envs": max(_UNITS_AT_ONCE // max(fleet.size, 4), _FEWEST_ENVS),
+        "steps": usual_steps(fleet) * (1 if algo == CENTRAL else _LONGER_IF_DECENTRALISED),
+        "envs": max(_UNITS_AT_ONCE // max(fleet.size, _FEWEST_UNITS), _FEWEST_ENVS),
         "horizon": usual_horizon(fleet),
         "observation": "belief" if informed else TRACKS[track],
         "expected_costs": informed,

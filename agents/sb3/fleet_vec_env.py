@@ -38,7 +38,10 @@ class FleetVecEnv(VecEnv):
 
     def reset(self) -> Observations:
         """Start a new episode in every copy."""
-        observations, _ = self._envs.reset(seed=self._seeds, options=self._options[0])
+        seeds = [seed for seed in self._seeds if seed is not None]
+        if seeds:  # They seed one generator for all the copies, which is quicker.
+            self._envs.np_random = np.random.default_rng(seeds)
+        observations, _ = self._envs.reset(options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         return observations

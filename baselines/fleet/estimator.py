@@ -40,6 +40,7 @@ _USUAL_WARM_UPS = 4  # A copy is measured for at least this many times its warm-
 _FEWEST_WARM_UPS = 2  # or for this many if the caller asks for less. Shorter batches are not independent.
 _MOST_PERIODS = 10**10  # That a caller may ask for.
 
+_LAST_STRETCH = 0.25  # This share of a discounted episode is taken to repeat for ever after its end.
 _FEWEST_BATCHES = 20  # That an interval rests on, over all the copies.
 _UNITS_AT_ONCE = 2_000  # Copies of a small fleet run side by side up to this size, to share the overhead of a step.
 _EPISODE_UNITS_AT_ONCE = 20_000  # The same for discounted episodes, which need no warm-up.
@@ -235,7 +236,10 @@ def episodes(
     values = solution.values
     assert discount is not None and values is not None
 
-    length = horizon or episode_periods(fleet)
+    length = horizon or episode_periods(fleet, solution.lower_bound)
+    last_stretch = math.ceil(_LAST_STRETCH * length)
+    # The weight of all the periods after an episode, over that of its last stretch.
+    tail_factor = discount**last_stretch / (1 - discount**last_stretch)
     if periods is None:
         periods = _usual_periods(solution) if runner.takes_copies else _PERIODS_OF_OTHERS
     count = max(math.ceil(periods / length), _FEWEST_BATCHES)
@@ -257,14 +261,14 @@ def episodes(
 
         for _ in range(rounds):
             process.start(generator)
-            totals = meter.run(process, reported_requests, length - 1, generator)
-            last_period = meter.run(process, reported_requests, 1, generator)
-            totals += last_period
+            totals = meter.run(process, reported_requests, length - last_stretch, generator)
+            last_totals = meter.run(process, reported_requests, last_stretch, generator)
+            totals += last_totals
 
             # The smooth costs leave out the value at the start, and take in that of the state after the end.
             totals[SMOOTH_COST] += first_values
-            if horizon is None:  # Every later period is taken to be like the last.
-                tails.append(last_period * discount / (1 - discount))
+            if horizon is None:
+                tails.append(tail_factor * last_totals)
                 totals += tails[-1]
             else:
                 totals[SMOOTH_COST] -= discount**length * values.at(process.state())

@@ -8,7 +8,7 @@ Every fleet is first relaxed, so that its units come apart: a plain one by `boun
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal
 
 from limited_repair._utils.errors import finite_number
@@ -33,7 +33,7 @@ TOLERANCE = 1e-3
 _MOST_FEW_UNITS = 10  # With two actions each, more have too many joint actions.
 _TRUSTED_SHORTFALL = 0.01  # If a joint bound seems further from the optimum, its policy must beat the index in a trial.
 
-# Shares of the time limit. What is left over allows for a last step that takes longer than foreseen.
+# Shares of the time limit. What is left over is for a trial, or for a last step that takes longer than foreseen.
 _FOR_SOLVING = 0.8
 _FOR_RELAXING_FEW = 0.1
 _FOR_RELAXING_MANY = 0.4
@@ -41,7 +41,8 @@ _FOR_REVEALED_LEVELS = 0.3
 
 # The size of a trial. Larger ones choose better, and take longer.
 _UNIT_PERIODS_IN_TRIAL = 400_000
-_MOST_TRIAL_COPIES = 500
+_MOST_TUNING_COPIES = 500
+_MOST_CHOOSING_COPIES = 100  # The lookahead policy takes far longer for each.
 _LONGEST_TRIAL = 400  # In periods.
 
 
@@ -137,7 +138,7 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: 
         else:
             relaxed = _relaxed_system(fleet, tolerance, relaxing_time, report)
         seconds_left = started + _FOR_SOLVING * time_limit - working_seconds()
-        return _solved_jointly(relaxed, tolerance, seconds_left, report)
+        return _solved_jointly(relaxed, tolerance, seconds_left, started + time_limit, report)
 
 
 def _has_few_tied_units(fleet: Fleet) -> bool:
@@ -165,7 +166,8 @@ def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Call
 
     deadline = working_seconds() + seconds
     relaxed = relax_system(fleet, tolerance, _FOR_RELAXING_MANY * seconds, report)
-    policy = tuned_policy(fleet, relaxed, _trial_cost, tolerance, deadline - working_seconds(), report)
+    cost_of = partial(_trial_cost, most_copies=_MOST_TUNING_COPIES, deadline=deadline)
+    policy = tuned_policy(fleet, relaxed, cost_of, tolerance, deadline - working_seconds(), report)
     return FleetSolution(
         fleet=fleet,
         lower_bound=relaxed.lower_bound(fleet),
@@ -190,9 +192,12 @@ def _solved_apart(fleet: Fleet, tolerance: float, seconds: float, report: Callab
 
 
 def _solved_jointly(
-    relaxed: FleetSolution, tolerance: float, seconds: float, report: Callable[[], None]
+    relaxed: FleetSolution, tolerance: float, seconds: float, deadline: float, report: Callable[[], None]
 ) -> FleetSolution:
-    """The relaxed solution, with the bound and the policy of the units together wherever those are better."""
+    """The relaxed solution, with the bound and the policy of the units together wherever those are better.
+
+    Solving takes about so many ``seconds``, and any trial of the two policies ends by the ``deadline``.
+    """
     from .grid.joint import solve_jointly
     from .grid.lookahead import LookaheadPolicy
 
@@ -200,15 +205,23 @@ def _solved_jointly(
     solution = replace(relaxed, lower_bound=max(relaxed.lower_bound, joint.lower_bound))
     policy = LookaheadPolicy(joint.values)
 
-    is_trusted = joint.shortfall <= _TRUSTED_SHORTFALL * abs(joint.lower_bound)
-    if is_trusted or _trial_cost(policy) <= _trial_cost(relaxed.policy):
+    is_better = joint.shortfall <= _TRUSTED_SHORTFALL * abs(joint.lower_bound)
+    if not is_better:
+        costs = [_trial_cost(each, _MOST_CHOOSING_COPIES, deadline) for each in (relaxed.policy, policy)]
+        index_cost, lookahead_cost = costs
+        if math.isfinite(lookahead_cost):
+            is_better = lookahead_cost <= index_cost
+        else:  # There was no time for the trial, so the method with the higher bound is taken to be the better.
+            is_better = joint.lower_bound > relaxed.lower_bound
+
+    if is_better:
         return replace(solution, policy=policy, method="joint", values=joint.values)
     return solution
 
 
-def _trial_cost(policy: FleetPolicy) -> float:
-    """A policy's rough cost, for choosing among several. Each meets the same random numbers."""
+def _trial_cost(policy: FleetPolicy, most_copies: int, deadline: float) -> float:
+    """A policy's rough cost, or inf if time runs out. Each policy meets the same random numbers."""
     fleet = policy.fleet
     periods = min(periods_to_settle(fleet), _LONGEST_TRIAL)
-    copies = min(max(_UNIT_PERIODS_IN_TRIAL // (fleet.size * periods), 1), _MOST_TRIAL_COPIES)
-    return float(trial_costs(policy, copies, periods, trial_generator()).mean())
+    copies = min(max(_UNIT_PERIODS_IN_TRIAL // (fleet.size * periods), 1), most_copies)
+    return float(trial_costs(policy, copies, periods, trial_generator(), deadline).mean())

@@ -12,7 +12,8 @@ _SHORTEST_WARM_UP = 100  # In periods, however short the units' lives are.
 _LONGEST_WARM_UP = 50_000  # In periods. It bounds the time of a run, and a fleet that needs more gets a warning.
 _LONGEST_EPISODE = 20_000  # The same, under a discount.
 _LEFT_ONCE_SETTLED = 0.01  # Of a discounted cost.
-_LEFT_AFTER_EPISODE = 1e-4  # Of a discounted cost. What is left is extrapolated, and widens the interval.
+_LEFT_AFTER_EPISODE = 1e-3  # Of the least cost, at the very worst. The rest is extrapolated, and widens the interval.
+_LEAST_SHARE_LEFT = 1e-15  # Of the periods' weights, for a least cost that is about 0.
 
 
 def warm_up_periods(fleet: Fleet) -> int:
@@ -31,18 +32,33 @@ def warm_up_periods(fleet: Fleet) -> int:
     return min(needed, _LONGEST_WARM_UP)
 
 
-def episode_periods(fleet: Fleet) -> int:
-    """Return the periods after which next to nothing of a discounted cost is still to come.
+def episode_periods(fleet: Fleet, least_cost: float) -> int:
+    """Return the periods after which the rest of a discounted cost is next to nothing, beside the ``least_cost``.
 
-    If that is more than `_LONGEST_EPISODE`, it warns and returns that limit.
+    That holds whatever the later periods cost. The most is `_LONGEST_EPISODE`, with a warning if that leaves much.
     """
-    needed = _discounted_periods(fleet, _LEFT_AFTER_EPISODE)
-    if needed > _LONGEST_EPISODE:
+    assert fleet.discount is not None
+    largest_cost = _largest_period_cost(fleet) / (1 - fleet.discount)
+    share_left = _LEFT_AFTER_EPISODE
+    if largest_cost > abs(least_cost):
+        share_left = max(_LEFT_AFTER_EPISODE * abs(least_cost) / largest_cost, _LEAST_SHARE_LEFT)
+
+    needed = _discounted_periods(fleet, share_left)
+    if _discounted_periods(fleet, _LEFT_AFTER_EPISODE) > _LONGEST_EPISODE:
         notify(
             f"The discount of {fleet.name!r} is so near 1 that much of its cost comes after the {_LONGEST_EPISODE:,} "
             "periods that are simulated, so the interval is wide. The average cost would serve better."
         )
     return min(needed, _LONGEST_EPISODE)
+
+
+def _largest_period_cost(fleet: Fleet) -> float:
+    """Return a cost, or a revenue, that no period of the fleet exceeds."""
+    largest = fleet.setup_cost + fleet.down_cost
+    for group in fleet.groups:
+        table = group.unit.table
+        largest += group.count * (abs(table.cost).max() + abs(table.operating).max() + abs(table.failure_cost))
+    return float(largest)
 
 
 def _discounted_periods(fleet: Fleet, share_left: float) -> int:

@@ -104,8 +104,8 @@ class Batch:
         self.units["stream"][unit] = new_stream(generator)
         self.seeded[unit] = True
 
-    def seed_all(self, generator: np.random.Generator) -> None:
-        """Give every unit a new stream of draws."""
+    def seed_all(self, generator: Any) -> None:
+        """Give every unit a new stream of draws, from a generator or from what stands in for one."""
         self.units["stream"] = generator.integers(2**64, size=self.size, dtype=np.uint64)
         self.seeded[:] = True
 
@@ -136,8 +136,8 @@ class Batch:
             for unit in chosen:
                 self._record_restart(unit)
 
-    def set_belief_states(self, beliefs: Floats, repairs: Ints, generator: np.random.Generator) -> None:
-        """Give the units any (size, m) beliefs and (size,) repair counts, and draw their hidden levels from them.
+    def set_belief_states(self, beliefs: Floats, repairs: Ints, uniforms: Floats) -> None:
+        """Give the units any (size, m) beliefs and repair counts, and hidden levels that ``uniforms`` draw from them.
 
         The path table holds only the beliefs that follow a known level, so from here on the batch uses the Bayes
         filter. That writes more rows of results, so an earlier outcome must not be used again: `show` the units in a
@@ -150,7 +150,7 @@ class Batch:
         self.units["standing_row"] = STANDINGS * repairs
 
         upper_edges = beliefs.cumsum(axis=1)
-        points = generator.random((self.size, 1)) * upper_edges[:, -1:]
+        points = uniforms[:, None] * upper_edges[:, -1:]
         self.units["slots"][:, LEVEL_SLOT] = (upper_edges <= points).sum(axis=1)
 
     def require_started(self) -> None:

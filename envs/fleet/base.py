@@ -4,17 +4,17 @@ from typing import Any, TypedDict
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.errors import InputError, suggestion, whole_number
 from limited_repair.envs.checks import check_render_mode, reset_needed
 from limited_repair.envs.rendering import Frame
-from limited_repair.envs.specs import warn_of_unreachable_step_limit, with_plain_argument
+from limited_repair.envs.specs import KeepsSpec
 from limited_repair.models.fleet import MAX_UNITS, is_plain, is_system
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from limited_repair.models.validation import flag
 
+from .draws import Draws
 from .observations import FleetObserver
 from .process import FleetProcess, FleetStep
 from .rendering import FleetLog
@@ -32,9 +32,10 @@ class FleetOptions(TypedDict, total=False):
     mask_in_info: bool
 
 
-class FleetEnvBase:
+class FleetEnvBase(KeepsSpec):
     """Copies of a fleet's process, behind the attributes that users read and set. A constructor calls `_set_up`."""
 
+    _problem_argument = "fleet"
     render_mode: str | None
     np_random: np.random.Generator
 
@@ -62,29 +63,34 @@ class FleetEnvBase:
         self._process = FleetProcess(self.fleet, copies, observer)
         self._started = False
         self._logs = [FleetLog(self.fleet, copy) for copy in range(copies)] if render_mode else []
-        self._stream_source: np.random.Generator | None = None  # The generator that seeded the units' streams.
+        self._stream_source: Draws | None = None  # What seeded the units' streams.
 
     def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """One copy's observation space and action space."""
         return self._process.observer.space([self.fleet.size]), gym.spaces.MultiDiscrete(self.fleet.action_counts)
 
+    def _draws(self) -> Draws:
+        """The source of all chance."""
+        return self.np_random
+
     def _start(self, options: dict[str, Any] | None = None) -> None:
         """Start an episode in every copy."""
         if options:
             raise InputError(f"A fleet starts as its groups say, and takes no reset options: {options!r}.")
-        self._process.start(self.np_random)
-        self._stream_source = self.np_random
+        self._stream_source = self._draws()
+        self._process.start(self._stream_source)
         self._started = True
         for log in self._logs:
             log.clear()
 
     def _run(self, actions: Ints) -> tuple[FleetStep, bool]:
         """Run one period with checked (copies, units) actions. Also return whether the horizon is reached."""
-        if self._stream_source is not self.np_random:  # It was assigned, so the units' futures must follow it.
-            self._stream_source = self.np_random
-            self._process.seed(self.np_random)
+        draws = self._draws()
+        if self._stream_source is not draws:  # `np_random` was assigned, so the units' futures must follow it.
+            self._stream_source = draws
+            self._process.seed(draws)
 
-        period = self._process.step(actions, self.np_random)
+        period = self._process.step(actions, draws)
         for log in self._logs:
             log.add(period)
         truncated = self._horizon is not None and self._process.period >= self._horizon
@@ -144,17 +150,6 @@ class FleetEnvBase:
     @horizon.setter
     def horizon(self, periods: int | None) -> None:
         self._horizon = None if periods is None else whole_number("horizon", periods, 1)
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """Gymnasium's record of how the environment was made."""
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None:
-            warn_of_unreachable_step_limit(spec, self.horizon)
-        self._spec = with_plain_argument(spec, "fleet")
 
     def _require_started(self) -> None:
         """Raise Gymnasium's `ResetNeeded` before the first reset."""

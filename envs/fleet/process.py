@@ -15,6 +15,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.coupling import GroupRules
 from limited_repair.models.fleet import Fleet, Group, has_crew, is_system, rules_of
 
+from .draws import Draws
 from .observations import FleetObserver, copy_columns
 from .shared_costs import Service, SharedCosts, shared_costs
 from .states import FleetState, GroupState, joined_groups
@@ -70,7 +71,7 @@ class GroupBatch(Batch):
         if keeps_sightings:
             self.sightings = known_sightings(self.levels)
 
-    def start(self, generator: np.random.Generator, state: GroupState | None = None) -> None:
+    def start(self, generator: Draws, state: GroupState | None = None) -> None:
         """Start as the group does, or at the given belief states. The hidden levels are drawn from the beliefs.
 
         If the batch holds several copies of the group, each starts at that same ``state``.
@@ -84,7 +85,7 @@ class GroupBatch(Batch):
             state = starting_state(self.group)
         if state is not None:
             state = state.chosen(np.arange(self.size) % len(state.beliefs))
-            self.set_belief_states(state.beliefs, state.repairs, generator)
+            self.set_belief_states(state.beliefs, state.repairs, generator.random(self.size))
             self.outages = np.minimum(state.outages, self.group.longest_outage)
             self.stopped = state.stopped & (self.outages > 0)
             self.outcome = self.blank_outcome()
@@ -168,19 +169,19 @@ class FleetProcess:
         self._is_system = is_system(fleet)
         self._has_crew = has_crew(fleet)
 
-    def start(self, generator: np.random.Generator, state: FleetState | None = None) -> None:
+    def start(self, generator: Draws, state: FleetState | None = None) -> None:
         """Start as the groups do, or with every copy at the given state of one fleet."""
         self.period = 0
         for number, batch in enumerate(self._batches):
             group_state = None if state is None else state.groups[number]
             batch.start(generator, group_state)
 
-    def seed(self, generator: np.random.Generator) -> None:
+    def seed(self, generator: Draws) -> None:
         """Give every unit a new stream of draws, without changing its state."""
         for batch in self._batches:
             batch.seed_all(generator)
 
-    def step(self, requests: Ints, generator: np.random.Generator) -> FleetStep:
+    def step(self, requests: Ints, generator: Draws) -> FleetStep:
         """Serve the (copies, units) requested actions as far as the crew can, and run one period.
 
         The ``generator`` draws only the order of service, since each unit has a stream of its own.
@@ -224,7 +225,7 @@ class FleetProcess:
             shared=shared,
         )
 
-    def _serve(self, actions: Ints, generator: np.random.Generator) -> tuple[Floats, Bools]:
+    def _serve(self, actions: Ints, generator: Draws) -> tuple[Floats, Bools]:
         """Serve the requests in a random order, and return the work that starts and which requests are refused.
 
         One that no longer fits becomes WAIT in ``actions``: its unit waits, and pays nothing.

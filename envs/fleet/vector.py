@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
@@ -17,14 +18,16 @@ from limited_repair.envs.vector import checked_autoreset_mode, with_presence
 from limited_repair.models.io.fleet.file import FleetLike
 
 from .base import FleetEnvBase, FleetOptions
+from .draws import CopyGenerators, Draws
 from .states import checked_actions
 
 
 class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDArray[Any]]):
     """Many independent copies of `LimitedRepairFleetEnv` in one step; `gym.make_vec` gives this.
 
-    An episode ends only at its horizon, so the copies always start and end together, and they draw from one generator.
-    A single copy follows the trajectory of the single environment under the same seed.
+    An episode ends only at its horizon, so the copies always start and end together. Copy i under ``reset(seed=s)``
+    follows the trajectory of a single environment under seed s + i. Without a seed, or once ``np_random`` is assigned,
+    the copies draw from that one generator. That is quicker for short episodes, and for a fleet with a crew.
 
     It takes the single environment's arguments, and these besides.
 
@@ -56,7 +59,6 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         max_episode_steps: int | None = None,
         **options: Unpack[FleetOptions],
     ) -> None:
-        options.setdefault("mask_in_info", True)
         self._set_up(fleet, num_envs, horizon, render_mode, options)
         self._max_steps = None
         if max_episode_steps not in (None, -1):  # To Gymnasium, both mean no limit.
@@ -64,6 +66,8 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         self.autoreset_mode = checked_autoreset_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self._ended = False
+        self._copy_generators: CopyGenerators | None = None
+        self._seeded_beside: np.random.Generator | None = None  # `np_random`, when those were made.
 
         self.num_envs = self._process.copies
         self.single_observation_space, self.single_action_space = self._spaces()
@@ -77,7 +81,7 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         """Start a new episode in every copy.
 
         Args:
-            seed: a number, or a list with one for each copy. Either seeds the one generator.
+            seed: one seed for each copy, or a number s, which gives copy i the seed s + i.
             options: there are none, but for a "reset_mask" that has all the copies.
 
         Returns:
@@ -87,16 +91,29 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         if not np.array_equal(options.pop("reset_mask", self._all), self._all):
             raise InputError("The copies of a fleet start together, so options['reset_mask'] must have them all.")
 
-        if seed is None or isinstance(seed, int | np.integer):
-            super().reset(seed=None if seed is None else int(seed))
-        elif len(seed) != self.num_envs:
-            raise InputError(f"Expected {self.num_envs} seeds, one for each environment, not {len(seed)}.")
-        elif any(each is not None for each in seed):
-            self.np_random = np.random.default_rng([each for each in seed if each is not None])
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(seed, seed + self.num_envs)
+        if seed is not None:
+            self._seed_copies(seed)
 
         self._start(options)
         self._ended = False
         return self._observations(), with_presence(self._figures(None), self._all)
+
+    def _seed_copies(self, seeds: Sequence[int | None]) -> None:
+        """Give each copy a generator of its own. One without a seed gets a fresh one, unless all are without."""
+        if len(seeds) != self.num_envs:
+            raise InputError(f"Expected {self.num_envs} seeds, one for each environment, not {len(seeds)}.")
+        if any(seed is not None for seed in seeds):
+            generators = [seeding.np_random(None if seed is None else int(seed))[0] for seed in seeds]
+            self._copy_generators = CopyGenerators(generators)
+            self._seeded_beside = self.np_random
+
+    def _draws(self) -> Draws:
+        if self._copy_generators is not None and self._seeded_beside is self.np_random:
+            return self._copy_generators
+        return self.np_random
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
         """Take (num_envs, units) actions, and run one period in each copy.
@@ -137,6 +154,19 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
     def action_masks(self) -> Bools:
         """(num_envs, all the units' actions): each copy's `LimitedRepairFleetEnv.action_masks`."""
         return self._flat_masks()
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute such as ``horizon`` or ``fleet``, once for each copy, as `SyncVectorEnv` gives it."""
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set the ``horizon`` of all the copies, from one value or from a list of equal ones."""
+        distinct_values = set(values) if isinstance(values, list | tuple) else {values}
+        if name != "horizon" or len(distinct_values) != 1:
+            raise InputError(
+                "Only the horizon can be set, and the copies share it. vectorization_mode='sync' has more."
+            )
+        self.horizon = distinct_values.pop()
 
     def render(self) -> tuple[Frame, ...] | None:
         """Each copy's episode so far as text or as a picture, by the ``render_mode``."""

@@ -177,6 +177,18 @@ def test_the_vector_environment_ends_and_restarts_as_gymnasiums_does(mode):
                 envs.reset(options={"reset_mask": step[3]})
 
 
+@pytest.mark.parametrize("fleet", ["fleet-20", "2-of-4", random_system(7)], ids=["plain", "system", "mixed"])
+def test_each_copy_follows_a_single_environment_under_its_own_seed(fleet):
+    ours = gym.make_vec(ID, 3, fleet=fleet, horizon=15)
+    theirs = gym.make_vec(ID, 3, "sync", fleet=fleet, horizon=15)
+    assert data_equivalence(ours.reset(seed=5), theirs.reset(seed=5))
+    ours.action_space.seed(0)
+    for _ in range(40):
+        actions = ours.action_space.sample()
+        assert data_equivalence(ours.step(actions), theirs.step(actions))
+    assert ours.get_attr("horizon") == theirs.get_attr("horizon")
+
+
 def test_bad_arguments_are_refused():
     envs = gym.make_vec(ID, 2, fleet="2-of-4")
     envs.reset(seed=[1, 2])

@@ -8,6 +8,7 @@ each, a kernel does all the front's actions and takes the least cost, while the 
 `lookahead.py` computes the same plainly for one state at a time, and the tests hold the two together.
 """
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -27,6 +28,7 @@ JointActions = NDArray[np.int16]
 """Each numbers one action for every unit, as `numpy.ravel_multi_index` does."""
 
 _FRONT = 2
+_NUMBERS_IN_REST = 6  # For each of its states.
 _BLOCK = 256  # States of the rest that the kernel takes at once. More would not stay in the cache.
 _LARGEST_ROOM = float(np.finfo(float).max)  # Stands in for a crew without limit, which infinite work must not fit.
 
@@ -62,11 +64,9 @@ class Backup:
         if len(choices) < _FRONT:
             choices.append(_nothing())
 
-        # The last unit's product is taken first, and each unit's cost is added after its own. So the discount goes into
-        # the last unit's chances.
-        self._axes = [_axis(each, 1.0) for each in choices[:-1]] + [_axis(choices[-1], discount)]
-        if len(choices) == _FRONT:  # The kernel takes the front's products in the other order.
-            self._axes = [_axis(choices[0], discount), _axis(choices[1], 1.0)]
+        # Each unit's cost is added after its own product, so the discount goes into the product that is taken first.
+        taken_first = len(choices) - 1 if len(choices) > _FRONT else 0
+        self._axes = [_axis(each, discount if unit == taken_first else 1.0) for unit, each in enumerate(choices)]
 
         self._shape = tuple(len(each.costs) for each in choices)
         self._action_counts = [each.costs.shape[1] for each in choices]
@@ -108,6 +108,13 @@ class Backup:
             least.reshape(shape),
             best.reshape(shape),
         )
+
+
+def arrays_of_backup(shape: Sequence[int], action_counts: Sequence[int]) -> float:
+    """The room that a `Backup` keeps, in arrays of joint values: one for each unit of the rest, and its `_Rest`s."""
+    rest_units = len(shape[_FRONT:])
+    rest_numbers = _NUMBERS_IN_REST * math.prod(action_counts[_FRONT:]) + 2 * rest_units  # The last are for making one.
+    return rest_units + rest_numbers / math.prod(shape[:_FRONT])
 
 
 def _nothing() -> Choices:

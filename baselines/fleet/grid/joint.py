@@ -13,7 +13,7 @@ from limited_repair._utils.jit import working_seconds
 from limited_repair.models.actions import WAIT
 from limited_repair.models.fleet import Fleet, rules_of
 
-from .backup import Backup
+from .backup import Backup, arrays_of_backup
 from .growth import grown, survey
 from .lookahead import JointValues
 from .sweeps import sweep
@@ -25,7 +25,7 @@ MEMORY_CAP = 2.5e9
 _MOST_JOINT_ACTIONS = 1024
 _MOST_FIRST_WORK = 100_000_000  # Joint states times joint actions, on the corners. A sweep then takes under a second.
 _MOST_POINTS = 2_000  # In one grid. Finding mixtures would take longer than the sweeps.
-_ARRAYS_BESIDE_PRODUCTS = 5  # Of joint values. A backup has one more for each unit after the second.
+_ARRAYS_BESIDE_BACKUP = 5  # The values, the best round's, their backup, its changes, and the policy with some slack.
 
 _GROWTH = 1.5  # The joint states grow by this factor in a round. Less chooses the points better, and takes more rounds.
 _SMALL_PRODUCT = 3_000  # They may always grow to this many, since a round on fewer takes no time.
@@ -52,19 +52,21 @@ def has_few_units(fleet: Fleet) -> bool:
 def _is_affordable(fleet: Fleet, action_counts: Sequence[int]) -> bool:
     """Whether the corners can be swept, if each unit has so many actions."""
     joint_actions = math.prod(action_counts)
-    states = 1
+    shape = []
     for group, rules in zip(fleet.groups, rules_of(fleet), strict=True):
         corner_count = len(corner_keys(rules))
         if corner_count * group.model.levels > MOST_CORNER_ENTRIES:
             return False
-        states *= corner_count**group.count
-    fits_memory = states <= _most_states(fleet)
+        shape += [corner_count] * group.count
+
+    states = math.prod(shape)
+    fits_memory = states <= _most_states(shape, action_counts)
     return fits_memory and joint_actions <= _MOST_JOINT_ACTIONS and states * joint_actions <= _MOST_FIRST_WORK
 
 
-def _most_states(fleet: Fleet) -> float:
-    """The joint states that fit `MEMORY_CAP`."""
-    arrays = _ARRAYS_BESIDE_PRODUCTS + max(fleet.size - 2, 0)
+def _most_states(shape: Sequence[int], action_counts: Sequence[int]) -> float:
+    """The joint states that fit `MEMORY_CAP`, on grids of this shape or on larger ones."""
+    arrays = _ARRAYS_BESIDE_BACKUP + arrays_of_backup(shape, action_counts)
     return MEMORY_CAP / (arrays * np.dtype(float).itemsize)
 
 
@@ -75,7 +77,7 @@ def revealed_bound(fleet: Fleet, tolerance: float, seconds: float, report: Calla
     more units can be taken than by `solve_jointly`.
     """
     deadline = working_seconds() + seconds
-    if not _is_affordable(fleet, [1]):
+    if not _is_affordable(fleet, [1] * fleet.size):
         return -math.inf
     values = _first_values(fleet, None)
     by_group = [_without_useless_actions(grid.choices) for grid in values.grids]
@@ -165,7 +167,8 @@ def _next_size(values: JointValues, affordable_growth: float) -> float:
     pairs = zip(values.grids, fleet.groups, strict=True)
     one_more_point = max((1 + 1 / grid.size) ** group.count for grid, group in pairs)
     wanted = max(_GROWTH * states, one_more_point * states + 1, _SMALL_PRODUCT)
-    return float(min(wanted, affordable_growth * states, _most_states(fleet)))
+    fitting_memory = _most_states(values.values.shape, fleet.action_counts.tolist())
+    return float(min(wanted, affordable_growth * states, fitting_memory))
 
 
 def _shape(fleet: Fleet, grids: Sequence[UnitGrid]) -> list[int]:

@@ -21,7 +21,8 @@ from .lookahead import JointValues
 _SHARE_OF_LEAK = 0.5  # Sweeps end once more could add less than this share of the grids' leak to the bound,
 _SHARE_OF_TOLERANCE = 0.1  # or this share of the tolerance,
 _SETTLED_ROUNDINGS = 4  # or once the values move by no more than so many allowances for rounding.
-_DAMPING = 0.8  # Without a discount, a sweep goes only this far, so that a periodic policy's values converge too.
+_DAMPING = 0.8  # A sweep goes only this far, so that a periodic policy's values converge too,
+_DAMPED_FROM = 0.98  # unless a discount of at most this sees to that.
 _ROUNDING = 1e-10  # Of the largest value, for a backup's arithmetic and for mixtures that are off by their last bits.
 
 
@@ -74,7 +75,7 @@ def sweep(
             return Swept(backed_up, policy, lower_bound, unsettled)
 
         changes -= changes.flat[0]
-        if discount is None:
+        if discount is None or discount > _DAMPED_FROM:
             changes *= _DAMPING
         current += changes
         del backed_up, policy, changes  # So that the next backup does not need room beside them.

@@ -132,13 +132,23 @@ class UnitGrid:
         points = [own_points[on_grid]]
         weights = [np.ones(len(on_grid))]
 
-        off_grid = np.flatnonzero(own_points == NO_POINT)
-        if off_grid.size:
-            lookup = self._lookup
-            faces = lookup.face_numbers[_face_keys(states)]
-            found = mixtures(lookup.envelope, Beliefs(faces[off_grid], states.beliefs[off_grid]))
+        lookup = self._lookup
+        faces = lookup.face_numbers[_face_keys(states)]
+        firsts = lookup.envelope.firsts
+        has_inner_points = np.diff(firsts)[faces] > states.beliefs.shape[1]
+
+        # On a face with only its corners, a belief is its own mixture.
+        among_corners = np.flatnonzero((own_points == NO_POINT) & ~has_inner_points)
+        used_rows, levels = np.nonzero(states.beliefs[among_corners])
+        rows.append(among_corners[used_rows])
+        points.append(lookup.point_of_column[firsts[faces[rows[-1]]] + levels])
+        weights.append(states.beliefs[rows[-1], levels])
+
+        others = np.flatnonzero((own_points == NO_POINT) & has_inner_points)
+        if others.size:
+            found = mixtures(lookup.envelope, Beliefs(faces[others], states.beliefs[others]))
             used_rows, places = np.nonzero(found.weights > 0)
-            rows.append(off_grid[used_rows])
+            rows.append(others[used_rows])
             points.append(lookup.point_of_column[found.points[used_rows, places]])
             weights.append(found.weights[used_rows, places])
 

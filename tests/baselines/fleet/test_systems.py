@@ -130,11 +130,40 @@ def test_a_model_that_can_be_stranded_needs_only_the_fleets_discount():
     assert solution.lower_bound == pytest.approx(2 * 4 * 0.9 / 0.1, rel=1e-3)
 
 
-def test_the_grids_keep_to_the_cap_on_memory(monkeypatch):
-    monkeypatch.setattr(joint, "MEMORY_CAP", 1e6)
-    solution = joint.solve_jointly(lr.load_fleet("1-of-4"), 1e-6, 1000, nothing)
-    assert 1e6 / 14 < solution.values.values.nbytes <= 1e6 / 7
-    assert 40 < solution.lower_bound < SARSOP_UPPER_BOUNDS[1]
+def test_a_start_that_a_new_unit_never_reaches():
+    cheap_for_ever = lr.GeneralModel(np.eye(2), [lr.NamedAction("swap", 9, "new")], operating=[5, 1])
+    solution = solve_fleet(lr.Fleet([lr.Group(cheap_for_ever, 2, start=[0, 1])]), time_limit=1)
+    assert solution.lower_bound <= 2 == pytest.approx(estimate_fleet(solution, solution.policy, periods=1).cost)
+
+    mend = lr.NamedAction("mend", 5, np.eye(3)[[0, 0, 2]])
+    trapping = lr.GeneralModel([[0.9, 0.1, 0], [0, 1, 0], [0, 0, 1]], [mend], operating=[0, 1, 50])
+    with pytest.raises(lr.InputError, match="depends on luck"):
+        lr.Fleet([lr.Group(trapping, 20, start=[0.5, 0, 0.5])])
+
+
+@pytest.mark.filterwarnings("ignore:The discount of")
+@pytest.mark.parametrize(("life", "discount"), [(45, 0.8), pytest.param(7, 0.9999, marks=pytest.mark.slow)])
+def test_a_discounted_score_covers_costs_that_come_late_or_by_the_clock(life, discount):
+    ageing = np.eye(life + 1, k=1)
+    ageing[-1, -1] = 1
+    model = lr.GeneralModel(ageing, [lr.NamedAction("swap", 10, "new")], failure=lr.Failure(1e4))
+    fleet = lr.Fleet([lr.Group(model, 2)], discount=discount)
+    run = estimate_fleet(solve_fleet(fleet, time_limit=5), Neglect(fleet), periods=1)
+    exact = 2e4 * discount**life / (1 - discount**life)
+    assert run.cost == pytest.approx(exact, rel=1e-3)
+    assert run.interval[0] <= exact * (1 + 1e-9) and exact <= run.interval[1] * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("small_first", [False, True])
+def test_the_grids_keep_to_the_cap_on_memory(small_first, monkeypatch):
+    monkeypatch.setattr(joint, "MEMORY_CAP", 2e6)
+    fleet = lr.load_fleet("1-of-4")
+    if small_first:  # The backup keeps most beside the values where the first two grids are small.
+        fleet = fleet.replace(groups=[replace(monitored(3), count=2), *fleet.groups[:3]], needs=4)
+    values = joint.solve_jointly(fleet, 1e-6, 1000, nothing).values
+    backup = joint.backup_of(values)
+    kept = [*backup._products.values(), *(array for rest in backup._rests.values() for array in rest)]
+    assert 2e6 / 3 < 5 * values.values.nbytes + sum(array.nbytes for array in kept) <= 2e6
 
 
 def test_the_relaxation_of_a_crew_is_that_of_a_linear_program():
