@@ -56,6 +56,7 @@ class FleetSolution:
         fleet: the fleet that was solved.
         lower_bound: no policy costs less.
         price: the price of a unit of work: how fast the relaxed problem's cost per period falls as the capacity grows.
+            Under a discount it is the price after the first periods, which have their own.
         policy: it never asks for more than the capacity. `cost` and `interval` say what it costs.
         groups: for a plain fleet, each group's own solution, with the price of work in its costs. Else it is empty.
         index_policy: the policy of the relaxed problem. Unless ``method`` is "joint", it is ``policy``.
@@ -167,11 +168,11 @@ def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Call
     deadline = working_seconds() + seconds
     relaxed = relax_system(fleet, tolerance, _FOR_RELAXING_MANY * seconds, report)
     cost_of = partial(_trial_cost, most_copies=_MOST_TUNING_COPIES, deadline=deadline)
-    policy = tuned_policy(fleet, relaxed, cost_of, tolerance, deadline - working_seconds(), report)
+    policy = tuned_policy(fleet, relaxed.groups, cost_of, tolerance, deadline - working_seconds(), report)
     return FleetSolution(
         fleet=fleet,
-        lower_bound=relaxed.lower_bound(fleet),
-        price=relaxed.prices.work,
+        lower_bound=relaxed.lower_bound,
+        price=relaxed.groups.prices.work,
         policy=policy,
         groups=(),
         index_policy=policy,
@@ -201,7 +202,7 @@ def _solved_jointly(
     from .grid.joint import solve_jointly
     from .grid.lookahead import LookaheadPolicy
 
-    joint = solve_jointly(relaxed.fleet, tolerance, seconds, report)
+    joint = solve_jointly(relaxed.fleet, tolerance, seconds, report, to_beat=relaxed.lower_bound)
     solution = replace(relaxed, lower_bound=max(relaxed.lower_bound, joint.lower_bound))
     policy = LookaheadPolicy(joint.values)
 

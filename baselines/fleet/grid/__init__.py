@@ -17,6 +17,7 @@ For a few units, that process is solved whole, on the product of the grids:
 
 For many, the ties between the units are relaxed, and each group is solved alone:
 
-    relaxation.py  the bound, by a linear program.
+    prices.py      what stands in for the ties, by a linear program.
+    relaxation.py  the bound.
     priced.py      the policy.
 """

@@ -31,6 +31,7 @@ _GROWTH = 1.5  # The joint states grow by this factor in a round. Less chooses t
 _SMALL_PRODUCT = 3_000  # They may always grow to this many, since a round on fewer takes no time.
 _SAMPLES = 3000  # Of each group's leaks, in a round.
 _LEAST_LEAK = 1e-3  # A belief that leaks less than this share of the tolerance is no candidate.
+_BEST_ROUND = 0.5  # A round seldom adds more than this share of the estimated shortfall to the bound.
 _SAME_CHANCES = 1e-11  # Moves that differ by less are the same. The sweeps' allowance for rounding covers that.
 _LEAK_TO_SHORTFALL = 0.25  # One step's leaks miss what later steps would show, and may be only this share of it all.
 
@@ -103,11 +104,17 @@ def _without_useless_actions(choices: Choices) -> Choices:
 
 
 def solve_jointly(
-    fleet: Fleet, tolerance: float, seconds: float, report: Callable[[], None], earlier: JointValues | None = None
+    fleet: Fleet,
+    tolerance: float,
+    seconds: float,
+    report: Callable[[], None],
+    earlier: JointValues | None = None,
+    to_beat: float = -math.inf,
 ) -> JointSolution:
     """Grow the grids until the bound seems within ``tolerance`` of the optimum, or time or memory runs out.
 
     ``report`` is called after each sweep. ``earlier`` are values to go on from, of the same units at other prices.
+    The work also ends once the bound cannot be expected to pass one that is already known, ``to_beat``, in time.
     """
     deadline = working_seconds() + seconds
     generator = np.random.default_rng(0)
@@ -137,9 +144,10 @@ def solve_jointly(
             break
         # The next round must end in time, and its sweeps take longer by as much as it grows.
         affordable_growth = (deadline - working_seconds() - surveying_time) / sweeping_time
-        grids = grown(
-            fleet, values.grids, found, _next_size(values, affordable_growth), _LEAST_LEAK * allowed / periods
-        )
+        if best.lower_bound + _most_to_gain(best.shortfall, affordable_growth) < to_beat:
+            return best
+        most_states = _next_size(values, affordable_growth)
+        grids = grown(fleet, values.grids, found, most_states, least_leak=_LEAST_LEAK * allowed / periods)
         if math.prod(_shape(fleet, grids)) == values.values.size or max(grid.size for grid in grids) > _MOST_POINTS:
             break
         values = _extended(values, grids)
@@ -158,6 +166,13 @@ def _first_values(fleet: Fleet, earlier: JointValues | None) -> JointValues:
         return JointValues(fleet, grids, np.zeros(_shape(fleet, grids)))
     grids = [grid.with_rules(rules) for grid, rules in zip(earlier.grids, rules_of(fleet), strict=True)]
     return JointValues(fleet, grids, earlier.values.copy())
+
+
+def _most_to_gain(shortfall: float, affordable_growth: float) -> float:
+    """A generous guess at what the rounds that time allows could add to the bound."""
+    # The rounds' times add up as a geometric series.
+    rounds = math.log(1 + max(affordable_growth, 0.0) * (_GROWTH - 1) / _GROWTH, _GROWTH)
+    return rounds * _BEST_ROUND * shortfall
 
 
 def _next_size(values: JointValues, affordable_growth: float) -> float:

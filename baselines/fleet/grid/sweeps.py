@@ -18,12 +18,14 @@ from limited_repair.envs.fleet.process import starting_state
 from .backup import Backup, JointActions
 from .lookahead import JointValues
 
+ROUNDING = 1e-10
+"""A share of the largest value, for a backup's arithmetic and for mixtures that are off by their last bits."""
+
 _SHARE_OF_LEAK = 0.5  # Sweeps end once more could add less than this share of the grids' leak to the bound,
 _SHARE_OF_TOLERANCE = 0.1  # or this share of the tolerance,
 _SETTLED_ROUNDINGS = 4  # or once the values move by no more than so many allowances for rounding.
 _DAMPING = 0.8  # A sweep goes only this far, so that a periodic policy's values converge too,
 _DAMPED_FROM = 0.98  # unless a discount of at most this sees to that.
-_ROUNDING = 1e-10  # Of the largest value, for a backup's arithmetic and for mixtures that are off by their last bits.
 
 
 class Swept(NamedTuple):
@@ -52,7 +54,7 @@ def sweep(
         started = working_seconds()
         backed_up, policy = backup(current)
         changes = backed_up - current
-        rounding = _ROUNDING * float(max(backed_up.max(), -backed_up.min()))
+        rounding = ROUNDING * float(max(backed_up.max(), -backed_up.min()))
         least_change = float(changes.min()) - rounding
         span = float(changes.max()) - least_change
 

@@ -53,7 +53,7 @@ def test_every_bound_and_the_policy_against_brute_force(seed):
     optimum = true_optimum(fleet)
     solution = solve_fleet(fleet)
     assert 0.999 * optimum < solution.lower_bound <= optimum + 1e-7
-    assert relax_system(fleet, 1e-3, 20, nothing).lower_bound(fleet) <= optimum + 1e-7
+    assert relax_system(fleet, 1e-3, 20, nothing).lower_bound <= optimum + 1e-7
     assert joint.revealed_bound(fleet, 1e-3, 20, nothing) <= optimum + 1e-7
 
     run = estimate_fleet(solution, solution.policy, periods=10_000)
@@ -170,8 +170,16 @@ def test_the_relaxation_of_a_crew_is_that_of_a_linear_program():
     fleet = lr.Fleet([short_lived(0, 9), short_lived(4, 4)], 5.3)
     cost, price = relaxed_optimum(fleet)
     relaxed = relax_system(fleet, 1e-4, 60, nothing)
-    assert 0.999 * cost < relaxed.lower_bound(fleet) <= cost * (1 + 1e-7)
-    assert relaxed.prices.work == pytest.approx(price, rel=1e-3)
+    assert 0.999 * cost < relaxed.lower_bound <= cost * (1 + 1e-7)
+    assert relaxed.groups.prices.work == pytest.approx(price, rel=1e-3)
+
+
+def test_a_price_for_each_period_closes_the_gap_of_a_discounted_crew():
+    fleet = lr.Fleet([replace(monitored(3), count=200)], 40, discount=0.9)
+    solution = solve_fleet(fleet)
+    run = estimate_fleet(solution, solution.policy, periods=2000)
+    assert solution.price > 0
+    assert 0.98 * run.cost < solution.lower_bound < run.interval[1]
 
 
 def test_many_units_do_not_all_stop_at_once():
