@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError
 from limited_repair.baselines.planning.outlook import stacked_states
 from limited_repair.baselines.planning.work_list import possible_units
-from limited_repair.envs.fleet.states import FleetState, GroupState, unit_risks
+from limited_repair.envs.fleet.states import FleetState, GroupState
 from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_periods
@@ -41,7 +42,7 @@ class CrewJob(NamedTuple):
     gain: float
     """What the action saves over waiting a period. For a deferred unit, what the wanted action would."""
     period_risk: float
-    """The chance of failing in the coming period, if nothing is done."""
+    """The chance of failing in the coming period, or of ending it at a down level, if nothing is done."""
 
 
 class CrewList(NamedTuple):
@@ -134,11 +135,11 @@ def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> l
     work = work_by_copy[0]
     chosen_actions = policy.decide(state)[0].tolist()
     wanted_actions = gains.argmax(axis=1).tolist()
-    risks = unit_risks(policy.fleet, state)[0].tolist()
 
     jobs: list[CrewJob] = []
     for group, group_state, group_units in zip(policy.fleet.groups, state.groups, units, strict=True):
         table = group.unit.table
+        risks = _period_risks(group, group_state).tolist()
         for place_in_group, asset in enumerate(group_units.names):
             unit = len(jobs)  # Its number in the whole fleet.
             chosen = chosen_actions[unit]
@@ -154,10 +155,19 @@ def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> l
                 work=float(work[unit, chosen]),
                 wanted="renew" if failed else action_names[wanted],
                 gain=float(gains[unit, action_of_interest]),
-                period_risk=0.0 if table.failure is None else risks[unit],
+                period_risk=risks[place_in_group],
             )
             jobs.append(job)
     return jobs
+
+
+def _period_risks(group: Group, state: GroupState) -> Floats:
+    """Return each unit's `CrewJob.period_risk`. One that has failed, and is being renewed, has none."""
+    table = group.unit.table
+    down_levels = np.array(group.down_levels, dtype=np.int64) - 1
+    by_level = table.hazard + table.wear[:, :, down_levels].sum(axis=2)
+    risks = np.einsum("nl,nl->n", state.beliefs, by_level[state.repairs])
+    return np.where(state.outages > 0, 0.0, risks)
 
 
 def _status(failed: bool, chosen: int, wanted: int) -> str:

@@ -6,6 +6,7 @@ Every fleet is first relaxed, so that its units come apart: a plain one by `boun
 """
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Literal
 from limited_repair._utils.errors import finite_number
 from limited_repair._utils.jit import working_seconds
 from limited_repair._utils.progress import progress_bar
+from limited_repair.baselines.solvers.optimum import WideBoundsWarning
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models.fleet import Fleet, crew_can_refuse, has_shared_costs, is_plain
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
@@ -135,7 +137,8 @@ def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: 
 
         relaxing_time = _FOR_RELAXING_FEW * time_limit
         if is_plain(fleet):
-            relaxed = _relaxed_plain(fleet, relaxing_time, in_all=True)
+            with warnings.catch_warnings(action="ignore", category=WideBoundsWarning):  # Little rests on this bound.
+                relaxed = _relaxed_plain(fleet, relaxing_time, in_all=True)
         else:
             relaxed = _relaxed_system(fleet, tolerance, relaxing_time, report)
         seconds_left = started + _FOR_SOLVING * time_limit - working_seconds()

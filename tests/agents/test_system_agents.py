@@ -7,6 +7,7 @@ from functools import cache
 import gymnasium as gym
 import numpy as np
 import pytest
+from cases import ROOT
 from fleet_mdp import monitored, short_lived
 
 import limited_repair as lr
@@ -154,3 +155,11 @@ def test_a_learner_with_one_joint_action_is_central():
     by_hand = score_policy(solved(), lambda rows: both(learner.predict(rows, deterministic=True)[0]), periods=4000)
     score = score_policy(solved(), learner)
     assert abs(score.cost - by_hand.cost) <= by_hand.interval[1] - by_hand.interval[0]
+
+
+def test_the_stored_files_of_format_2_still_open():
+    fleet = lr.load_fleet(ROOT / "tests/data/fleet-format-2.toml")
+    agent = load_fleet_agent(ROOT / "tests/data/fleet-agent-format-2", fleet)
+    assert agent.trained_on == fleet and not agent.central
+    observation, _ = gym.make("LimitedRepairFleet-v0", fleet=fleet).reset(seed=0)
+    assert agent.action_probabilities(observation)[0] == pytest.approx([0.647587, 0.234269, 0.118144], abs=1e-5)

@@ -134,6 +134,7 @@ def test_a_system_goes_through_the_other_commands(cli, system):
     Path("units.csv").write_text("asset,group,level,periods,repairs\nworn,1,3,0,0\nnew,2,1,0,0\n")
     jobs = cli("advise", system, "--units", "units.csv", "--json").json["units"]
     assert [(job["asset"], job["status"]) for job in jobs] == [("worn", "served"), ("new", "not due")]
+    assert jobs[0]["period_risk"] == 1  # It fails, or it stays at its down level.
     assert cli("report", system, "--units", "units.csv").code == 0
     assert "in all, discounted" in Path("report.html").read_text()
 
