@@ -1,8 +1,9 @@
 """`solve` finds the least cost, and `score_policy` gives any policy's. The rest are their methods and their uses."""
 
-from .fleet.estimator import FleetEstimate, estimate_fleet
+from .fleet.estimator import estimate_fleet
 from .fleet.policies import FleetPolicy
-from .fleet.solver import FleetSolution, solve_fleet
+from .fleet.results import FleetEstimate, FleetSolution
+from .fleet.solver import solve_fleet
 from .fleet.tuning import tune_fleet_rules
 from .planning.explanation import Departure, Explanation, explain
 from .planning.gradients import Derivatives, derivatives

@@ -15,7 +15,7 @@ from timing import peak_gigabytes
 
 from limited_repair.agents import load_fleet_agent
 from limited_repair.baselines import estimate_fleet, solve_fleet, tune_fleet_rules
-from limited_repair.baselines.fleet.estimator import Runner, episodes
+from limited_repair.baselines.fleet.runs import Runner, episodes
 from limited_repair.baselines.fleet.views import Sight
 
 PUBLISHED_SYSTEMS = ["1-of-4", "2-of-4", "3-of-4", "4-of-4"]

@@ -19,7 +19,7 @@ from limited_repair.models.history import known
 from limited_repair.models.io.work_list import FAILED, OddRow, Units
 
 from .policies import PlannedPolicy
-from .solver import FleetSolution
+from .results import FleetSolution
 
 STATUSES = ("failed", "served", "deferred", "not due")
 """What can be said of a unit in this period, in the order in which units are listed."""

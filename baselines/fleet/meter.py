@@ -1,4 +1,4 @@
-"""Running a fleet and adding up its figures, among them the smooth cost that `estimator.py` explains."""
+"""Running a fleet and adding up its figures, among them the smooth cost that `runs.py` explains."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from limited_repair.envs.fleet.process import FleetProcess
 from limited_repair.envs.fleet.states import FleetState, GroupState, joined_states
 
 from .remembered import Remembered
-from .solver import FleetSolution
+from .results import FleetSolution
 
 # The rows of the totals that a `Meter` gives.
 SMOOTH_COST = 0

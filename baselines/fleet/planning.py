@@ -15,9 +15,10 @@ from limited_repair.envs.fleet.states import FleetState
 from limited_repair.models.fleet import Fleet, has_crew, is_plain
 
 from .bound import work_without_limit
-from .estimator import FleetEstimate, estimate_fleet
+from .estimator import estimate_fleet
 from .policies import FleetPolicy
-from .solver import FleetSolution, solve_fleet
+from .results import FleetEstimate, FleetSolution
+from .solver import solve_fleet
 
 # The size of a forecast. More futures give smoother means, and take longer.
 _FORECAST_UNITS = 50_000  # Over all its futures together.

@@ -1,4 +1,4 @@
-"""`solve_fleet`, and what it returns.
+"""`solve_fleet`, which chooses among the methods.
 
 Every fleet is first relaxed, so that its units come apart: a plain one by `bound.py`, and any other by
 `grid/relaxation.py`. That gives a bound and an index policy. A few units are then also solved together, by
@@ -7,27 +7,23 @@ Every fleet is first relaxed, so that its units come apart: a plain one by `boun
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from limited_repair._utils.errors import finite_number
 from limited_repair._utils.jit import working_seconds
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.solvers.optimum import WideBoundsWarning
-from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models.fleet import Fleet, crew_can_refuse, has_shared_costs, is_plain
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 
 from .bound import TIME_LIMIT, best_relaxation
-from .policies import FleetPolicy, GainPolicy, IndexPolicy, PlannedPolicy
+from .policies import FleetPolicy, IndexPolicy
+from .results import FleetSolution
+from .runs import run_own_policy
 from .trials import trial_costs, trial_generator
-from .values import FleetValues
 from .warm_up import periods_to_settle
-
-if TYPE_CHECKING:
-    from .estimator import FleetEstimate
 
 TOLERANCE = 1e-3
 """By default, grids stop growing once the bound seems to be within this share of their problem's optimum."""
@@ -46,56 +42,6 @@ _UNIT_PERIODS_IN_TRIAL = 400_000
 _MOST_TUNING_COPIES = 500
 _MOST_CHOOSING_COPIES = 100  # The lookahead policy takes far longer for each.
 _LONGEST_TRIAL = 400  # In periods.
-
-
-@dataclass(frozen=True, eq=False)
-class FleetSolution:
-    """A proven lower bound on a fleet's cost, and the best policy that was found.
-
-    Costs are discounted from the start if the fleet has a discount, and else per period in the long run.
-
-    Attributes:
-        fleet: the fleet that was solved.
-        lower_bound: no policy costs less.
-        price: the price of a unit of work: how fast the relaxed problem's cost per period falls as the capacity grows.
-            Under a discount it is the price after the first periods, which have their own.
-        policy: it never asks for more than the capacity. `cost` and `interval` say what it costs.
-        groups: for a plain fleet, each group's own solution, with the price of work in its costs. Else it is empty.
-        index_policy: the policy of the relaxed problem. Unless ``method`` is "joint", it is ``policy``.
-        method: "joint" if the policy comes from solving the units together, and else "relaxation".
-    """
-
-    fleet: Fleet
-    lower_bound: float
-    price: float
-    policy: PlannedPolicy = field(repr=False)
-    groups: Sequence[Solution] = field(repr=False)
-    index_policy: GainPolicy = field(repr=False)
-    method: Literal["relaxation", "joint"] = "relaxation"
-    values: FleetValues | None = field(default=None, repr=False)
-    """The control variate of simulations, or None where that comes from `groups`. Its form is internal."""
-
-    def excess(self, cost: float) -> float | None:
-        """Return the share by which a cost is above the bound, or None where the bound is not positive."""
-        if self.lower_bound > 0:
-            return cost / self.lower_bound - 1
-        return None
-
-    @property
-    def cost(self) -> float:
-        """What the policy costs. It is simulated when it is first asked for."""
-        return self._estimate.cost
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% interval of `cost`."""
-        return self._estimate.interval
-
-    @cached_property
-    def _estimate(self) -> "FleetEstimate":
-        from .planning import best_policy_cost
-
-        return best_policy_cost(self)
 
 
 def solve_fleet(fleet: FleetLike, *, time_limit: float = TIME_LIMIT, tolerance: float = TOLERANCE) -> FleetSolution:
@@ -161,7 +107,15 @@ def _is_solved_jointly(fleet: Fleet) -> bool:
 def _relaxed_plain(fleet: Fleet, time_limit: float, in_all: bool = False) -> FleetSolution:
     relaxed = best_relaxation(fleet, time_limit, in_all)
     policy = IndexPolicy(fleet, relaxed.solutions, relaxed.price)
-    return FleetSolution(fleet, relaxed.bound, relaxed.price, policy, tuple(relaxed.solutions), index_policy=policy)
+    return FleetSolution(
+        fleet=fleet,
+        lower_bound=relaxed.bound,
+        price=relaxed.price,
+        policy=policy,
+        groups=tuple(relaxed.solutions),
+        index_policy=policy,
+        _simulate=run_own_policy,
+    )
 
 
 def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Callable[[], None]) -> FleetSolution:
@@ -179,6 +133,7 @@ def _relaxed_system(fleet: Fleet, tolerance: float, seconds: float, report: Call
         policy=policy,
         groups=(),
         index_policy=policy,
+        _simulate=run_own_policy,
         values=policy.values,
     )
 

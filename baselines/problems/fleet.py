@@ -4,7 +4,8 @@ from typing import Any
 
 from limited_repair._utils.arguments import refuse_arguments
 from limited_repair.baselines.fleet.estimator import estimate_fleet
-from limited_repair.baselines.fleet.solver import FleetSolution, solve_fleet
+from limited_repair.baselines.fleet.results import FleetSolution
+from limited_repair.baselines.fleet.solver import solve_fleet
 from limited_repair.baselines.fleet.tuning import tune_fleet_rule, tune_fleet_rules
 from limited_repair.baselines.fleet.views import Sight, fleet_view
 from limited_repair.baselines.policies.preprocessing import Frames

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from limited_repair.baselines.fleet.solver import FleetSolution
+from limited_repair.baselines.fleet.results import FleetSolution
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Fleet, UnitModel
 

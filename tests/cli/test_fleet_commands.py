@@ -11,7 +11,7 @@ UNITS = "asset,group,level,periods,repairs\n" + "".join(f"p{n},wearout,{n % 5 + 
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
-    monkeypatch.setattr("limited_repair.baselines.fleet.estimator._UNIT_PERIODS", 1)
+    monkeypatch.setattr("limited_repair.baselines.fleet.runs._UNIT_PERIODS", 1)
     monkeypatch.setattr("limited_repair.baselines.fleet.tuning._STEPS", 3)
     monkeypatch.setattr("limited_repair.baselines.fleet.tuning._UNITS_IN_A_HEAT", 1)
     monkeypatch.setattr("limited_repair.baselines.fleet.tuning._UNIT_PERIODS_IN_A_HEAT", 1)

@@ -15,7 +15,7 @@ from torch import nn
 
 import limited_repair as lr
 from limited_repair.baselines import FleetPolicy, estimate_fleet, solve_fleet
-from limited_repair.baselines.fleet.estimator import Runner
+from limited_repair.baselines.fleet.runs import Runner
 from limited_repair.baselines.fleet.views import Sight
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]

@@ -99,7 +99,7 @@ def test_a_large_fleets_cost_is_scaled_up_from_its_miniature(monkeypatch):
     for name, value in (
         ("planning._LARGE_FLEET", 50),
         ("planning._MINIATURE_UNITS", 20),
-        ("estimator._UNIT_PERIODS", 1),
+        ("runs._UNIT_PERIODS", 1),
     ):
         monkeypatch.setattr(f"limited_repair.baselines.fleet.{name}", value)
     solution = solve_fleet(lr.Fleet([short_lived(0, 100)], 60))
