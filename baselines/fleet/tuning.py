@@ -49,6 +49,7 @@ _FINER_STEPS = (1 / 2, 1 / 6)  # Of the finer grids, as shares of such a step.
 _OFFSETS = (-2, -1, 0, 1, 2)  # In a finer grid, in its steps.
 _LEADERS = 3  # That a finer grid is laid around.
 _EARLY_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)  # Of the way by which an opportunity lowers a limit.
+_COARSE_SHARE = 0.6  # That share, in the coarse grid.
 _LONGEST_INTERVAL = 2  # Between inspections, in unmaintained lives.
 _MOST_ACTIONS = 4  # Of maintenance, to choose from.
 _MOST_COARSE_UNITS = 100  # The coarse grid's first heat runs on a miniature of a larger fleet,
@@ -106,8 +107,11 @@ def _opportunistic(worst_first: FleetPolicy, seed: int) -> FleetPolicy:
     no_shares = np.zeros((*worst_first.settings.shape[:2], 2))
     leaders = np.concatenate([worst_first.settings, no_shares], axis=2)
 
-    # With opportunities, the usual limits can afford to be higher. So the two are tuned in turn.
     search = _Search(Opportunistic, worst_first.fleet, seed)
+    if np.isinf(leaders[..., MAINTAIN_AT]).all():  # Work that never pays alone may pay together.
+        leaders = search.coarse_leaders()
+
+    # With opportunities, the usual limits can afford to be higher. So the two are tuned in turn.
     for step in (1.0, *_FINER_STEPS[:1]):
         leaders = search.refined(search.with_best_shares(leaders), step)
     return Opportunistic(worst_first.fleet, search.refined(leaders, _FINER_STEPS[-1])[0])
@@ -208,7 +212,7 @@ def _longest_interval(group: Group) -> float:
 
 
 def _grid(rule_class: type[ConditionRule], group: Group, action_choices: int) -> Floats:
-    """(candidates, 3): the coarse grid of one group's settings, where infinity means never.
+    """(candidates, settings): the coarse grid of one group's settings, where infinity means never.
 
     Every group gets equally many. One with fewer than ``action_choices`` ways to maintain has them repeated.
     """
@@ -226,4 +230,5 @@ def _grid(rule_class: type[ConditionRule], group: Group, action_choices: int) ->
         inspection_limits = [*level_limits[:place], np.inf]
         for inspect_at, action in product(inspection_limits, actions):
             settings.append((inspect_at, maintain_at, action))
-    return np.array(settings)
+    shares = np.full((len(settings), rule_class.setting_count - ConditionRule.setting_count), _COARSE_SHARE)
+    return np.column_stack([settings, shares])

@@ -250,7 +250,7 @@ def test_the_opportunistic_rule_lowers_its_limits_only_when_the_setup_is_paid():
 
 @pytest.mark.slow
 def test_opportunities_pay_where_the_setup_is_dear():
-    fleet = lr.Fleet([replace(monitored(3), count=3)], setup_cost=30)
+    fleet = lr.Fleet([replace(monitored(7), count=3)], setup_cost=15)
     solution = solve_fleet(fleet)
     costs = {name: estimate_fleet(solution, rule).cost for name, rule in tune_fleet_rules(fleet).items()}
     assert 0.999 * solution.lower_bound < costs["opportunistic"] < 0.97 * costs["worst first"]
