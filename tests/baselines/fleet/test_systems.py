@@ -40,7 +40,7 @@ def test_the_two_component_case_lies_inside_sarsops_bounds():
 @pytest.mark.slow
 @pytest.mark.parametrize("needs", SARSOP_UPPER_BOUNDS)
 def test_the_published_systems_are_bracketed(needs):
-    solution = solve_fleet(f"{needs}-of-4", time_limit=1000, tolerance=0.02)
+    solution = solve_fleet(f"{needs}-of-4", time_limit=1000, tolerance=0.01)
     upper = SARSOP_UPPER_BOUNDS[needs]
     assert 0.98 * upper < solution.lower_bound < upper
     run = estimate_fleet(solution, solution.policy, periods=20_000)
