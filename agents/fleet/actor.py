@@ -16,10 +16,8 @@ from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from limited_repair.models.validation import as_numbers
 
 ACTIVATION = "ReLU"
-_CENTRE = (
-    0.3  # About the mean of an input. Less this and times the next, inputs are about as spread as a network likes.
-)
-_SPREAD = 3.0
+_CENTRE = 0.3  # About the mean of an input, which is taken off it.
+_SPREAD = 3.0  # What is left is multiplied by this, for a standard deviation near 1, which a network learns best from.
 
 
 def network_inputs(fleet: Fleet, observations: Observations, central: bool) -> Observations:

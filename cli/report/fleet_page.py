@@ -71,8 +71,7 @@ def _system_sentences(fleet: Fleet, run: FleetEstimate) -> list[str]:
     """What ties a system's units together, and how its plan fares. A plain fleet has none."""
     if is_plain(fleet):
         return []
-    _, _, description = text.headline(fleet).removeprefix(fleet.name).partition(" ")
-    return [f"The fleet has {description}.", *text.gap_sentences(run), *text.down_sentences(run)]
+    return [f"The fleet has {text.description(fleet)}.", *text.gap_sentences(run), *text.down_sentences(run)]
 
 
 def _forecast_rows(ahead: Forecast) -> list[ForecastRow]:

@@ -52,6 +52,11 @@ def csv_row(figures: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def headline(fleet: Fleet) -> str:
+    return f"{fleet.name}: {description(fleet)}"
+
+
+def description(fleet: Fleet) -> str:
+    """The fleet's size, and what ties its units together."""
     ties = []
     if math.isfinite(fleet.capacity):
         ties.append(f"a crew that can do {fleet.capacity:,.10g} of work per {fleet.period_unit}")
@@ -63,8 +68,11 @@ def headline(fleet: Fleet) -> str:
         ties.append(f"a cost of {fleet.down_cost:,.10g} when fewer than {fleet.needs:,} work")
     if fleet.discount is not None:
         ties.append(f"a discount of {fleet.discount:.6g}")
-    parts = [f"{counted(fleet.size, 'unit')} in {counted(len(fleet.groups), 'group')}", *ties]
-    return f"{fleet.name}: {', '.join(parts[:-1])}, and {parts[-1]}"
+    size = f"{counted(fleet.size, 'unit')} in {counted(len(fleet.groups), 'group')}"
+    if not ties:
+        return size
+    all_but_last = ", ".join([size, *ties[:-1]])
+    return f"{all_but_last}, and {ties[-1]}"
 
 
 def cost_heading(fleet: Fleet) -> str:

@@ -154,3 +154,12 @@ def test_the_benchmark_takes_algorithms_and_tracks_for_a_system(cli, system):
     assert all(result["discounted_cost"] > result["lower_bound"] for result in results)
     assert "2 of 2 runs are already" in cli("benchmark", system, *arguments).err
     assert cli("compare", system, f"b/{results[1]['runs'][0]['folder']}").code == 0
+
+
+def test_the_headline_of_a_fleet_with_nothing_that_ties_its_units():
+    from limited_repair.cli.text.fleet import headline
+
+    unchanging = lr.GeneralModel([[1, 0], [0, 1]], [lr.NamedAction("swap", 9, "new")], operating=[5, 1])
+    fleet = lr.Fleet([lr.Group(unchanging, 2, start=[0, 1])])
+    assert headline(fleet) == "fleet: 2 units in 1 group"
+    assert headline(fleet.replace(setup_cost=3)) == "fleet: 2 units in 1 group, and a set-up cost of 3"
