@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from limited_repair._utils.extras import require_extra
 
+from .family.agent import FamilyAgent
 from .fleet.actor import FleetActor
 from .fleet.agent import FleetAgent
-from .storage import load_agent, load_fleet_agent, save_agent
+from .storage import load_agent, load_family_agent, load_fleet_agent, save_agent
 from .track_envs import TrackEnvs
 from .training import train, train_fleet
 from .unit.agent import Agent
@@ -20,12 +21,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "ExactCostCallback",
+    "FamilyAgent",
     "FleetActor",
     "FleetAgent",
     "LimitedRepairVecEnv",
     "TrackEnvs",
     "VecRecordRegret",
     "load_agent",
+    "load_family_agent",
     "load_fleet_agent",
     "save_agent",
     "train",

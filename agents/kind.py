@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 
 from limited_repair._utils.scripts import Script
 from limited_repair.baselines.problems.base import AnyProblem
+from limited_repair.envs.tracks import TRACKS, check_allowed, track_name
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -62,8 +63,16 @@ class AgentKind(ABC, Generic[ModelType, AgentType]):
     """The newest version of those files."""
     shipped: ClassVar[Mapping[str, str]]
     """For each built-in problem, the folder in ``shipped/`` of its agent."""
+    tracks: ClassVar[tuple[str, ...]] = tuple(TRACKS)
+    """Its tracks, of which the first is the default."""
 
     # Training.
+
+    def track_name(self, track: str | None) -> str:
+        """The track's usual spelling, where None is the default. One of another kind of problem is refused."""
+        if track is None:
+            return self.tracks[0]
+        return track_name(track, self.tracks)
 
     @abstractmethod
     def algorithm_name(self, model: ModelType, algo: str | None, track: str) -> str:
@@ -86,6 +95,10 @@ class AgentKind(ABC, Generic[ModelType, AgentType]):
     @abstractmethod
     def env_arguments(self, model: ModelType, track: str, aids: bool) -> dict[str, Any]:
         """The keyword arguments of a track's environments, with or without the aids that `train` uses."""
+
+    def check_env_arguments(self, track: str, arguments: Mapping[str, Any]) -> None:
+        """Refuse arguments of an environment that break the track's rules."""
+        check_allowed(track, arguments)
 
     def usual_horizon(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Any default of ``horizon`` that follows from an environment's other arguments."""

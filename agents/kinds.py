@@ -1,19 +1,22 @@
 """The agents that we have for each kind of problem."""
 
+from .family.agent import FamilyAgent
+from .family.kind import FamilyAgents
 from .fleet.kind import AnyFleetAgent, FleetAgents
 from .kind import AnyAgentKind
 from .unit.agent import Agent
 from .unit.kind import UnitAgents
 
-AnyAgent = Agent | AnyFleetAgent
+AnyAgent = Agent | AnyFleetAgent | FamilyAgent
 
 UNIT_AGENTS = UnitAgents()
 FLEET_AGENTS = FleetAgents()
-AGENT_KINDS: tuple[AnyAgentKind, ...] = (UNIT_AGENTS, FLEET_AGENTS)
+FAMILY_AGENTS = FamilyAgents()
+AGENT_KINDS: tuple[AnyAgentKind, ...] = (UNIT_AGENTS, FLEET_AGENTS, FAMILY_AGENTS)
 
 
 def kind_for_model(model: object) -> AnyAgentKind:
-    """The kind of agent that learns on a model or a fleet."""
+    """The kind of agent that learns on a model, a fleet or a family."""
     for kind in AGENT_KINDS:
         if isinstance(model, kind.model_class):
             return kind

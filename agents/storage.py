@@ -8,13 +8,15 @@ from typing import Any, TypeVar
 
 from limited_repair._utils.atomic import write_atomically
 from limited_repair._utils.errors import InputError, notify, suggestion
+from limited_repair.models.io.family_file import FamilyLike
 from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike
 from limited_repair.models.io.stored import read_json
 
+from .family.agent import FamilyAgent
 from .fleet.kind import AnyFleetAgent
 from .kind import AgentKind
-from .kinds import FLEET_AGENTS, UNIT_AGENTS, AnyAgent, kind_for_model, kind_of_agent
+from .kinds import FAMILY_AGENTS, FLEET_AGENTS, UNIT_AGENTS, AnyAgent, kind_for_model, kind_of_agent
 from .unit.agent import Agent
 
 AGENT_FILE = "agent.json"
@@ -23,7 +25,7 @@ _Agent = TypeVar("_Agent", bound=AnyAgent)
 
 
 def save_agent(agent: AnyAgent, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write an agent into a folder, from which `load_agent` or `load_fleet_agent` reads it."""
+    """Write an agent into a folder, from which `load_agent`, `load_fleet_agent` or `load_family_agent` reads it."""
     content = kind_of_agent(agent).to_dict(agent)
     text = json.dumps(content, separators=(",", ":"))
     write_atomically(Path(directory) / AGENT_FILE, text + "\n", overwrite=overwrite)
@@ -61,6 +63,19 @@ def load_fleet_agent(source: str | os.PathLike[str], fleet: FleetLike | None = N
     if fleet is None and source in FLEET_AGENTS.shipped:
         fleet = source  # Several built-in fleets share one agent.
     return load_agent_of_kind(FLEET_AGENTS, source, fleet)
+
+
+def load_family_agent(source: str | os.PathLike[str], family: FamilyLike | None = None) -> FamilyAgent:
+    """A family's agent: the one saved in a folder, or one of those that ship.
+
+    Args:
+        source: the folder; or "wear" for the agent of the unknown-model track, and "wear-any-model" for the other.
+        family: if this is given, an agent that was trained on a family of another shape is refused.
+
+    Returns:
+        The `FamilyAgent`. Using it needs no PyTorch.
+    """
+    return load_agent_of_kind(FAMILY_AGENTS, source, family)
 
 
 def load_agent_of_kind(kind: AgentKind[Any, _Agent], source: str | os.PathLike[str], model: Any = None) -> _Agent:

@@ -12,12 +12,12 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from limited_repair._utils.errors import InputError
 from limited_repair._utils.extras import require_extra
 from limited_repair.baselines.problems.loading import load_problem
+from limited_repair.envs.tracks import check_allowed, track_name
 from limited_repair.models import Fleet
 from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike
 
 from .kinds import kind_for_model
-from .tracks import check_allowed, track_name
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

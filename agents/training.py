@@ -12,6 +12,7 @@ from limited_repair._utils.extras import require_extra
 from limited_repair._utils.progress import progress_bar
 from limited_repair.baselines.problems.loading import load_problem
 from limited_repair.models import load_fleet
+from limited_repair.models.io.family_file import FamilyLike
 from limited_repair.models.io.fleet.file import FleetLike
 from limited_repair.models.io.loading import ModelLike
 
@@ -20,15 +21,14 @@ from .kind import MAX_SEED, TrainingJob
 from .kinds import AnyAgent, kind_for_model
 from .records import Stopwatch, json_safe, training_command, versions
 from .storage import AGENT_FILE, save_agent
-from .tracks import track_name
 
 
 def train(
-    model: ModelLike | FleetLike,
+    model: ModelLike | FleetLike | FamilyLike,
     algo: str | None = None,
     seed: int = 0,
     *,
-    track: str = "informed",
+    track: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -41,21 +41,23 @@ def train(
     `KeyboardInterrupt` carries it as ``partial``.
 
     Args:
-        model: a model or a fleet, or its name or file.
+        model: a model, a fleet or a family, or its name or file.
         algo: "ppo", "maskable-ppo", "a2c", "dqn" or "recurrent-ppo". The default is "ppo", and on the memory track
-            "recurrent-ppo". A fleet has "ppo", "central-ppo" and "decentralised-ppo".
+            "recurrent-ppo". A fleet has "ppo", "central-ppo" and "decentralised-ppo". A family has "recurrent-ppo",
+            which is the default on the unknown-model track, and "ppo".
         seed: decides the whole run.
-        track: what the learner may use. "informed" uses the model, "model-free" sees only the last level seen and the
-            costs as paid, and "memory" sees only what each step shows.
+        track: what the learner may use. "informed", the default, uses the model. "model-free" sees only the last level
+            seen and the costs as paid, and "memory" sees only what each step shows. A family has "unknown-model", its
+            default, and "any-model", which is shown each model's numbers.
         out: a folder to save the agent in; one that holds an agent is refused unless ``overwrite``.
         overwrite: whether to replace an agent that ``out`` holds.
         progress: whether to show a progress bar.
         callback: a stable-baselines3 callback, a function of (locals, globals), or a list of them.
-        settings: ``steps``, any other setting in the manual's pages on agents and fleets, or any argument of the
-            algorithm.
+        settings: ``steps``, any other setting in the manual's pages on agents, fleets and families, or any argument of
+            the algorithm.
 
     Returns:
-        The final agent: an `Agent` for a unit, and a `FleetAgent` or a `FleetActor` for a fleet.
+        The final agent: an `Agent` for a unit, a `FleetAgent` or a `FleetActor` for a fleet, or a `FamilyAgent`.
 
     Examples:
         >>> from limited_repair.agents import train
@@ -94,10 +96,10 @@ def _learn_into(learn: Callable[[], AnyAgent], out: str | os.PathLike[str] | Non
     return agent
 
 
-def new_job(model: Any, algo: str | None, seed: int, track: str, changes: Mapping[str, Any]) -> TrainingJob:
+def new_job(model: Any, algo: str | None, seed: int, track: str | None, changes: Mapping[str, Any]) -> TrainingJob:
     """A job for one of our algorithms, with its track, its algorithm and its seed checked."""
     kind = kind_for_model(model)
-    track = track_name(track)
+    track = kind.track_name(track)
     return TrainingJob(
         model=model,
         algo=kind.algorithm_name(model, algo, track),

@@ -5,6 +5,7 @@ from .fleet.policies import FleetPolicy
 from .fleet.results import FleetEstimate, FleetSolution
 from .fleet.solver import solve_fleet
 from .fleet.tuning import tune_fleet_rules
+from .learning.posterior import BayesianLearner
 from .planning.explanation import Departure, Explanation, explain
 from .planning.gradients import Derivatives, derivatives
 from .planning.sensitivity import Sweep, SweepPoint, sweep
@@ -17,6 +18,7 @@ from .scorer import score_policy
 from .scoring.exact.evaluator import evaluate
 from .scoring.exact.tallies import CostSplit, Evaluation
 from .scoring.regret.estimator import Estimate, estimate
+from .scoring.regret.family import FamilyEstimate
 from .scoring.regret.wrappers import RecordRegret, VectorRecordRegret
 from .scoring.simulation.simulator import Simulation, simulate
 from .solver import solve
@@ -26,6 +28,7 @@ from .solvers.solution import Solution
 
 __all__ = [
     "AgeRule",
+    "BayesianLearner",
     "CostSplit",
     "Departure",
     "Derivatives",
@@ -33,6 +36,7 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Explanation",
+    "FamilyEstimate",
     "FleetEstimate",
     "FleetPolicy",
     "FleetSolution",

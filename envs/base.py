@@ -1,6 +1,6 @@
 """The settings that the single, vector and stable-baselines3 environments share."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -12,22 +12,44 @@ from limited_repair.models.dynamics import do_nothing_rate
 from limited_repair.models.io.loading import ModelLike, load_model
 from limited_repair.models.table import EXACT
 
-from .aids.formulation import NO_LIMIT, OWN, Options, checked_formulation
+from .aids.formulation import NO_LIMIT, OWN, Formulation, Options, checked_formulation
 from .aids.observations import Observer
 from .checks import check_render_mode
 from .rendering import RENDER_MODES
 from .specs import KeepsSpec
+from .tracks import NO_TRACK, check_allowed, rules_of, track_defaults
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
 
 
-class EnvBase(KeepsSpec):
+class EpisodeSettings(KeepsSpec):
+    """An environment's `Formulation`, whose horizon users read and set."""
+
+    _formulation: Formulation
+
+    @property
+    def horizon(self) -> int | None:
+        """The periods in an episode, or None for no limit. It can be set at any time."""
+        if self._formulation.horizon == NO_LIMIT:
+            return None
+        return self._formulation.horizon
+
+    @horizon.setter
+    def horizon(self, periods: int | None) -> None:
+        if periods is None:
+            self._formulation.horizon = NO_LIMIT
+        else:
+            self._formulation.horizon = whole_number("horizon", periods, 1, NO_LIMIT)
+
+
+class EnvBase(EpisodeSettings):
     """A model and a `Formulation`, behind the attributes that users read and set.
 
     A subclass's constructor calls `_set_up` and then `_formulate`.
     """
 
     _problem_argument = "model"
+    _track = NO_TRACK
     render_mode: str | None
 
     def _set_up(self, model: ModelLike, render_mode: str | None) -> None:
@@ -40,6 +62,12 @@ class EnvBase(KeepsSpec):
         self, horizon: int | None, cycle: bool, cost_rate: float | str | None, options: Options, copies: int = 1
     ) -> None:
         """Check the constructor's other arguments, and keep them as the environment's `Formulation`."""
+        self._track = rules_of(options.get("track"))
+        options = cast(Options, track_defaults(self._track) | dict(options))
+        if self._track.hides_model and cycle and cost_rate is None:
+            cost_rate = OWN
+        check_allowed(self._track.track, {**options, "cycle": cycle, "cost_rate": cost_rate})
+
         follows_own_cost = isinstance(cost_rate, str) and cost_rate == OWN
         copies = whole_number("num_envs", copies, 1)
         self._formulation = checked_formulation(bool(cycle), follows_own_cost, copies, options)
@@ -69,6 +97,11 @@ class EnvBase(KeepsSpec):
         return self._formulation.observation
 
     @property
+    def track(self) -> str | None:
+        """The track whose rules the environment keeps, or None."""
+        return self._track.track
+
+    @property
     def model(self) -> UnitModel:
         """The maintenance problem."""
         return self._model
@@ -77,20 +110,6 @@ class EnvBase(KeepsSpec):
     def cycle(self) -> bool:
         """Whether an episode is one renewal cycle, as in `LimitedRepairCycle-v0`."""
         return self._formulation.cycle
-
-    @property
-    def horizon(self) -> int | None:
-        """The periods in an episode, or None for no limit. It can be set at any time."""
-        if self._formulation.horizon == NO_LIMIT:
-            return None
-        return self._formulation.horizon
-
-    @horizon.setter
-    def horizon(self, periods: int | None) -> None:
-        if periods is None:
-            self._formulation.horizon = NO_LIMIT
-        else:
-            self._formulation.horizon = whole_number("horizon", periods, 1, NO_LIMIT)
 
     @property
     def cost_rate(self) -> float:

@@ -10,12 +10,13 @@ from limited_repair._utils.arrays import Bools, Floats, Ints, Observations
 from limited_repair.models.io.loading import ModelLike
 
 from .aids.formulation import Options
-from .aids.unit import UnitAids
+from .aids.unit import StepReturn, UnitAids
 from .base import METADATA, EnvBase, reading_keys
 from .checks import bad_action, reset_needed, starting_state
 from .draws import Stream, new_stream
 from .rendering import Frame, History
 from .step_cache import Node, step_cache_of
+from .tracks import without_the_model
 
 _NO_SIGNAL = -1  # Readings are reported from 1, so this is reported as 0.
 
@@ -74,6 +75,9 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         options: any of the following.
 
     Keyword Args:
+        track (str): "informed", "model-free" or "memory". The last two set the track's observation, pay costs as they
+            fall, and have `cost_rate="own"` in a cycle. They leave `expected_cost`, `hidden_level` and `action_mask`
+            out of `info`, and refuse masks, chosen starts and every argument that uses the model.
         observation (str): "belief" (the default); "features", which is the belief prepared for a network;
             "last-seen", which needs no model; or "raw", which needs memory.
         expected_costs (bool): whether the reward charges `expected_cost` in place of `cost`. By default only a cycle
@@ -187,7 +191,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
 
         result = (next_node.observation.copy(), reward, terminated, truncated, info)
         if self._aids is not None:
-            return self._aids.step(result, node, action, reading, signal, self._stream)
+            return self._on_track(self._aids.step(result, node, action, reading, signal, self._stream))
         return result
 
     def reset(
@@ -202,6 +206,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         Returns:
             The observation, and an ``info`` in which nothing is paid and no time has passed.
         """
+        self._track.check_start(options)
         super().reset(seed=seed)
         self._follow_generator()
 
@@ -227,6 +232,8 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         observation = node.observation.copy()
         if self._aids is not None:
             observation = self._aids.observe(observation)
+        if self._track.hides_model:
+            info = without_the_model(info)
         return observation, info
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
@@ -242,6 +249,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
 
     def action_masks(self) -> Bools:
         """(actions,): False for idle actions, as MaskablePPO asks for them."""
+        self._track.check_masks()
         return self._require_node().action_mask.astype(bool)
 
     def render(self) -> Frame | None:
@@ -262,6 +270,13 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
             "hidden_level": self._level + 1,
             "action_mask": node.action_mask.copy(),
         }
+
+    def _on_track(self, result: StepReturn) -> StepReturn:
+        """A step's result, without what the track may not see. Every track that hides anything has aids."""
+        if not self._track.hides_model:
+            return result
+        observation, reward, terminated, truncated, info = result
+        return observation, reward, terminated, truncated, without_the_model(info)
 
     def _checked(self, action: Any) -> tuple[Node, int]:
         """Make ready for a step, and return the present node and the action as an int.

@@ -9,7 +9,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from limited_repair._utils.errors import notify
-from limited_repair.models import Fleet, UnitModel
+from limited_repair.models import Family, Fleet, UnitModel
 
 
 class KeepsSpec:
@@ -37,7 +37,7 @@ class KeepsSpec:
 def with_plain_argument(spec: EnvSpec | None, name: str) -> EnvSpec | None:
     """The spec, with its argument ``name`` in a form that survives JSON.
 
-    A path becomes a string, and a model or a fleet becomes a dictionary. Anything else is left as it is.
+    A path becomes a string, and a model, a fleet or a family becomes a dictionary. Anything else is left as it is.
     """
     if spec is None:
         return None
@@ -46,7 +46,7 @@ def with_plain_argument(spec: EnvSpec | None, name: str) -> EnvSpec | None:
     plain: object
     if isinstance(argument, os.PathLike):
         plain = os.fspath(argument)
-    elif isinstance(argument, UnitModel | Fleet):
+    elif isinstance(argument, UnitModel | Fleet | Family):
         plain = argument.to_dict()
     else:
         return spec

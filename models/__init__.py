@@ -4,8 +4,10 @@ from limited_repair._utils.errors import InputError
 
 from .actions import Action, Failure, NamedAction
 from .base import UnitModel
+from .family.family import Family
 from .fleet import Fleet, Group
 from .general import GeneralModel
+from .io.family_file import load_family
 from .io.fleet.file import load_fleet
 from .io.loading import load_model
 from .io.saving import save_model
@@ -19,6 +21,7 @@ __all__ = [
     "Action",
     "Costs",
     "Failure",
+    "Family",
     "Fleet",
     "GeneralModel",
     "Group",
@@ -26,6 +29,7 @@ __all__ = [
     "Model",
     "NamedAction",
     "UnitModel",
+    "load_family",
     "load_fleet",
     "load_model",
     "save_model",

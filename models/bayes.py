@@ -175,6 +175,47 @@ def after_periods(table: ActionTable, beliefs: Floats, repairs: Ints, periods: I
     return beliefs, log_survival
 
 
+def after_periods_in_each(wear: Floats, levels: Ints, periods: Ints) -> tuple[Floats, Floats]:
+    """`after_periods` from known ``levels``, where each row has its own (m, m) matrix in the (n, m, m) ``wear``.
+
+    Each matrix is scaled as a whole, so a row counts as sure to fail if its chance of surviving is about 1e-300 of
+    that from the safest level. Its belief is then all zero, and its log chance is -inf.
+    """
+    count, level_count, _ = wear.shape
+    masses = np.eye(level_count)[levels]
+    log_scales = np.zeros(count)
+
+    # Rows drop out of the work once they have no higher bit.
+    rows = np.flatnonzero(periods)
+    bits = periods[rows]
+    power = wear[rows].astype(float)
+    log_scales_of_power = np.zeros(len(rows))
+    while rows.size:
+        odd = bits % 2 == 1
+        masses[rows[odd]] = np.einsum("nl,nlj->nj", masses[rows[odd]], power[odd])
+        log_scales[rows[odd]] += log_scales_of_power[odd]
+
+        goes_on = bits > 1
+        rows = rows[goes_on]
+        bits = bits[goes_on] // 2
+        power = power[goes_on] @ power[goes_on]
+        scales = np.maximum(np.einsum("nlj->n", power), SAFE_TO_SQUARE)
+        power /= scales[:, None, None]
+        log_scales_of_power = 2 * log_scales_of_power[goes_on] + np.log(scales)
+
+    with np.errstate(divide="ignore"):
+        return normalised(masses), log_scales + np.log(masses.sum(axis=1))
+
+
+def after_step_in_each(beliefs: Floats, effects: Floats, wear: Floats) -> tuple[Floats, Floats]:
+    """(n, m), twice: the masses that an action leaves, and those that then survive a period.
+
+    Each row has its own matrix in the (n, m, m) ``effects`` and ``wear``.
+    """
+    left = np.einsum("nl,nlj->nj", beliefs, effects)
+    return left, np.einsum("nl,nlj->nj", left, wear)
+
+
 def _scaled_product(rows: Floats, matrix: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
     """``(rows * exp(log_weights)) @ matrix``, as beliefs and the logs of their sums."""
     with np.errstate(divide="ignore"):

@@ -18,13 +18,13 @@ from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import kind_for_model
 from limited_repair.agents.records import Stopwatch, json_safe, versions
 from limited_repair.agents.track_envs import TrackEnvs, stepped_values
-from limited_repair.agents.tracks import check_allowed
 from limited_repair.baselines.fleet.adapter import is_one_for_each
 from limited_repair.baselines.fleet.views import stated_observation
 from limited_repair.baselines.policies.adapters import PolicyAdapter, trained_episode_start
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.views import observation_of
 from limited_repair.baselines.problems.base import AnyProblem, PolicyScore, ScoreOptions
+from limited_repair.envs.tracks import check_allowed
 from limited_repair.models import Fleet
 
 _OVERRUN = 1.1  # A last rollout may run over the budget, so only a clear overrun is reported.

@@ -11,7 +11,6 @@ from limited_repair._utils.extras import require_extra
 from limited_repair._utils.jobs import run_jobs
 from limited_repair.agents.kind import MAX_SEED, TrainingJob
 from limited_repair.agents.kinds import kind_for_model
-from limited_repair.agents.tracks import track_name
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.baselines.problems.loading import ProblemLike, load_problem
 
@@ -38,7 +37,7 @@ def benchmark(
     seeds: Sequence[int],
     out: str | os.PathLike[str],
     *,
-    track: str = "informed",
+    track: str | None = None,
     settings: Mapping[str, Any] | None = None,
     report: Callable[[str], None] = lambda text: None,
     jobs: int | None = None,
@@ -51,7 +50,7 @@ def benchmark(
         algos: any of `train`'s algorithms, or functions of (envs, seed, steps) named as module:function.
         seeds: the seeds of each algorithm's runs.
         out: the folder that keeps the runs.
-        track: what the learners may use.
+        track: what the learners may use. By default it is "informed", and for a family "unknown-model".
         settings: changes to the training's settings.
         report: hears of each finished run.
         jobs: the number of local processes.
@@ -66,7 +65,7 @@ def benchmark(
         raise InputError(f"A benchmark needs a model, an algorithm and a seed, and at most {MAX_RUNS:,} runs.")
     if len({type(problem) for problem in problems}) > 1:
         raise InputError("Problems of different kinds are scored differently, so give each kind its own benchmark.")
-    track = track_name(track)
+    track = kind_for_model(problems[0].model).track_name(track)
     algorithms = {problem: _distinct_algorithms(problem, algos, track) for problem in problems}
     seeds = list(dict.fromkeys(whole_number("seed", seed, 0, MAX_SEED) for seed in seeds))
     scripts = {algo: read_algorithm(algo) for algo in algos if algo is not None and is_own(algo)}

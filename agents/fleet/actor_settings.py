@@ -7,7 +7,7 @@ from typing import Any
 
 from limited_repair._utils.errors import InputError, finite_number, whole_number
 from limited_repair.agents.kind import MAX_ENVS
-from limited_repair.agents.tracks import TRACKS, check_allowed
+from limited_repair.envs.tracks import TRACKS, check_allowed
 from limited_repair.models.fleet import Fleet
 from limited_repair.models.validation import flag
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from limited_repair._utils.arguments import refuse_arguments
 from limited_repair._utils.errors import InputError, finite_number, suggestion
-from limited_repair.agents import tracks
 from limited_repair.agents.kind import AgentKind, Learner, TrainingJob
 from limited_repair.agents.network import decode_layer, decode_lstm, encode_layer, layers_fit, lstm_size
+from limited_repair.envs.tracks import TRACKS
 from limited_repair.models import Fleet, load_fleet
 from limited_repair.models.fleet import is_plain
 from limited_repair.models.io.fleet.file import oldest_format
@@ -81,7 +81,7 @@ class FleetAgents(AgentKind[Fleet, AnyFleetAgent]):
     def env_arguments(self, model: Fleet, track: str, aids: bool) -> dict[str, Any]:
         informed = track == "informed"
         arguments: dict[str, Any] = {
-            "observation": "belief" if informed else tracks.TRACKS[track],
+            "observation": "belief" if informed else TRACKS[track],
             "expected_costs": informed and aids,
         }
         if aids:

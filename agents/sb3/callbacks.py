@@ -115,7 +115,7 @@ class RolloutCallback(BaseCallback):
 def users_callbacks(given: Any, observation: str | None) -> list[BaseCallback]:
     """A callback, a function of (locals, globals) or a list of them, ready for a learner of a unit's ``observation``.
 
-    A fleet's learner has None for that. Its inputs are its own, so no callback can bring an environment.
+    Any other learner has None for that. Its inputs are its own, so no callback can bring an environment.
     """
     if given is None:
         return []
@@ -130,7 +130,7 @@ def _prepared(callback: Any, observation: str | None) -> BaseCallback:
         callback.callbacks = users_callbacks(callback.callbacks, observation)
     elif isinstance(getattr(callback, "eval_env", None), VecEnv):
         if observation is None:
-            raise InputError("A fleet's agent takes no callback with an environment of its own. Use score_policy.")
+            raise InputError("This kind of agent takes no callback with an environment of its own. Use score_policy.")
         callback.eval_env = _seeing(callback.eval_env, observation)
 
     if isinstance(callback, BaseCallback):

@@ -17,6 +17,7 @@ from limited_repair.agents.network import (
 from limited_repair.baselines.policies.views import view_of
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.envs.aids.observations import Observer
+from limited_repair.envs.tracks import TRACKS
 from limited_repair.models import SCENARIOS, UnitModel, load_model
 from limited_repair.models.general import model_from_dict
 from limited_repair.models.kinds import departure_from_paper
@@ -64,7 +65,7 @@ class UnitAgents(AgentKind[UnitModel, Agent]):
             "shaping": False,
             "exploring_starts": 0,
             "cost_rate": None,
-            "observation": "belief" if track == "informed" else tracks.TRACKS[track],
+            "observation": "belief" if track == "informed" else TRACKS[track],
         }
 
     def usual_horizon(self, arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,10 @@ from typing import Any
 
 from limited_repair._utils.errors import finite_number, suggestion, whole_number
 from limited_repair.agents.kind import MAX_ENVS
-from limited_repair.agents.tracks import check_allowed, horizon_of, recipe
+from limited_repair.agents.tracks import horizon_of, recipe
 from limited_repair.envs.aids.formulation import OWN, RUNNING
 from limited_repair.envs.aids.observations import checked_observation
+from limited_repair.envs.tracks import check_allowed
 from limited_repair.models import InputError, UnitModel, dynamics
 from limited_repair.models.validation import flag
 
@@ -83,7 +84,9 @@ _MOST_EXPLORING = 0.99  # A few episodes must start new, or nothing would tell t
 _GAMMA_WITHOUT_CYCLES = 0.99  # An episode with no end needs a discount. A renewal cycle needs none.
 _LARGER_REWARD_SCALE = 10  # DQN and the discounted posing get rewards that are so many times smaller.
 _RATE_MEMORY = 500  # The most steps of each copy that the agent's own cost rate follows.
-_BLIND_WAIT_BIAS = 2.0  # Where the track may not read a life from the model.
+_ENVIRONMENTS_NAMES = {"exploring_starts": "exploring_share"}  # Our setting for an argument of the environments.
+BLIND_WAIT_BIAS = 2.0
+"""The ``wait_bias`` where the track may not read a life from the model."""
 
 
 @dataclass(frozen=True)
@@ -160,17 +163,21 @@ def waiting_bias(life: float) -> float:
 
 def settings_for(model: UnitModel, algo: str, changes: Mapping[str, Any], track: str = "informed") -> Settings:
     """The defaults with a user's changes, checked."""
-    values = _defaults(model, algo, track, changes)
+    renamed = {_ENVIRONMENTS_NAMES.get(name, name): value for name, value in changes.items()}
+    settings = _checked(with_changes(_defaults(model, algo, track, changes), renamed))
+    check_allowed(track, settings.environment())
+    return settings
+
+
+def with_changes(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults with a user's changes. A change to ``policy_kwargs`` keeps the entries that it does not name."""
+    values = dict(defaults)
     for name, value in changes.items():
-        if name == "exploring_starts":  # The environments' name for it.
-            values["exploring_share"] = value
-        elif name == "policy_kwargs" and isinstance(value, dict) and name in values:
+        if name == "policy_kwargs" and isinstance(value, dict) and name in values:
             values[name] = values[name] | value
         else:
             values[name] = value
-    settings = _checked(values)
-    check_allowed(track, settings.environment())
-    return settings
+    return values
 
 
 def _defaults(model: UnitModel, algo: str, track: str, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -194,7 +201,7 @@ def _defaults(model: UnitModel, algo: str, track: str, changes: Mapping[str, Any
     if informed:
         values["wait_bias"] = waiting_bias(dynamics.unmaintained_life(model))
     else:
-        values["wait_bias"] = _BLIND_WAIT_BIAS
+        values["wait_bias"] = BLIND_WAIT_BIAS
     return values | algorithm_defaults(algo, track)
 
 

@@ -1,1 +1,1 @@
-"""One interface for every kind of problem: a single unit, or a fleet. Start at `base.py`."""
+"""One interface for every kind of problem: a single unit, a fleet or a family. Start at `base.py`."""

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 
 import gymnasium as gym
 
+from limited_repair._utils.arguments import refuse_arguments
 from limited_repair._utils.errors import whole_number
 from limited_repair.baselines.policies.preprocessing import Frames
 from limited_repair.baselines.policies.protocol import Policy
@@ -20,7 +21,7 @@ Method = Literal["exact", "bounded", "estimated", "simulated"]
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreOptions:
-    """How to run a policy. `score_policy` describes the first six."""
+    """How to run a policy. `score_policy` describes the first nine."""
 
     observation: str | None = None
     deterministic: bool = True
@@ -28,6 +29,9 @@ class ScoreOptions:
     wrap: Callable[[Any], Any] | None = None
     periods: int | None = None
     seed: int = 0
+    split: str | None = None
+    horizon: int | None = None
+    context: bool | None = None
     show_group: bool | None = None
     """For a fleet, as in `estimate_fleet`."""
     quick: bool = False
@@ -65,11 +69,13 @@ class PolicyScore(Measurement):
         lower_bound: a proven bound that no policy's cost is below. With exact readings it is the optimum, up to
             rounding.
         excess: ``cost / lower_bound - 1``, which is the most that ``cost`` can be above the optimum. It is None where
-            the bound is not positive.
+            the bound is not positive. On a family it is the mean of each model's own excess, and ``cost`` and
+            ``lower_bound`` are means over the models too.
         average_cost: the long-run cost per period, with or without a discount. A fleet with a discount has None.
         discounted_cost: the same as ``cost`` if the problem has a discount, and else None.
         split: a unit's average cost by kind, or None if the policy had to be simulated.
-        details: the result of the method that was chosen: an `Evaluation`, an `Estimate` or a `FleetEstimate`.
+        details: the result of the method that was chosen: an `Evaluation`, an `Estimate`, a `FleetEstimate` or a
+            `FamilyEstimate`.
     """
 
     lower_bound: float
@@ -77,7 +83,7 @@ class PolicyScore(Measurement):
 
 
 class Problem(ABC, Generic[ModelType, SolutionType]):
-    """A model or a fleet, with all that can be asked of it. It is solved once, when its solution is first needed.
+    """A model, a fleet or a family, with all that can be asked of it. It is solved once, when first needed.
 
     Args:
         model: the immutable description of the problem.
@@ -156,6 +162,7 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
     def check_options(self, options: ScoreOptions) -> None:
         """Refuse faulty options before any work is done. A kind also refuses those that mean nothing for it."""
         whole_number("seed", options.seed, 0)
+        refuse_arguments("anything but a family", split=options.split, horizon=options.horizon, context=options.context)
         if options.periods is not None:
             whole_number("periods", options.periods, 1)
 
@@ -167,7 +174,10 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
         """A policy's cost, set against the lower bound."""
         options = options or ScoreOptions()
         self.check_options(options)
-        measurement = self.measure(policy, options)
+        return self._graded(self.measure(policy, options))
+
+    def _graded(self, measurement: Measurement) -> PolicyScore:
+        """A measurement with its lower bound and its excess."""
         excess = None
         if self.lower_bound > 0:
             excess = measurement.cost / self.lower_bound - 1

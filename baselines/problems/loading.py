@@ -6,16 +6,17 @@ from typing import Any
 
 from limited_repair.baselines.fleet.results import FleetSolution
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Fleet, UnitModel
+from limited_repair.models import Family, Fleet, UnitModel
 
 from .base import AnyProblem, Problem
+from .family import FamilyProblem
 from .fleet import FleetProblem
 from .unit import UnitProblem
 
-ProblemLike = UnitModel | Fleet | Solution | FleetSolution | str | os.PathLike[str] | Mapping[str, Any]
-"""A model or a fleet; its solution; its built-in name or its file; or the result of its ``to_dict``."""
+ProblemLike = UnitModel | Fleet | Family | Solution | FleetSolution | str | os.PathLike[str] | Mapping[str, Any]
+"""A model, a fleet or a family; its solution; its built-in name or its file; or the result of its ``to_dict``."""
 
-PROBLEM_KINDS: tuple[type[AnyProblem], ...] = (FleetProblem, UnitProblem)
+PROBLEM_KINDS: tuple[type[AnyProblem], ...] = (FleetProblem, FamilyProblem, UnitProblem)
 """In the order in which they are asked. A unit comes last, since it takes whatever is left."""
 
 

@@ -54,6 +54,25 @@ def ratio_interval(costs: Floats, periods: Floats) -> Interval:
     return interval_from_moments(moments, reference_rate, cost_scale)
 
 
+def stratified_mean(samples: Floats) -> Interval:
+    """The mean of (strata, samples of each) values, where the strata are fixed and only the samples are random.
+
+    The degrees of freedom are Satterthwaite's (1946), since a few strata may hold most of the noise.
+    """
+    from scipy.special import stdtrit
+
+    strata, count = samples.shape
+    mean = float(samples.mean())
+    variances = samples.var(axis=1, ddof=1)
+    margin = _LEAST_RELATIVE_MARGIN * abs(mean)
+    if variances.any():
+        shares = variances / variances.sum()
+        degrees_of_freedom = (count - 1) / float(shares @ shares)
+        standard_error = math.sqrt(variances.sum() / count) / strata
+        margin = max(margin, float(stdtrit(degrees_of_freedom, _UPPER_QUANTILE)) * standard_error)
+    return Interval(mean, (mean - margin, mean + margin))
+
+
 def moments_of(scaled_costs: Floats, periods: Floats, reference_rate: float) -> Floats:
     """The moments of some samples, whose costs are already divided by the cost scale."""
     excess = scaled_costs - reference_rate * periods

@@ -22,6 +22,7 @@ _REMEMBERED_STEPS = 500_000
 class Options(TypedDict, total=False):
     """The keyword arguments that all the environments share. `LimitedRepairMaintenanceEnv` describes them."""
 
+    track: str | None
     observation: str
     expected_costs: bool
     shaping: bool

@@ -14,6 +14,7 @@ from limited_repair.envs.checks import bad_action, reset_needed, starting_state
 from limited_repair.envs.draws import new_stream
 from limited_repair.envs.moves import all_moves, are_idle, start_move_number
 from limited_repair.envs.rendering import Frame, History
+from limited_repair.envs.tracks import without_the_model
 from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.table import EXACT
@@ -40,7 +41,8 @@ from .state import (
     Episodes,
 )
 
-_MOST_UNITS = 10_000_000  # A larger batch is refused before its memory is asked for.
+MOST_UNITS = 10_000_000
+"""A larger batch is refused before its memory is asked for."""
 
 
 class Batch:
@@ -57,11 +59,14 @@ class Batch:
         recorded: whether to keep the latest steps for `render`.
     """
 
+    hides_model = False
+    """Whether `info_columns` leaves out what comes from the model."""
+
     def __init__(
         self, model: UnitModel, size: int, formulation: Formulation, restart_ended: bool = False, recorded: bool = False
     ) -> None:
         self.model = model
-        self.size = whole_number("num_envs", size, 1, _MOST_UNITS)
+        self.size = whole_number("num_envs", size, 1, MOST_UNITS)
         self.formulation = formulation
         self.restart_ended = restart_ended
         self.reading_keys = reading_keys(model)
@@ -83,6 +88,13 @@ class Batch:
 
     def _prepare_kernels(self) -> None:
         """Choose the module of kernels, and make their arguments. None of this is pickled."""
+        self._choose_tables()
+        self._rules = np.zeros(1, dtype=RULES)
+        self._state = BatchState(self.units, self.episodes, scratch=np.zeros(self.size, dtype=np.int64))
+        self._bound_step: Callable[..., bool] | None = None
+
+    def _choose_tables(self) -> None:
+        """Choose the module of kernels, and all that they are told of the model."""
         self._kernels: Any
         self._tracker: Any  # What the kernels keep the beliefs in: a `Filter` or a `PathTable`.
         if self._uses_filter:
@@ -93,9 +105,7 @@ class Batch:
             self._tracker = path_table.path_table_of(self.model)
 
         self._packed = packed_table_of(self.model)
-        self._rules = np.zeros(1, dtype=RULES)
-        self._state = BatchState(self.units, self.episodes, scratch=np.zeros(self.size, dtype=np.int64))
-        self._bound_step: Callable[..., bool] | None = None
+        self._failure_cost = self.model.table.failure_cost
 
     # Seeding and starting.
 
@@ -184,7 +194,7 @@ class Batch:
         table = self.model.table
         self._rules[0] = (  # In the order of `RULES`.
             formulation.cost_rate,
-            table.failure_cost,
+            self._failure_cost,
             formulation.horizon,
             formulation.max_steps,
             table.downtime,
@@ -246,6 +256,13 @@ class Batch:
         outcome = self.zero_outcome()
         self.show(outcome)
         return outcome
+
+    def info_columns(self, outcome: StepResults) -> dict[str, NDArray[Any]]:
+        """The entries of ``info`` for an outcome, as views."""
+        columns = outcome.columns(self.reading_keys)
+        if self.hides_model:
+            return without_the_model(columns)
+        return columns
 
     def show(self, outcome: StepResults) -> None:
         """Write the present observations, masks and hidden levels into ``outcome``. The figures of its step stay."""

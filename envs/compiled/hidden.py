@@ -79,15 +79,26 @@ def make_draws(packed: PackedTable, units: Records, unfinished: Ints) -> None:
 @inline_kernel
 def _make_draw(packed: PackedTable, unit: Any, draw: Any) -> None:
     """Draw from the matrix's row for the level in the draw's source slot, and put the outcome in its target slot."""
+    drawn = guided_pick(packed.edges, packed.guide, row_of_draw(unit, draw), unit["stream"] + STRIDE)
+    finish_draw(packed, unit, draw, drawn)
+
+
+@inline_kernel
+def row_of_draw(unit: Any, draw: Any) -> Any:
+    """The row of `PackedTable.edges` that a unit's draw is made from."""
+    return unsigned(draw["first_row"] + unit["slots"][draw["source_slot"]])
+
+
+@inline_kernel
+def finish_draw(packed: PackedTable, unit: Any, draw: Any, drawn: int) -> None:
+    """Put what was ``drawn`` with the stream's next number in the draw's target slot, and move the stream on."""
     level = unit["slots"][draw["source_slot"]]
-    stream = unit["stream"]
-    row = unsigned(draw["first_row"] + level)
-    unit["slots"][draw["target_slot"]] = guided_pick(packed.edges, packed.guide, row, stream + STRIDE)
+    unit["slots"][draw["target_slot"]] = drawn
 
     # The plain environment uses no random number for a renewal, or for the signal of a unit that has failed.
     failed_level = len(packed.operating)
     numbers_used = unsigned(draw["random"] & (level != failed_level))  # 0 or 1.
-    unit["stream"] = stream + STRIDE * numbers_used
+    unit["stream"] += STRIDE * numbers_used
 
 
 @inline_kernel

@@ -100,17 +100,22 @@ _PADDING_DRAW = _Draw(0, ZERO_SLOT, SPARE_SLOT, random=False)
 def packed_table_of(model: UnitModel) -> PackedTable:
     """The model's action table in flat arrays."""
     idle = model.table.idle.reshape(-1, model.action_count)
-    edges = _stacked_edges(model)
+    edges = stacked_edges(model)
     return PackedTable(
         move_numbers=_move_numbers(model),
         masks=padded_rows((~idle).astype(np.int8)),
         moves=_move_records(model),
-        prices=np.array([move.cost for move in all_moves(model)]),
+        prices=move_prices(model),
         draws=_draw_records(model),
         edges=edges,
         guide=guide_table(edges),
         operating=model.table.operating.copy(),
     )
+
+
+def move_prices(model: UnitModel) -> Floats:
+    """`PackedTable.prices`."""
+    return np.array([move.cost for move in all_moves(model)])
 
 
 def _move_numbers(model: UnitModel) -> NDArray[np.uint32]:
@@ -123,7 +128,7 @@ def _move_numbers(model: UnitModel) -> NDArray[np.uint32]:
     return numbers
 
 
-def _stacked_edges(model: UnitModel) -> Floats:
+def stacked_edges(model: UnitModel) -> Floats:
     """`PackedTable.edges`. Matrices with fewer outcomes than others are padded with outcomes of chance 0."""
     table = model.table
     wear_with_failure = model.transitions[:, : model.levels]

@@ -1,6 +1,6 @@
 """What the fleet's single and vector environments share: their arguments, their process and a step's figures."""
 
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +10,7 @@ from limited_repair._utils.errors import InputError, suggestion, whole_number
 from limited_repair.envs.checks import check_render_mode, reset_needed
 from limited_repair.envs.rendering import Frame
 from limited_repair.envs.specs import KeepsSpec
+from limited_repair.envs.tracks import NO_TRACK, check_allowed, rules_of, track_defaults, without_the_model
 from limited_repair.models.fleet import MAX_UNITS, is_plain, is_system
 from limited_repair.models.io.fleet.file import FleetLike, load_fleet
 from limited_repair.models.validation import flag
@@ -25,6 +26,7 @@ _MOST_UNITS = 10 * MAX_UNITS  # In all the copies together. More are refused bef
 class FleetOptions(TypedDict, total=False):
     """The keyword arguments that all of a fleet's environments share. `LimitedRepairFleetEnv` describes them."""
 
+    track: str | None
     observation: str
     show_group: bool
     expected_costs: bool
@@ -36,6 +38,7 @@ class FleetEnvBase(KeepsSpec):
     """Copies of a fleet's process, behind the attributes that users read and set. A constructor calls `_set_up`."""
 
     _problem_argument = "fleet"
+    _track = NO_TRACK
     render_mode: str | None
     np_random: np.random.Generator
 
@@ -49,6 +52,10 @@ class FleetEnvBase(KeepsSpec):
             raise TypeError(f"The environment has no argument {unknown[0]!r}. {suggestion(unknown[0], known)}")
         check_render_mode(render_mode)
 
+        self._track = rules_of(options.get("track"))
+        options = cast(FleetOptions, track_defaults(self._track) | dict(options))
+        check_allowed(self._track.track, options)
+
         self.fleet = load_fleet(fleet)
         self.horizon = horizon
         self.render_mode = render_mode
@@ -57,6 +64,10 @@ class FleetEnvBase(KeepsSpec):
         # Programs that were written before there were masks may take every entry of `info` for a plain number.
         is_released_use = not options and is_plain(self.fleet) and not is_system(self.fleet)
         self._mask_in_info = flag("mask_in_info", options.get("mask_in_info", not is_released_use))
+        if self._track.hides_model:
+            if options.get("mask_in_info"):
+                self._track.check_masks()
+            self._mask_in_info = False
 
         copies = whole_number("num_envs", copies, 1, _MOST_UNITS // self.fleet.size)
         observer = FleetObserver(self.fleet, options.get("observation", "belief"), options.get("show_group", False))
@@ -118,6 +129,8 @@ class FleetEnvBase(KeepsSpec):
             figures["down"] = period.shared.is_down
         if self._own_rewards:
             figures["unit_rewards"] = -period.costs_with_shares(self._expected_costs)
+        if self._track.hides_model:
+            return without_the_model(figures)
         return figures
 
     def _rewards(self, figures: dict[str, Any]) -> Floats:
@@ -133,6 +146,7 @@ class FleetEnvBase(KeepsSpec):
     def _flat_masks(self) -> np.ndarray:
         """(copies, all the units' actions): the action masks, one unit's after another's, as sb3-contrib takes them."""
         self._require_started()
+        self._track.check_masks()
         has_action = np.arange(self.fleet.action_count) < self.fleet.action_counts[:, None]
         return np.asarray(self._process.masks()[:, has_action])
 

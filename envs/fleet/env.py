@@ -52,6 +52,7 @@ class LimitedRepairFleetEnv(FleetEnvBase, gym.Env[Observations, Any]):
         render_mode: "ansi" or "rgb_array".
         options: any of the following.
 
+            - ``track``: "informed", "model-free" or "memory", as for a single unit.
             - ``observation``: "belief", "features", "last-seen" or "raw", as for a single unit.
             - ``show_group``: whether each row ends in a one-hot of the unit's group.
             - ``expected_costs``: whether rewards charge ``expected_cost`` in place of ``cost``.

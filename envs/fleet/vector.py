@@ -11,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from limited_repair._utils.arrays import Bools, Floats, Observations
-from limited_repair._utils.errors import InputError, whole_number
+from limited_repair._utils.errors import InputError
 from limited_repair.envs.base import METADATA
 from limited_repair.envs.rendering import Frame
-from limited_repair.envs.vector import checked_autoreset_mode, with_presence
+from limited_repair.envs.vector import checked_autoreset_mode, checked_step_limit, with_presence
 from limited_repair.models.io.fleet.file import FleetLike
 
 from .base import FleetEnvBase, FleetOptions
@@ -60,9 +60,7 @@ class LimitedRepairFleetVectorEnv(FleetEnvBase, VectorEnv[Observations, Any, NDA
         **options: Unpack[FleetOptions],
     ) -> None:
         self._set_up(fleet, num_envs, horizon, render_mode, options)
-        self._max_steps = None
-        if max_episode_steps not in (None, -1):  # To Gymnasium, both mean no limit.
-            self._max_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        self._max_steps = checked_step_limit(max_episode_steps)
         self.autoreset_mode = checked_autoreset_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self._ended = False

@@ -9,6 +9,7 @@ from typing import Any
 from limited_repair._utils.errors import InputError, suggestion
 from limited_repair.models.base import UnitModel
 from limited_repair.models.general import model_from_dict
+from limited_repair.models.scenarios.families import FAMILY_RECIPES
 from limited_repair.models.scenarios.fleets import FLEET_RECIPES
 from limited_repair.models.scenarios.units import RECIPES
 
@@ -54,8 +55,10 @@ def load_model(source: ModelLike, *, discount: float | None = None) -> UnitModel
         return read_model(Path(source), discount)
     elif source in FLEET_RECIPES:
         raise InputError(f"{source!r} is a fleet, where the model of one unit is needed.")
+    elif source in FAMILY_RECIPES:
+        raise InputError(f"{source!r} is a family, where the model of one unit is needed.")
     else:
-        hint = suggestion(str(source), [*RECIPES, *FLEET_RECIPES])
+        hint = suggestion(str(source), [*RECIPES, *FLEET_RECIPES, *FAMILY_RECIPES])
         raise InputError(f"{str(source)!r} is neither a scenario nor a model file. {hint}")
 
     if discount is None:

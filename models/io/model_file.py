@@ -59,8 +59,8 @@ def read_model(path: Path, discount: float | None = None) -> UnitModel:
             "`limited-repair init` writes a file to start from."
         ) from None
 
-    if content.get("kind") == "fleet":
-        raise InputError(f"{path} is a fleet, where the model of one unit is needed.")
+    if content.get("kind") in ("fleet", "family"):
+        raise InputError(f"{path} is a {content['kind']}, where the model of one unit is needed.")
 
     # A file with no format but an unknown key is refused later for that key, which may be "format" misspelt.
     all_keys_known = content.keys() <= {*_PAPER_KEYS[_TOP], *_GENERAL_KEYS[_TOP]}

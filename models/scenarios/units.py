@@ -12,7 +12,7 @@ from limited_repair.models.deterioration import Deterioration, split
 from limited_repair.models.general import GeneralModel
 from limited_repair.models.model import Costs, Model
 
-_NEW_UNIT_HAZARD = 0.0005  # In `synthetic_wear`, the chance that a unit at level 1 fails in a period.
+_NEW_UNIT_HAZARD = 0.0005  # In the synthetic scenarios, the chance that a unit at level 1 fails in a period.
 
 # One year's wear of a bridge, over four working levels and the failed one. Two scenarios share it.
 _BRIDGE_WEAR = [
@@ -74,7 +74,13 @@ def neighbour_sensor(levels: int, accuracy: float) -> Floats:
 
 
 def synthetic_wear(
-    levels: int, leave: float, top_hazard: float, power: int, speed_up: float, max_repairs: int
+    levels: int,
+    leave: float,
+    top_hazard: float,
+    power: float,
+    speed_up: float,
+    max_repairs: int,
+    first_hazard: float = _NEW_UNIT_HAZARD,
 ) -> Deterioration:
     """Return made-up wear, in which a unit only gets worse and its hazard rises with its level.
 
@@ -85,6 +91,7 @@ def synthetic_wear(
         power: the hazard rises as this power of the distance from level 1.
         speed_up: the share by which each repair raises the hazards.
         max_repairs: the number of repairs that one unit can have.
+        first_hazard: the chance of failing in one period at level 1.
     """
     chance_by_jump = {0: 1 - leave, 1: 0.8 * leave, 2: 0.2 * leave}
     drift = np.zeros((levels, levels))
@@ -94,7 +101,7 @@ def synthetic_wear(
             drift[level, next_level] += chance
 
     rise = np.linspace(0, 1, levels) ** power
-    hazard = _NEW_UNIT_HAZARD + (top_hazard - _NEW_UNIT_HAZARD) * rise
+    hazard = first_hazard + (top_hazard - first_hazard) * rise
     return Deterioration(drift=drift, hazard=hazard, speed_up=speed_up, max_repairs=max_repairs)
 
 

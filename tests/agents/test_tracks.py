@@ -16,10 +16,10 @@ from limited_repair.agents import ExactCostCallback, TrackEnvs, load_agent, trai
 from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import UNIT_AGENTS
 from limited_repair.agents.sb3.recurrent import QuickLstmPolicy
-from limited_repair.agents.tracks import TRACKS
 from limited_repair.agents.unit.settings import settings_for
 from limited_repair.baselines import estimate, evaluate, solve
 from limited_repair.envs.compiled import batch, results
+from limited_repair.envs.tracks import TRACKS
 from limited_repair.models import dynamics
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,1 @@
+"""The agents of a family: their inputs, their rewards, their settings, and how they are trained and stored."""

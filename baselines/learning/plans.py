@@ -1,0 +1,113 @@
+"""What each plan loses in each of a family's training models.
+
+A *plan* is what to do after seeing a level: wait so many periods, and then take an action. Its *regret* in a model is
+what it costs over the best plan, if all that follows it is optimal for that model. That is the sum of the regrets of
+its steps, each times the chance of getting so far without a failure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from limited_repair._utils.arrays import Bools, Floats, Ints
+from limited_repair.baselines.policies.protocol import NEVER, states_at
+from limited_repair.baselines.solvers.family import solutions_of
+from limited_repair.baselines.solvers.smdp.greedy_policy import values_by_vectors
+from limited_repair.baselines.solvers.solution import Solution
+from limited_repair.models import Family
+from limited_repair.models.actions import WAIT
+from limited_repair.models.bayes import belief_paths
+from limited_repair.models.family.family import once_for_each_split
+from limited_repair.models.table import EXACT
+
+_EVERY_WAIT_UP_TO = 32  # Longer waits are spaced out, since a few periods more or less then make little difference,
+_GROWTH_OF_WAITS = 1.05  # each by this factor.
+_LONGEST_WAIT_FACTOR = 2  # Waits are considered up to so many times the longest that any model's optimum has.
+_LEAST_HAZARD = 1e-6  # For a unit that cannot fail, never acting is charged for the inverse of this many periods.
+
+
+class PlanTable(NamedTuple):
+    """The plans that a learner chooses among, and what each loses."""
+
+    waits: Ints
+    """(plans,): the periods to wait, or NEVER."""
+    actions: Ints
+    """(plans,): the action after the wait."""
+    regrets: NDArray[np.float32]
+    """(K+1, m, models, plans): by the level seen and its repair count, in multiples of the model's g*."""
+    ever_idle: Bools
+    """(K+1, m, plans): whether the plan's action is idle in any of the models."""
+
+
+@once_for_each_split
+def plan_table(family: Family, split: str) -> PlanTable:
+    """The plans for one split's models."""
+    solutions = solutions_of(family, split)
+    template = family.template
+    if template.table.monitor == EXACT:  # Each period shows the level, so waiting is an action like the others.
+        actions = np.arange(template.action_count)
+        waits = np.zeros_like(actions)
+    else:
+        longest_optimal = max(int(solution.schedule.waits.max()) for solution in solutions)
+        wait_choices = _wait_choices(_LONGEST_WAIT_FACTOR * max(longest_optimal, 1))
+        action_choices = np.arange(1, template.action_count)
+        waits = np.append(np.repeat(wait_choices, len(action_choices)), NEVER)
+        actions = np.append(np.tile(action_choices, len(wait_choices)), WAIT)
+
+    regrets = np.empty((*template.table.hazard.shape, len(solutions), len(waits)), dtype=np.float32)
+    ever_idle = np.zeros((*template.table.hazard.shape, len(waits)), dtype=bool)
+    for task, solution in enumerate(solutions):
+        own_regrets, idle = _plan_regrets(solution, waits, actions)
+        regrets[:, :, task] = own_regrets / solution.average_cost
+        ever_idle |= idle
+    return PlanTable(waits, actions, regrets, ever_idle)
+
+
+def _wait_choices(longest: int) -> Ints:
+    """The waits from 0 to at least ``longest``."""
+    waits = [0]
+    while waits[-1] < longest:
+        if waits[-1] < _EVERY_WAIT_UP_TO:
+            waits.append(waits[-1] + 1)
+        else:
+            waits.append(round(waits[-1] * _GROWTH_OF_WAITS))
+    return np.array(waits)
+
+
+def _plan_regrets(solution: Solution, waits: Ints, actions: Ints) -> tuple[Floats, Bools]:
+    """(K+1, m, plans), twice: each plan's regret in one model, and whether its action is idle there."""
+    model = solution.model
+    table = model.table
+    longest = int(waits.max())
+    repair_counts = np.arange(model.max_repairs + 1)
+
+    # The belief by age, repair count and level seen. One that no unit lives to have is left as it was known.
+    known = np.eye(model.levels)
+    beliefs = np.stack([belief_paths(table, known, repairs, longest) for repairs in repair_counts], axis=1)
+    beliefs = np.where(beliefs.any(axis=-1, keepdims=True), beliefs, known)
+    shape = beliefs.shape[:-1]
+    states = states_at(beliefs.reshape(-1, model.levels), np.broadcast_to(repair_counts[:, None], shape).ravel())
+
+    values = values_by_vectors(solution.policy, states).reshape(*shape, model.action_count)
+    step_regrets = values - values.min(axis=-1, keepdims=True)
+    idle = ~states.active(model).reshape(values.shape)
+
+    # The chance of living to each age, and the regret of waiting until then.
+    hazards = np.einsum("akli,ki->akl", beliefs, table.hazard)
+    survival = np.concatenate([np.ones((1, *shape[1:])), np.cumprod(1 - hazards[:-1], axis=0)])
+    waiting = survival * step_regrets[..., WAIT]
+    before = waiting.cumsum(axis=0) - waiting
+
+    # Never acting is taken to go on as it does at the longest wait, until the unit fails.
+    never = waits == NEVER
+    ages = np.where(never, longest, waits)
+    regrets = before[ages] + survival[ages] * step_regrets[ages, :, :, actions]
+    regrets[never] = before[-1] + waiting[-1] / np.maximum(hazards[-1], _LEAST_HAZARD)
+    return np.moveaxis(regrets, 0, -1), np.moveaxis(idle[ages, :, :, actions], 0, -1)
+
+
+def planned_actions(waits: Ints, actions: Ints, ages: Ints) -> Ints:
+    """What units do now that follow these plans, and whose levels were seen so many periods ago."""
+    is_due = (waits != NEVER) & (ages >= waits)
+    return np.where(is_due, actions, WAIT)

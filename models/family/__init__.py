@@ -1,0 +1,1 @@
+"""A family: named lists of models of one shape. Start at `family.py`."""

@@ -1,0 +1,179 @@
+"""`Family`: the models that an owner's asset might follow, in named lists."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import FrozenInstanceError
+from functools import wraps
+from typing import Any, NoReturn, Self, TypeVar
+
+from limited_repair._utils.errors import InputError, suggestion
+from limited_repair.models.base import UnitModel
+from limited_repair.models.io.loading import ModelLike, load_model
+from limited_repair.models.validation import label
+
+from .numbers import ModelNumbers
+from .shape import shape_difference, unfit_for_a_family
+
+TRAIN = "train"
+"""The split that learners may know."""
+TEST = "test"
+"""The split on which they are scored by default."""
+
+Models = tuple[UnitModel, ...]
+_Result = TypeVar("_Result")
+
+
+class Family:
+    """Named lists of models of one shape, which differ only in their chances and their prices.
+
+    Each list is a *split*. Learners know "train" alone, and are scored on "test" unless you name another. The models
+    need exact readings and no discount. A family is immutable. Two are equal if their splits have equal models.
+
+    Args:
+        splits: for each split's name, its models. Each is a model, a scenario's name or a model file.
+        name: a label for output.
+
+    Attributes:
+        name: the label.
+        splits: the names of the splits.
+
+    Examples:
+        The owner of a `wearout` unit does not know how well a repair works.
+
+        >>> import limited_repair as lr
+        >>> usual = lr.load_model("wearout")
+        >>> perfect = usual.replace(repair_effect=[[1, 0, 0, 0, 0]] * 5)
+        >>> family = lr.Family({"train": [usual, perfect], "test": [perfect]})
+        >>> family.splits, len(family.models("train"))
+        (('train', 'test'), 2)
+    """
+
+    name: str
+    splits: tuple[str, ...]
+    _models: dict[str, Models]
+    _results: dict[object, Any]  # Of the functions that are `once_for_each_split`.
+
+    def __init__(self, splits: Mapping[str, Iterable[ModelLike]], name: str = "family") -> None:
+        if not isinstance(splits, Mapping) or not splits:
+            raise InputError('A family needs named lists of models, as in {"train": [...], "test": [...]}.')
+        models = {label("A split's name", split): _loaded(split, sources) for split, sources in splits.items()}
+        _check_shapes(models)
+        vars(self).update(name=label("name", name), splits=tuple(models), _models=models, _results={})
+
+    def models(self, split: str) -> Models:
+        """The models of one split, in order."""
+        return self._models[self.checked_split(split)]
+
+    def checked_split(self, split: object) -> str:
+        """``split``, if the family has one of that name."""
+        if not isinstance(split, str) or split not in self.splits:
+            raise InputError(f"The family {self.name!r} has no split {split!r}. {suggestion(str(split), self.splits)}")
+        return split
+
+    @property
+    def template(self) -> UnitModel:
+        """The first model of the first split. It stands for the shape that all share, and never for their numbers."""
+        return self.models(self.splits[0])[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the family as plain JSON values. `load_family` takes them back."""
+        splits = {split: [model.to_dict() for model in self.models(split)] for split in self.splits}
+        return {"name": self.name, "splits": splits}
+
+    def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
+        if not isinstance(other, Family) or set(self.splits) != set(other.splits):
+            return False
+        return all(self.models(split) == other.models(split) for split in self.splits)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.splits))
+
+    def __repr__(self) -> str:
+        return f"Family({self.name!r}, splits={self.splits})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Family, (self._models, self.name)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+
+class BuiltInFamily(Family):
+    """A family that is stored by its name alone. It makes each split when that is first needed."""
+
+    _recipes: Mapping[str, Callable[[], Models]]
+
+    def __init__(self, name: str, recipes: Mapping[str, Callable[[], Models]]) -> None:
+        vars(self).update(name=name, splits=tuple(recipes), _recipes=recipes, _models={}, _results={})
+
+    def models(self, split: str) -> Models:
+        if self.checked_split(split) not in self._models:
+            self._models[split] = self._recipes[split]()
+        return self._models[split]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"built_in": self.name}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from limited_repair.models.io.family_file import load_family
+
+        return load_family, (self.name,)
+
+
+def once_for_each_split(function: Callable[[Family, str], _Result]) -> Callable[[Family, str], _Result]:
+    """Decorate a function of a family and a split's name, so that the family keeps its result, as in `per_model`."""
+
+    @wraps(function)
+    def cached(family: Family, split: str) -> _Result:
+        key = (function, split)
+        if key not in family._results:
+            family._results[key] = function(family, split)
+        result: _Result = family._results[key]
+        return result
+
+    return cached
+
+
+@once_for_each_split
+def numbers_of(family: Family, split: str) -> ModelNumbers:
+    """The chances and prices of one split's models."""
+    return ModelNumbers.of(family.models(split))
+
+
+def _loaded(split: str, sources: Iterable[ModelLike]) -> Models:
+    """The models of one split, each of which is fit for a family."""
+    if isinstance(sources, str | Mapping) or not isinstance(sources, Iterable):
+        raise InputError(f"The split {split!r} must be a list of models, not a {type(sources).__name__}.")
+
+    models = []
+    for number, source in enumerate(sources, 1):
+        try:
+            model = load_model(source)
+        except InputError as error:
+            raise InputError(f"Model {number} of the split {split!r}: {error}") from None
+        fault = unfit_for_a_family(model)
+        if fault is not None:
+            raise InputError(f"Model {number} of the split {split!r} ({model.name!r}) {fault}.")
+        models.append(model)
+
+    if not models:
+        raise InputError(f"The split {split!r} is empty. Give it a model, or leave it out.")
+    return tuple(models)
+
+
+def _check_shapes(splits: Mapping[str, Models]) -> None:
+    """Refuse the first model whose shape is not that of the family's first."""
+    first_split = next(iter(splits))
+    first = splits[first_split][0]
+    for split, models in splits.items():
+        for number, model in enumerate(models, 1):
+            difference = shape_difference(model, first)
+            if difference is not None:
+                raise InputError(
+                    f"A family's models must have one shape. Unlike model 1 of {first_split!r} ({first.name!r}), "
+                    f"model {number} of {split!r} ({model.name!r}) {difference}."
+                )
