@@ -5,7 +5,7 @@ from .fleet.policies import FleetPolicy
 from .fleet.results import FleetEstimate, FleetSolution
 from .fleet.solver import solve_fleet
 from .fleet.tuning import tune_fleet_rules
-from .learning.posterior import BayesianLearner
+from .learning.bayesian import BayesianLearner
 from .planning.explanation import Departure, Explanation, explain
 from .planning.gradients import Derivatives, derivatives
 from .planning.sensitivity import Sweep, SweepPoint, sweep

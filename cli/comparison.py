@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from limited_repair.baselines import FleetPolicy, PolicyScore, RunToFailure
+from limited_repair.baselines.learning.posterior import PosteriorPolicy
+from limited_repair.baselines.learning.single_plan import SinglePlan
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.rules import MaintenanceRule
 from limited_repair.baselines.problems.base import AnyProblem, ScoreOptions
@@ -25,11 +27,6 @@ def reference_policies(problem: AnyProblem) -> dict[str, Policy]:
 def scored(problem: AnyProblem, name: str, policy: Policy, options: ScoreOptions | None = None) -> ScoredPolicy:
     """A policy as a row of a comparison."""
     description = ""
-    if isinstance(policy, MaintenanceRule | RunToFailure | FleetPolicy):
+    if isinstance(policy, MaintenanceRule | RunToFailure | FleetPolicy | PosteriorPolicy | SinglePlan):
         description = str(policy)
     return ScoredPolicy(name, problem.score(policy, options), description)
-
-
-def ranked(rows: list[ScoredPolicy]) -> list[ScoredPolicy]:
-    """From the cheapest on. But a unit's "optimal" policy comes first, since an estimate may fall below its cost."""
-    return sorted(rows, key=lambda row: (row.name != "optimal", row.score.cost))

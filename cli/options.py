@@ -59,8 +59,13 @@ Draws = Annotated[
 ]
 
 Track = Annotated[
-    str,
-    Option(metavar="NAME", help="What the learner may use: informed, model-free or memory.", rich_help_panel=TRAINING),
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What the learner may use: informed, model-free or memory. For a family: unknown-model or any-model.  "
+        "[default: the first of each]",
+        rich_help_panel=TRAINING,
+    ),
 ]
 Steps = Annotated[float | None, Option(metavar="N", help="Environment steps to train for.", rich_help_panel=TRAINING)]
 Settings = Annotated[

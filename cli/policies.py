@@ -21,7 +21,11 @@ from limited_repair.models import InputError
 from .presenters.base import AnyPresenter
 from .text import output
 
-_BEST_POLICY_NAMES = ("optimal", "lookahead")  # Any other word is looked up without solving the problem.
+_BEST_POLICY_NAMES = (
+    "optimal",
+    "lookahead",
+    "bayesian-learner",
+)  # Any other word is looked up without solving the problem.
 
 
 def find_policy(word: str, presenter: AnyPresenter, observation: str | None = None) -> Policy:
@@ -50,8 +54,8 @@ def find_policy(word: str, presenter: AnyPresenter, observation: str | None = No
 def _built_in_policy(word: str, presenter: AnyPresenter) -> Policy | None:
     """The solver's policy, a tuned rule or the shipped agent, if the word names one of them."""
     problem: AnyProblem = presenter.problem
-    name = word.casefold().replace("_", "-").replace(" ", "-")
-    if name in _BEST_POLICY_NAMES and name in (problem.best_policy_name, "optimal"):
+    name = _as_word(word)
+    if name in _BEST_POLICY_NAMES and name in (_as_word(problem.best_policy_name), "optimal"):
         return problem.best_policy
     for short_name, rule in presenter.rule_words.items():
         if name in (short_name, rule.replace(" ", "-")):
@@ -62,6 +66,10 @@ def _built_in_policy(word: str, presenter: AnyPresenter) -> Policy | None:
             raise InputError(f"No agent ships for {problem.model.name!r}. Train one, and give its folder.")
         return agent
     return None
+
+
+def _as_word(name: str) -> str:
+    return name.casefold().replace("_", "-").replace(" ", "-")
 
 
 def _saved_agent(word: str, problem: AnyProblem) -> Policy:

@@ -16,28 +16,34 @@ from limited_repair._utils.importing import importable_from_here, loaded, script
 from limited_repair._utils.scripts import Script
 from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import kind_for_model
+from limited_repair.agents.ledger import breach_notice
 from limited_repair.agents.records import Stopwatch, json_safe, versions
-from limited_repair.agents.track_envs import TrackEnvs, stepped_values
+from limited_repair.agents.track_envs import TrackEnvs, ledger_of, stepped_values, steps_taken
 from limited_repair.baselines.fleet.adapter import is_one_for_each
 from limited_repair.baselines.fleet.views import stated_observation
 from limited_repair.baselines.policies.adapters import PolicyAdapter, trained_episode_start
+from limited_repair.baselines.policies.family import family_view
 from limited_repair.baselines.policies.protocol import Policy
 from limited_repair.baselines.policies.views import observation_of
 from limited_repair.baselines.problems.base import AnyProblem, PolicyScore, ScoreOptions
 from limited_repair.envs.tracks import check_allowed
-from limited_repair.models import Fleet
+from limited_repair.models import Family, Fleet
+
+from .baselines import BASELINES
 
 _OVERRUN = 1.1  # A last rollout may run over the budget, so only a clear overrun is reported.
 DIGEST_LENGTH = 10  # Hexadecimal digits. Stored runs are found by them, so it must never change.
 
 
 def is_own(algo: str) -> bool:
-    """Whether the name is of the form module:function."""
-    return ":" in str(algo)
+    """Whether the name is of the form module:function, or one of the baselines that enter in the same way."""
+    return ":" in str(algo) or algo in BASELINES
 
 
 def read_algorithm(algo: str) -> Script | None:
     """The algorithm's code as it is now, which every run then uses. One that cannot be imported is refused."""
+    if algo in BASELINES:
+        return None
     with blamed_on_algorithm(algo):
         script = script_of(algo)
     if script is None:
@@ -77,20 +83,45 @@ def run_own(job: TrainingJob, problem: AnyProblem) -> tuple[PolicyScore, dict[st
         if not is_one_policy and not (isinstance(job.model, Fleet) and is_one_for_each(policy)):
             kind = type(policy).__name__
             raise InputError(f"{job.algo} must return a policy to be scored, but it returned a {kind}.")
-        record = {"track": job.track, "algorithm": job.algo, "seed": job.seed, "steps": envs.steps, **stopwatch.read()}
+        record = {
+            "track": job.track,
+            "algorithm": job.algo,
+            "seed": job.seed,
+            "steps": steps_taken(envs),
+            **stopwatch.read(),
+        }
         environment = envs.arguments or envs.usual_arguments(aids=False)
 
         # The policy may still need its script's modules, so it is scored while they are imported.
         with blamed_on_algorithm(job.algo):
-            score = problem.score(policy, _how_to_run(job, policy, envs, environment))
+            options = _how_to_run(job, policy, envs, environment)
+            score = problem.score(policy, options)
+            record |= problem.further_figures(policy, options, score)
+    _warn_of_unkept_rules(job, envs)
     record["settings"] = own_settings(job)
     record["environment"] = json_safe(environment)
     record["versions"] = versions()
     return score, record
 
 
+def _warn_of_unkept_rules(job: TrainingJob, envs: TrackEnvs) -> None:
+    """Say which of the track's rules were broken, in any process, and whether the budget could not be checked."""
+    for breach in ledger_of(envs).breaches():
+        notify(breach_notice(breach))
+    if steps_taken(envs) == 0:
+        notify(
+            f"No steps of {job.algo} were counted, so its budget and the track's rules were not checked. Only the "
+            "environments from its argument `envs` count, and only on this machine."
+        )
+
+
 def _how_to_run(job: TrainingJob, policy: Policy, envs: TrackEnvs, environment: dict[str, Any]) -> ScoreOptions:
     """A policy is run as it tells itself, or else as in the ``environment`` in which it took the most steps."""
+    if isinstance(job.model, Family):
+        context = family_view(job.model, policy, context=environment["context"]).observer.context
+        check_allowed(job.track, {"context": context})
+        return ScoreOptions(context=context)
+
     is_fleet = isinstance(job.model, Fleet)
     observation = stated_observation(policy) if is_fleet else observation_of(job.model, policy)
     if observation is None:
@@ -154,6 +185,9 @@ def _arguments(job: TrainingJob) -> dict[str, Any]:
 @contextmanager
 def _function(algo: str, script: Script | None) -> Iterator[tuple[Callable[..., Any], list[str]]]:
     """The algorithm, and a list that by the end has the folders that its script added to ``sys.path``."""
+    if algo in BASELINES:
+        yield BASELINES[algo], []
+        return
     with ExitStack() as stack:
         importable_from_here()
         added = stack.enter_context(script.leaving_no_trace()) if script else []

@@ -100,6 +100,14 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RUN_FILE} is damaged ({error!r}). Remove it to repeat that run.") from None
 
 
+def read_further_figures(folder: Path, name: str) -> dict[str, Any]:
+    """One entry of those that `Problem.further_figures` gave the run in a folder."""
+    figures = read_json(folder / RUN_FILE, KIND, FORMAT).get(name)
+    if not isinstance(figures, dict):
+        raise InputError(f"{folder / RUN_FILE} is damaged: it has no {name!r}. Remove it to repeat that run.")
+    return figures
+
+
 def warn_again(folder: Path, job: TrainingJob) -> None:
     """Repeat what was noticed of a finished run, whenever its figures are used."""
     notices = read_json(folder / RUN_FILE, KIND, FORMAT).get("notices")

@@ -14,6 +14,7 @@ from limited_repair.agents.kinds import kind_for_model
 from limited_repair.baselines.problems.base import AnyProblem
 from limited_repair.baselines.problems.loading import ProblemLike, load_problem
 
+from .baselines import BASELINES, check_baseline
 from .own_algorithm import is_own, read_algorithm, warn_if_over_budget
 from .results import Result
 from .run_files import RUN_FILE, is_finished, read_run, run_folder, save_run, warn_again
@@ -47,7 +48,8 @@ def benchmark(
 
     Args:
         models: problems of one kind.
-        algos: any of `train`'s algorithms, or functions of (envs, seed, steps) named as module:function.
+        algos: any of `train`'s algorithms; "certainty-equivalent" or "q-learning"; or functions of (envs, seed, steps)
+            named as module:function.
         seeds: the seeds of each algorithm's runs.
         out: the folder that keeps the runs.
         track: what the learners may use. By default it is "informed", and for a family "unknown-model".
@@ -113,6 +115,8 @@ def _distinct_algorithms(problem: AnyProblem, algos: Sequence[str | None], track
     names = []
     for algo in algos:
         if algo is not None and is_own(algo):
+            if algo in BASELINES:
+                check_baseline(algo, problem.model, track)
             names.append(algo)
         else:
             names.append(kind.algorithm_name(problem.model, algo, track))

@@ -10,7 +10,7 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import AnyAgent, kind_for_model
 from limited_repair.agents.training import run_job
-from limited_repair.baselines.problems.base import AnyProblem
+from limited_repair.baselines.problems.base import AnyProblem, ScoreOptions
 
 from .own_algorithm import is_own, run_own
 
@@ -31,6 +31,7 @@ def make_run(job: TrainingJob, problem: AnyProblem) -> tuple[AnyAgent | None, di
             agent, training, curve = _train_and_watch(job, problem)
             notices.clear()  # The points of the curve are rough on purpose.
             score = problem.score(agent)
+            training |= problem.further_figures(agent, ScoreOptions(), score)
 
     curve = [*curve[:-1], (training["steps"], score.cost)]  # The final score takes the place of the last rough one.
     record = {

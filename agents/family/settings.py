@@ -26,7 +26,7 @@ _SHARED = {
 }
 _BY_TRACK: dict[str, dict[str, Any]] = {
     UNKNOWN_MODEL: {"steps": 30_000_000, "batch_size": 4096, "ent_coef": 0.03, "learning_rate": 0.004},
-    ANY_MODEL: {"steps": 30_000_000, "batch_size": 2048, "ent_coef": 0.1, "learning_rate": 0.003},
+    ANY_MODEL: {"steps": 20_000_000, "batch_size": 2048, "gae_lambda": 0.85, "ent_coef": 0.05, "learning_rate": 0.006},
 }
 _NETWORKS: dict[str, dict[str, Any]] = {
     "ppo": {"activation_fn": "ReLU", "net_arch": [64, 64]},

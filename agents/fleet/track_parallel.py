@@ -8,22 +8,13 @@ from limited_repair.models.fleet import Fleet
 
 
 class TrackParallelEnv(LimitedRepairParallelEnv):
-    """Passes each agent's ``info`` through a ``gate``, which also counts the steps."""
+    """Tells ``count`` of each step."""
 
-    def __init__(
-        self, fleet: Fleet, gate: Callable[[dict[str, Any], int], dict[str, Any]], arguments: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, fleet: Fleet, count: Callable[[int], None], arguments: Mapping[str, Any]) -> None:
         super().__init__(fleet, **arguments)
-        self._gate = gate
-
-    def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
-        observations, infos = super().reset(seed, options)
-        return observations, self._passed(infos)
+        self._count = count
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        observations, rewards, terminations, truncations, infos = super().step(actions)
-        self._gate({}, 1)
-        return observations, rewards, terminations, truncations, self._passed(infos)
-
-    def _passed(self, infos: ByAgent) -> ByAgent:
-        return {agent: self._gate(info, 0) for agent, info in infos.items()}
+        result = super().step(actions)
+        self._count(1)
+        return result

@@ -37,16 +37,17 @@ class VecRecordRegret(VecEnvWrapper):
         return observations, rewards, dones, infos
 
 
-class VecFiltered(VecEnvWrapper):
-    """Passes each copy's ``info``, and its one step, through a ``gate``."""
+class VecCounted(VecEnvWrapper):
+    """Tells ``count`` of the copies' steps."""
 
-    def __init__(self, venv: VecEnv, gate: Callable[[dict[str, Any], int], dict[str, Any]]) -> None:
+    def __init__(self, venv: VecEnv, count: Callable[[int], None]) -> None:
         super().__init__(venv)
-        self._gate = gate
+        self._count = count
 
     def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards, dones, [self._gate(info, 1) for info in infos]
+        result = self.venv.step_wait()
+        self._count(self.num_envs)
+        return result

@@ -1,10 +1,11 @@
 """What each plan loses in each of a family's training models.
 
 A *plan* is what to do after seeing a level: wait so many periods, and then take an action. Its *regret* in a model is
-what it costs over the best plan, if all that follows it is optimal for that model. That is the sum of the regrets of
-its steps, each times the chance of getting so far without a failure.
+what it costs over the best plan, given what follows it: that model's optimum, or some schedule. It is the sum of the
+regrets of its steps, each times the chance of getting so far without a failure.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from numpy.typing import NDArray
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.baselines.policies.protocol import NEVER, states_at
 from limited_repair.baselines.solvers.family import solutions_of
-from limited_repair.baselines.solvers.smdp.greedy_policy import values_by_vectors
+from limited_repair.baselines.solvers.smdp.greedy_policy import GreedyPolicy, exact_vectors, values_by_vectors
+from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
+from limited_repair.baselines.solvers.smdp.policy_iteration import plan_values
+from limited_repair.baselines.solvers.smdp.process import COMMITTED, process_of
 from limited_repair.baselines.solvers.solution import Solution
-from limited_repair.models import Family
+from limited_repair.models import Family, UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import belief_paths
 from limited_repair.models.family.family import once_for_each_split
@@ -38,11 +42,13 @@ class PlanTable(NamedTuple):
     """(K+1, m, models, plans): by the level seen and its repair count, in multiples of the model's g*."""
     ever_idle: Bools
     """(K+1, m, plans): whether the plan's action is idle in any of the models."""
+    always_idle: Bools
+    """(K+1, m, plans): whether it is idle in all of them."""
 
 
 @once_for_each_split
 def plan_table(family: Family, split: str) -> PlanTable:
-    """The plans for one split's models."""
+    """The plans for one split's models, with their regrets if each model's optimum follows."""
     solutions = solutions_of(family, split)
     template = family.template
     if template.table.monitor == EXACT:  # Each period shows the level, so waiting is an action like the others.
@@ -55,13 +61,44 @@ def plan_table(family: Family, split: str) -> PlanTable:
         waits = np.append(np.repeat(wait_choices, len(action_choices)), NEVER)
         actions = np.append(np.tile(action_choices, len(wait_choices)), WAIT)
 
-    regrets = np.empty((*template.table.hazard.shape, len(solutions), len(waits)), dtype=np.float32)
-    ever_idle = np.zeros((*template.table.hazard.shape, len(waits)), dtype=bool)
+    return _tabulated(solutions, [solution.policy for solution in solutions], waits, actions)
+
+
+def table_before_schedules(family: Family, split: str, schedules: Ints) -> PlanTable:
+    """The `plan_table`, if each model's own schedule follows. ``schedules`` has (models, K+1, m) plans of it."""
+    table = plan_table(family, split)
+    solutions = solutions_of(family, split)
+    valuers = []
+    for solution, choices in zip(solutions, schedules, strict=True):
+        model = solution.model
+        process = process_of(model)
+        values = plan_values(model, as_solver_plan(model, table, choices))
+        valuers.append(GreedyPolicy(model, process, exact_vectors(process, values)))
+    return _tabulated(solutions, valuers, table.waits, table.actions)
+
+
+def as_solver_plan(model: UnitModel, table: PlanTable, choices: Ints) -> Plan:
+    """A schedule of (K+1, m) places in the table, in the form that the solver evaluates. No action may be idle."""
+    phases = process_of(model).phases
+    waits = np.repeat(table.waits[choices][:, None], phases, axis=1)
+    actions = np.repeat(table.actions[choices][:, None], phases, axis=1)
+    if phases > COMMITTED:  # After an action that runs a period, that period is part of the wait.
+        waits[:, COMMITTED] = np.where(waits[:, COMMITTED] == NEVER, NEVER, np.maximum(waits[:, COMMITTED], 1))
+    return Plan(waits, actions)
+
+
+def _tabulated(solutions: Sequence[Solution], valuers: Sequence[GreedyPolicy], waits: Ints, actions: Ints) -> PlanTable:
+    """The table of some plans. Each model has a policy whose action values say what follows."""
+    states = solutions[0].model.table.hazard.shape
+    regrets = np.empty((*states, len(solutions), len(waits)), dtype=np.float32)
+    ever_idle = np.zeros((*states, len(waits)), dtype=bool)
+    always_idle = ~ever_idle
     for task, solution in enumerate(solutions):
-        own_regrets, idle = _plan_regrets(solution, waits, actions)
+        own_regrets, idle = _plan_regrets(valuers[task], waits, actions)
         regrets[:, :, task] = own_regrets / solution.average_cost
         ever_idle |= idle
-    return PlanTable(waits, actions, regrets, ever_idle)
+        always_idle &= idle
+    return PlanTable(waits, actions, regrets, ever_idle, always_idle)
 
 
 def _wait_choices(longest: int) -> Ints:
@@ -75,21 +112,21 @@ def _wait_choices(longest: int) -> Ints:
     return np.array(waits)
 
 
-def _plan_regrets(solution: Solution, waits: Ints, actions: Ints) -> tuple[Floats, Bools]:
+def _plan_regrets(valuer: GreedyPolicy, waits: Ints, actions: Ints) -> tuple[Floats, Bools]:
     """(K+1, m, plans), twice: each plan's regret in one model, and whether its action is idle there."""
-    model = solution.model
+    model = valuer.model
     table = model.table
     longest = int(waits.max())
     repair_counts = np.arange(model.max_repairs + 1)
 
     # The belief by age, repair count and level seen. One that no unit lives to have is left as it was known.
     known = np.eye(model.levels)
-    beliefs = np.stack([belief_paths(table, known, repairs, longest) for repairs in repair_counts], axis=1)
+    beliefs = np.stack([belief_paths(table, known, repairs, longest) for repairs in repair_counts.tolist()], axis=1)
     beliefs = np.where(beliefs.any(axis=-1, keepdims=True), beliefs, known)
     shape = beliefs.shape[:-1]
     states = states_at(beliefs.reshape(-1, model.levels), np.broadcast_to(repair_counts[:, None], shape).ravel())
 
-    values = values_by_vectors(solution.policy, states).reshape(*shape, model.action_count)
+    values = values_by_vectors(valuer, states).reshape(*shape, model.action_count)
     step_regrets = values - values.min(axis=-1, keepdims=True)
     idle = ~states.active(model).reshape(values.shape)
 

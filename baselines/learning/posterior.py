@@ -19,7 +19,7 @@ from limited_repair.models.family.family import TRAIN
 from limited_repair.models.io.family_file import FamilyLike, load_family
 
 from .evidence import Evidence
-from .plans import plan_table, planned_actions
+from .plans import PlanTable, plan_table, planned_actions
 
 _LEAST_LOG_WEIGHT = -40.0  # A model that is less likely than this is held here, so no arithmetic runs on subnormals.
 
@@ -41,15 +41,18 @@ class Memory:
 
 
 class PosteriorPolicy(ABC):
-    """The base class of the policies that keep a posterior. They know the "train" models, and never which is true."""
+    """The base class of the policies that keep a posterior. They know the "train" models, and never which is true.
+
+    By default, a plan's regret in a model is against that model's optimum. Another ``table`` can be given.
+    """
 
     context = False
 
-    def __init__(self, family: FamilyLike) -> None:
+    def __init__(self, family: FamilyLike, table: PlanTable | None = None) -> None:
         self.family = load_family(family)
         self._observer = FamilyObserver(self.family, context=False)
         self._evidence = Evidence(self.family, TRAIN)
-        self._table = plan_table(self.family, TRAIN)
+        self._table = table or plan_table(self.family, TRAIN)
 
     def predict(
         self, observation: Any, state: Memory | None = None, episode_start: Any = None, deterministic: bool = True
@@ -100,10 +103,12 @@ class PosteriorPolicy(ABC):
         )
 
     def _best_plans(self, memory: Memory, rows: Ints) -> Ints:
-        """For some rows, the plan of least `_regrets` among those whose wait has not passed already."""
+        """For some rows, the plan of least `_regrets` among those that are not idle, and whose wait has not passed."""
+        seen = memory.seen.chosen(rows)
         waits = self._table.waits
-        has_passed = (waits != NEVER) & (waits < memory.seen.ages[rows, None])
-        return np.asarray(np.where(has_passed, np.inf, self._regrets(memory, rows)).argmin(axis=1))
+        has_passed = (waits != NEVER) & (waits < seen.ages[:, None])
+        is_ruled_out = has_passed | self._table.always_idle[seen.repairs, seen.levels]
+        return np.asarray(np.where(is_ruled_out, np.inf, self._regrets(memory, rows)).argmin(axis=1))
 
     @abstractmethod
     def _regrets(self, memory: Memory, rows: Ints) -> Floats:
@@ -112,38 +117,6 @@ class PosteriorPolicy(ABC):
     def _regrets_in_followed_models(self, memory: Memory, rows: Ints) -> Floats:
         seen = memory.seen.chosen(rows)
         return np.asarray(self._table.regrets[seen.repairs, seen.levels, memory.followed[rows]])
-
-
-class BayesianLearner(PosteriorPolicy):
-    """The reference for a family: it takes the plan of least expected regret under its posterior.
-
-    Regret counts as a share of each model's own optimum, as in the family's score. A whole plan is weighed at once: how
-    long to wait, and what to do then. Weighing single steps, as QMDP does (Littman, Cassandra and Kaelbling, 1995),
-    puts off inspections, since each model expects to get its own way from the next period on.
-
-    Args:
-        family: a family, or its name or file. The learner knows its "train" models, and never which model is true.
-
-    Examples:
-        >>> import limited_repair as lr
-        >>> from limited_repair.baselines import BayesianLearner, score_policy
-        >>> models = lr.load_family("wear").models("test")
-        >>> family = lr.Family({"train": models[:200], "test": models[200:220]})
-        >>> score_policy(family, BayesianLearner(family), periods=100_000).excess < 0.1
-        True
-    """
-
-    def _regrets(self, memory: Memory, rows: Ints) -> Floats:
-        seen = memory.seen.chosen(rows)
-        weights = _weights(memory.log_weights[rows])
-        regrets = np.empty((len(rows), len(self._table.waits)))
-        for repairs, level in set(zip(seen.repairs.tolist(), seen.levels.tolist(), strict=True)):
-            here = (seen.repairs == repairs) & (seen.levels == level)
-            regrets[here] = weights[here] @ self._table.regrets[repairs, level]
-        return regrets
-
-    def __str__(self) -> str:
-        return "the plan of least expected regret"
 
 
 class LikeliestModel(PosteriorPolicy):
@@ -170,14 +143,14 @@ class PosteriorSampling(PosteriorPolicy):
     def _regrets(self, memory: Memory, rows: Ints) -> Floats:
         renewed = rows[memory.renewed[rows]]
         if renewed.size:
-            memory.followed[renewed] = sample_actions(_weights(memory.log_weights[renewed]), self._generator)
+            memory.followed[renewed] = sample_actions(posterior_weights(memory.log_weights[renewed]), self._generator)
         return self._regrets_in_followed_models(memory, rows)
 
     def __str__(self) -> str:
         return "the optimal plan of a model that is drawn for each new unit"
 
 
-def _weights(log_weights: NDArray[np.float32]) -> Any:
+def posterior_weights(log_weights: NDArray[np.float32]) -> Any:
     """The posterior, scaled so that each row's likeliest model has the weight 1."""
     relative = log_weights - log_weights.max(axis=1, keepdims=True)
     return np.exp(np.maximum(relative, _LEAST_LOG_WEIGHT))

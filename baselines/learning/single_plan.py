@@ -1,20 +1,22 @@
 """The best single plan for a family: one schedule for all its models, which learns nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from limited_repair._utils.arrays import Ints
-from limited_repair.baselines.policies.protocol import NEVER, shaped_like
+from limited_repair.baselines.policies.protocol import shaped_like
 from limited_repair.baselines.policies.schedule import Schedule
 from limited_repair.baselines.solvers.family import solutions_of
-from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
-from limited_repair.baselines.solvers.smdp.process import COMMITTED, process_of
+from limited_repair.baselines.solvers.smdp.policy_evaluation import plan_cost
+from limited_repair.baselines.solvers.smdp.process import process_of
+from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.envs.family.observations import FamilyObserver
 from limited_repair.models import Family
-from limited_repair.models.family.family import TRAIN
+from limited_repair.models.family.family import TRAIN, once_for_each_split
 
-from .plans import PlanTable, plan_table, planned_actions
+from .plans import PlanTable, as_solver_plan, plan_table, planned_actions
 
 _MOST_MODELS = 1000  # That a schedule is costed on. More take longer, and hardly change the choice.
 _LEAST_GAIN = 1e-6  # Of the mean excess. A change must gain more, so that rounding cannot keep the search going.
@@ -45,16 +47,25 @@ class SinglePlan:
 
 
 def best_single_plan(family: Family) -> SinglePlan:
-    """The schedule of least mean excess over the training models, as far as a local search can tell.
+    """The schedule of least mean excess over the training models, as far as a local search can tell."""
+    table = plan_table(family, TRAIN)
+    choices = single_plan_choices(family, TRAIN)
+    return SinglePlan(family, Schedule(family.template, table.waits[choices], table.actions[choices]))
+
+
+@once_for_each_split
+def single_plan_choices(family: Family, split: str) -> Ints:
+    """(K+1, m): the best single schedule for a split, as places in its `plan_table`.
 
     It starts from the plans of least mean regret, and changes one state's plan at a time while the exact costs fall.
     """
-    table = plan_table(family, TRAIN)
+    table = plan_table(family, split)
+    solutions = solutions_of(family, split)[:_MOST_MODELS]
     mean_regrets = np.where(table.ever_idle, np.inf, table.regrets.mean(axis=2))
     rivals = np.argsort(mean_regrets, axis=-1, kind="stable")[..., :_RIVALS]
 
     choices = rivals[..., 0].copy()
-    least_excess = _mean_excess(family, table, choices)
+    least_excess = _mean_excess(solutions, table, choices)
     improved = True
     while improved:
         improved = False
@@ -64,23 +75,16 @@ def best_single_plan(family: Family) -> SinglePlan:
                     continue
                 changed = choices.copy()
                 changed[state] = plan
-                excess = _mean_excess(family, table, changed)
+                excess = _mean_excess(solutions, table, changed)
                 if excess < least_excess - _LEAST_GAIN:
                     choices = changed
                     least_excess = excess
                     improved = True
-    return SinglePlan(family, Schedule(family.template, table.waits[choices], table.actions[choices]))
+    return np.asarray(choices)
 
 
-def _mean_excess(family: Family, table: PlanTable, choices: Ints) -> float:
-    """The mean, over the training models, of the exact long-run excess of the (K+1, m) ``choices`` of plans."""
-    solutions = solutions_of(family, TRAIN)[:_MOST_MODELS]
-    phases = process_of(solutions[0].model).phases
-    waits = np.repeat(table.waits[choices][:, None], phases, axis=1)
-    actions = np.repeat(table.actions[choices][:, None], phases, axis=1)
-    if phases > COMMITTED:  # After an action that runs a period, that period is part of the wait.
-        waits[:, COMMITTED] = np.where(waits[:, COMMITTED] == NEVER, NEVER, np.maximum(waits[:, COMMITTED], 1))
-
-    plan = Plan(waits, actions)
+def _mean_excess(solutions: Sequence[Solution], table: PlanTable, choices: Ints) -> float:
+    """The mean, over some models, of the exact long-run excess of the (K+1, m) ``choices`` of plans."""
+    plan = as_solver_plan(solutions[0].model, table, choices)
     ratios = [plan_cost(process_of(solution.model), plan) / solution.average_cost for solution in solutions]
     return float(np.mean(ratios)) - 1

@@ -176,6 +176,10 @@ class Problem(ABC, Generic[ModelType, SolutionType]):
         self.check_options(options)
         return self._graded(self.measure(policy, options))
 
+    def further_figures(self, policy: Policy, options: ScoreOptions, score: PolicyScore) -> dict[str, Any]:
+        """What a benchmark keeps of a policy beside its cost, as plain values. ``score`` is that of ``options``."""
+        return {}
+
     def _graded(self, measurement: Measurement) -> PolicyScore:
         """A measurement with its lower bound and its excess."""
         excess = None

@@ -6,7 +6,8 @@ from typing import Any
 
 from limited_repair._utils.arguments import refuse_arguments
 from limited_repair._utils.errors import whole_number
-from limited_repair.baselines.learning.posterior import BayesianLearner, LikeliestModel, PosteriorSampling
+from limited_repair.baselines.learning.bayesian import BayesianLearner
+from limited_repair.baselines.learning.posterior import LikeliestModel, PosteriorSampling
 from limited_repair.baselines.learning.single_plan import best_single_plan
 from limited_repair.baselines.policies.family import FamilyAdapter, family_view
 from limited_repair.baselines.policies.preprocessing import Frames
@@ -16,7 +17,7 @@ from limited_repair.baselines.scoring.simulation.simulator import MAX_PERIODS
 from limited_repair.baselines.solvers.family import FamilySolution, solve_family
 from limited_repair.envs import LimitedRepairFamilyEnv, LimitedRepairFamilyVectorEnv
 from limited_repair.models import Family, load_family
-from limited_repair.models.family.family import TEST
+from limited_repair.models.family.family import TEST, TRAIN
 from limited_repair.models.io.family_file import is_family
 from limited_repair.models.validation import flag
 
@@ -57,6 +58,12 @@ class FamilyProblem(Problem[Family, FamilySolution]):
     def usual_split(self) -> str:
         """The split on which a policy is scored, unless another is named."""
         return TEST if TEST in self.model.splits else self.model.splits[0]
+
+    @property
+    def scored_splits(self) -> list[str]:
+        """The usual split, and then every other that a learner has not met."""
+        others = [split for split in self.model.splits if split not in (self.usual_split, TRAIN)]
+        return [self.usual_split, *others]
 
     def solve(self) -> FamilySolution:
         return solve_family(self.model, self.usual_split)
@@ -104,6 +111,16 @@ class FamilyProblem(Problem[Family, FamilySolution]):
         return Measurement(
             cost=run.average_cost, interval=run.interval, method="simulated", average_cost=run.average_cost, details=run
         )
+
+    def further_figures(self, policy: Policy, options: ScoreOptions, score: PolicyScore) -> dict[str, Any]:
+        """The excess on each of the `scored_splits`."""
+        splits = {}
+        for split in self.scored_splits:
+            run = score.details
+            if split != run.split:
+                run = self.measure(policy, replace(options, split=split)).details
+            splits[split] = {"excess": run.excess, "excess_interval": run.excess_interval}
+        return {"splits": splits}
 
     def _graded(self, measurement: Measurement) -> PolicyScore:
         """The excess is a mean over the models, and not the ratio of the two means."""

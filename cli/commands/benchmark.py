@@ -36,19 +36,21 @@ _KIND = "limited-repair benchmark"
 _HEAD_OF_SUMMARY = 100  # Bytes. A summary of ours states its kind within them.
 _SEEDS = re.compile(r"(?P<first>\d{1,10})(?:-(?P<last>\d{1,10}))?")
 _ALGORITHMS = (
-    "One or more of ppo, maskable-ppo, a2c, dqn, recurrent-ppo, and your own as module:function. "
-    "For a fleet, ours are ppo, central-ppo and decentralised-ppo.  "
-    "[default: ppo; for the memory track, recurrent-ppo]"
+    "One or more of ppo, maskable-ppo, a2c, dqn, recurrent-ppo, certainty-equivalent, q-learning, and your own as "
+    "module:function. For a fleet, ours are ppo, central-ppo and decentralised-ppo, and for a family recurrent-ppo "
+    "and ppo.  [default: ppo; for the memory and unknown-model tracks, recurrent-ppo]"
 )
 _OUT = "The folder for runs and results. Give it again to resume."
 
 
 def benchmark(
-    sources: Annotated[list[str], Argument(metavar="MODEL...", help="Scenarios' names, model files or fleets.")],
+    sources: Annotated[
+        list[str], Argument(metavar="MODEL...", help="Scenarios' names, model files, fleets or families.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help=_OUT, rich_help_panel=OUTPUT)],
     discount: Discount = None,
     algo: Annotated[list[str] | None, Option(help=_ALGORITHMS, rich_help_panel=TRAINING)] = None,
-    track: Track = "informed",
+    track: Track = None,
     seeds: Annotated[str, Option(help="A list or a range, as in 1,2,3 or 0-4.", rich_help_panel=TRAINING)] = "0-4",
     steps: Steps = None,
     settings: Settings = None,

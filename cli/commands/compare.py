@@ -26,9 +26,14 @@ from limited_repair.cli.text import output
 EXAMPLES = """Examples:
 limited-repair compare wearout
 limited-repair compare wearout agent-folder rules.py:my_rule --plot comparison.png
+limited-repair compare wear --split beyond --plot regret.png
 """
 
-_PERIODS = "The length of the run where there is no exact cost.  [default: 5e5, or by a fleet's size]"
+_PERIODS = "The length of the run where there is no exact cost.  [default: 5e5, or by the problem's size]"
+_FAMILY = "On a family"
+_SPLIT = "The models to score on.  [default: test]"
+_HORIZON = "The periods of an episode.  [default: 1000]"
+_CONTEXT = "Show your own policies the model's numbers."
 _OTHERS = "Agents' folders, stable-baselines3 .zip files or their folders, or your own policies as module:attribute."
 
 
@@ -39,6 +44,9 @@ def compare(
     periods: Annotated[float | None, Option(metavar="N", help=_PERIODS, rich_help_panel=RUNNING)] = None,
     observation: Observation = None,
     episode_start: EpisodeStart = None,
+    split: Annotated[str | None, Option(metavar="NAME", help=_SPLIT, rich_help_panel=_FAMILY)] = None,
+    horizon: Annotated[int | None, Option(metavar="N", help=_HORIZON, rich_help_panel=_FAMILY)] = None,
+    context: Annotated[bool, Option("--context", help=_CONTEXT, rich_help_panel=_FAMILY)] = False,
     seed: Seed = 0,
     time_limit: TimeLimit = TIME_LIMIT,
     csv: Csv = None,
@@ -49,15 +57,23 @@ def compare(
     """Rank the optimum, the classical rules and agents."""
     from limited_repair.agents.storage import shipped_agent
     from limited_repair.baselines.problems.base import ScoreOptions
-    from limited_repair.cli.comparison import ranked, reference_policies, scored
+    from limited_repair.cli.comparison import reference_policies, scored
     from limited_repair.cli.policies import blamed_on, find_policy
     from limited_repair.cli.presenters.opening import open_presenter
 
     presenter = open_presenter(source, discount, time_limit)
     problem = presenter.problem
     length = presenter.usual_periods if periods is None else whole_number("--periods", periods, 1)
-    for_users = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
-    for_ours = replace(for_users, observation=None)  # Our policies know what they see.
+    for_users = ScoreOptions(
+        observation=observation,
+        episode_start=episode_start,
+        periods=length,
+        seed=seed,
+        split=split,
+        horizon=horizon,
+        context=context or None,
+    )
+    for_ours = replace(for_users, observation=None, context=None)  # Our policies know what they see.
     problem.check_options(for_users)
     check_outputs(force, csv, plot=plot, source=source)
 
@@ -70,7 +86,7 @@ def compare(
     for name, policy in (ours | given).items():
         with blamed_on(name):
             rows.append(scored(problem, name, policy, for_users if name in given else for_ours))
-    rows = ranked(rows)
+    rows.sort(key=presenter.rank)
 
     if csv:
         output.write_csv(csv, [presenter.policy_csv(row) for row in rows], force)

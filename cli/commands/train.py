@@ -29,11 +29,12 @@ limited-repair train wearout --out agent
 limited-repair train wearout --track model-free --steps 2e6 --set ent_coef=0.02 --out blind-agent
 limited-repair train fleet-100 --out shared-agent
 limited-repair train 2-of-4 --algo decentralised-ppo --out team
+limited-repair train wear --track any-model --out generalist
 """
 
 _ALGORITHMS = (
-    "ppo, maskable-ppo, a2c, dqn or recurrent-ppo. For a fleet: ppo, central-ppo or decentralised-ppo.  "
-    "[default: ppo; for the memory track, recurrent-ppo]"
+    "ppo, maskable-ppo, a2c, dqn or recurrent-ppo. For a fleet: ppo, central-ppo or decentralised-ppo. "
+    "For a family: recurrent-ppo or ppo.  [default: ppo; for the memory and unknown-model tracks, recurrent-ppo]"
 )
 
 
@@ -42,7 +43,7 @@ def train(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to save the agent in.", rich_help_panel=OUTPUT)],
     discount: Discount = None,
     algo: Annotated[str | None, Option(help=_ALGORITHMS, rich_help_panel=TRAINING)] = None,
-    track: Track = "informed",
+    track: Track = None,
     steps: Steps = None,
     settings: Settings = None,
     seed: Seed = 0,

@@ -1,7 +1,7 @@
 """What the commands need of each kind of problem, beyond the problem itself: its words, its JSON and its pictures.
 
-A unit is graded against its optimum and a fleet against a bound, so their results have other keys and columns.
-A presenter holds those differences, and leaves all solving and scoring to the problem.
+A unit is graded against its optimum, a fleet against a bound and a family against many optima, so their results have
+other keys and columns. A presenter holds those differences, and leaves all solving and scoring to the problem.
 """
 
 from abc import ABC, abstractmethod
@@ -48,6 +48,10 @@ class Presenter(ABC, Generic[ProblemType]):
         """The problem in one line."""
 
     # compare
+
+    def rank(self, row: ScoredPolicy) -> tuple[float, ...]:
+        """What the rows are sorted by: the cost. But "optimal" comes first, since an estimate may fall below it."""
+        return (row.name != "optimal", row.score.cost)
 
     @abstractmethod
     def policy_json(self, row: ScoredPolicy) -> Row:

@@ -8,7 +8,7 @@ from limited_repair.agents.benchmark.results import Result
 from limited_repair.baselines import PolicyScore
 from limited_repair.baselines.fleet.tuning import RULES
 from limited_repair.baselines.problems.fleet import INDEX, FleetProblem
-from limited_repair.cli.comparison import ScoredPolicy, ranked, reference_policies, scored
+from limited_repair.cli.comparison import ScoredPolicy, reference_policies, scored
 from limited_repair.cli.options import open_fleet
 from limited_repair.cli.text import fleet as words
 from limited_repair.cli.text import output
@@ -91,7 +91,7 @@ class FleetPresenter(Presenter[FleetProblem]):
     def _references(self) -> list[Row]:
         """The solver's policy and the tuned rules, which are the same beside every algorithm."""
         references = [scored(self.problem, name, policy) for name, policy in reference_policies(self.problem).items()]
-        return [self.policy_json(row) for row in ranked(references)]
+        return [self.policy_json(row) for row in sorted(references, key=self.rank)]
 
     def result_csv(self, entry: Row) -> list[Row]:
         return [

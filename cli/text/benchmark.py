@@ -13,8 +13,8 @@ _ENOUGH_SEEDS = 5  # With fewer, a bootstrap has too few different samples to dr
 
 def print_unit_results(entries: Sequence[Mapping[str, Any]]) -> None:
     """A row for each model and algorithm, from the summary's entries."""
-    headings = ["model", "algorithm", "cost", "steps", "excess", "score", "each seed's score"]
-    output.table(headings, [_result_cells(entry) for entry in entries], numbers=[2, 3])
+    headings = ["model", "algorithm", "excess", "cost", "steps", "score", "each seed's excess"]
+    output.table(headings, [_result_cells(entry) for entry in entries], numbers=[3, 4])
     output.say(
         f"Final agents on the {entries[0]['track']} track: the interquartile mean over the seeds, "
         "with its 95% bootstrap interval."
@@ -36,11 +36,11 @@ def _result_cells(entry: Mapping[str, Any]) -> list[str]:
     return [
         entry["model"],
         entry["algorithm"],
+        f"{output.percent(entry['excess'])} ({excess_range})",
         output.amount(cost, _DIGITS),
         f"{steps:,}",
-        f"{output.percent(entry['excess'])} ({excess_range})",
         f"{output.score(entry['score'])} ({score_range})",
-        ", ".join(f"{run['seed']}: {output.score(run['score'])}" for run in entry["runs"]),
+        ", ".join(f"{run['seed']}: {output.percent(run['excess'])}" for run in entry["runs"]),
     ]
 
 

@@ -1,0 +1,1 @@
+"""Two textbook learners for one unit, which keep tables and need no network. `benchmark` runs them by name."""
