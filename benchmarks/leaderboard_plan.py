@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 from limited_repair import Costs, Model, load_model
 from limited_repair.models.scenarios.units import geometric_repair, synthetic_wear
 
-STOCK = "examples/stock_ppo.py:train"
+SEEDS = range(1, 6)
+"""Those of every row. Tuning used seeds from 100 up."""
 
 
 class Entry(NamedTuple):
-    """Runs that share their settings. The seeds are 1, 2 and so on; tuning used seeds from 100 up."""
+    """Runs that share their settings."""
 
     track: str
     algorithm: str
     models: tuple[str, ...]
-    seeds: int
     without: str = ""
     """The aid that an ablation takes away."""
     settings: dict[str, Any] | None = None
@@ -33,30 +33,53 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 }
 BOTH = ("paper", "wearout")
 SHORT = {"steps": 4_000_000}
-STOCK_BUDGET = {"steps": 100_000}
+LONG_SCENARIOS = (*BOTH, "fine-grained", "paper-perfect-repair", "bridge", "paper-noisy", "wearout-noisy")
+SHORT_SCENARIOS = ("tijms", "ellis-bridge")
+SHIPPED = (
+    Entry("informed", "ppo", LONG_SCENARIOS),
+    Entry("informed", "ppo", SHORT_SCENARIOS, settings=SHORT),
+)
+"""The runs whose median seeds ship."""
+
+BUDGETS = (10**4, 10**5, 10**6, 10**7)
+MODELS_BY_TRACK = {
+    "model-free": ("wearout", "fine-grained", "paper", "held-out-small", "held-out-large"),
+    "memory": ("wearout", "paper"),
+}
+NETWORK_BY_TRACK = {"model-free": "ppo", "memory": "recurrent-ppo"}
+
+# PPO's default rollout is longer than the least budget. Each of these was the best of four on wearout.
+SMALL_BUDGET_SETTINGS: dict[tuple[str, int], dict[str, Any]] = {
+    ("ppo", 10**4): {"envs": 13, "batch_size": 208, "n_epochs": 8, "learning_rate": 0.015},
+    ("ppo", 10**5): {"envs": 32, "batch_size": 512, "n_epochs": 2, "learning_rate": 0.015},
+    ("ppo", 10**6): {"envs": 128, "batch_size": 2048, "n_epochs": 1, "learning_rate": 0.004},
+    ("recurrent-ppo", 10**4): {"envs": 13, "batch_size": 208, "n_epochs": 8, "learning_rate": 0.015},
+    ("recurrent-ppo", 10**5): {"envs": 32, "batch_size": 512, "n_epochs": 2, "learning_rate": 0.015},
+    ("recurrent-ppo", 10**6): {"envs": 256, "batch_size": 2048, "n_epochs": 2, "learning_rate": 0.015},
+}
 
 
-def ablation(aid: str) -> Entry:
-    """The runs without one aid. Those without "nothing" are the reference for all, and so get a second seed."""
-    seeds = 2 if aid == "nothing" else 1
-    return Entry("informed", "ppo", BOTH, seeds, without=aid, settings=SHORT | ABLATIONS[aid])
+def by_budget(track: str) -> list[Entry]:
+    """A track's network and the two tabular learners, each with the same steps."""
+    entries = []
+    for algorithm in ("certainty-equivalent", "q-learning", NETWORK_BY_TRACK[track]):
+        for steps in BUDGETS:
+            settings = {"steps": steps} | SMALL_BUDGET_SETTINGS.get((algorithm, steps), {})
+            entries.append(Entry(track, algorithm, MODELS_BY_TRACK[track], settings=settings))
+    return entries
 
 
 PLAN = (
-    Entry("informed", "ppo", (*BOTH, "fine-grained"), 5),
-    Entry("informed", "ppo", ("tijms", "ellis-bridge"), 3, settings=SHORT),
-    Entry("informed", "ppo", ("paper-perfect-repair", "bridge", "paper-noisy", "wearout-noisy"), 1),
-    *(Entry("informed", algorithm, ("wearout",), 1) for algorithm in ("maskable-ppo", "a2c", "dqn")),
-    Entry("informed", STOCK, BOTH, 1, settings=STOCK_BUDGET),
-    Entry("model-free", "ppo", (*BOTH, "fine-grained", "held-out-small", "held-out-large"), 3),
-    Entry("model-free", "ppo", ("bridge", "tijms"), 1),
-    Entry("model-free", "examples/plain_pytorch_ppo.py:train", ("wearout",), 1, settings={"steps": 8_000_000}),
-    Entry("model-free", STOCK, ("wearout",), 1, settings=STOCK_BUDGET),
-    Entry("memory", "recurrent-ppo", BOTH, 3),
-    Entry("memory", "ppo", ("wearout",), 3, settings=SHORT),
-    Entry("memory", STOCK, ("wearout",), 1, settings=STOCK_BUDGET),
-    *(ablation(aid) for aid in ABLATIONS),
+    *SHIPPED,
+    *by_budget("model-free"),
+    *by_budget("memory"),
+    *(Entry("informed", "ppo", BOTH, without=aid, settings=SHORT | changes) for aid, changes in ABLATIONS.items()),
 )
+
+FAMILY = "wear"
+FAMILY_PLAN = {"unknown-model": "recurrent-ppo", "any-model": "ppo"}
+"""The agent of each of the family's tracks, with its default settings."""
+FAMILY_SHIPPED = {"unknown-model": "wear", "any-model": "wear-any-model"}
 
 
 def model_named(name: str) -> Model:

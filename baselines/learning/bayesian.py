@@ -20,9 +20,9 @@ from limited_repair.models import Family
 from limited_repair.models.family.family import TRAIN, once_for_each_split
 from limited_repair.models.io.family_file import FamilyLike, load_family
 
-from .plans import PlanTable, table_before_schedules
+from .plans import PlanTable, allowed_in_schedules, table_before_schedules
 from .posterior import Memory, PosteriorPolicy, posterior_weights
-from .single_plan import single_plan_choices
+from .single_plan import single_schedule
 
 _REHEARSED_STEPS = 300  # On models that were drawn as those of "wear" are, twice as many gained nothing.
 _MOST_REHEARSALS_AT_ONCE = 2048  # Each holds a posterior, so this bounds their memory.
@@ -73,7 +73,7 @@ class BayesianLearner(LeastExpectedRegret):
 def _rehearsed_table(family: Family, split: str) -> PlanTable:
     """The regrets of the plans, by the two steps at the top of this file."""
     tasks = np.arange(len(family.models(split)))
-    single_plan = single_plan_choices(family, split)
+    single_plan = single_schedule(family, split)
     rollout_table = table_before_schedules(family, split, np.array([single_plan] * len(tasks)))
 
     generator = np.random.default_rng(_REHEARSAL_SEED)
@@ -87,7 +87,7 @@ def _rehearsed_table(family: Family, split: str) -> PlanTable:
 def _schedules_after_rehearsal(
     family: Family, split: str, table: PlanTable, tasks: Ints, generator: np.random.Generator
 ) -> Ints:
-    """(tasks, K+1, m): the plan that a learner with this table takes in each state, after a while in each model."""
+    """(tasks, K+1, phases, m): the schedule that a learner with this table holds, after a while in each model."""
     batch = FamilyBatch(family, split, context=False, size=len(tasks), formulation=Formulation(), restart_ended=False)
     batch.seed_all(generator)
     batch.assign(np.arange(len(tasks)), tasks)
@@ -98,6 +98,7 @@ def _schedules_after_rehearsal(
         actions, memory = policy.predict(batch.step(actions).observations, memory)
 
     expected_regrets = posterior_weights(memory.log_weights) @ table.regrets  # (K+1, m, tasks, plans).
-    allowed_regrets = np.where(table.ever_idle[:, :, None], np.inf, expected_regrets)
+    allowed = allowed_in_schedules(family.template, table)
+    allowed_regrets = np.where(allowed[..., None, :], expected_regrets[:, None], np.inf)
     schedules: Ints = allowed_regrets.argmin(axis=-1)
     return np.moveaxis(schedules, -1, 0)

@@ -17,7 +17,7 @@ from limited_repair.baselines.solvers.family import solutions_of
 from limited_repair.baselines.solvers.smdp.greedy_policy import GreedyPolicy, exact_vectors, values_by_vectors
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan
 from limited_repair.baselines.solvers.smdp.policy_iteration import plan_values
-from limited_repair.baselines.solvers.smdp.process import COMMITTED, process_of
+from limited_repair.baselines.solvers.smdp.process import COMMITTED, FREE, process_of
 from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Family, UnitModel
 from limited_repair.models.actions import WAIT
@@ -65,26 +65,39 @@ def plan_table(family: Family, split: str) -> PlanTable:
 
 
 def table_before_schedules(family: Family, split: str, schedules: Ints) -> PlanTable:
-    """The `plan_table`, if each model's own schedule follows. ``schedules`` has (models, K+1, m) plans of it."""
+    """The `plan_table`, if each model's own schedule follows. See `allowed_in_schedules`."""
     table = plan_table(family, split)
     solutions = solutions_of(family, split)
     valuers = []
-    for solution, choices in zip(solutions, schedules, strict=True):
+    for solution, schedule in zip(solutions, schedules, strict=True):
         model = solution.model
         process = process_of(model)
-        values = plan_values(model, as_solver_plan(model, table, choices))
+        values = plan_values(model, as_solver_plan(table, schedule))
         valuers.append(GreedyPolicy(model, process, exact_vectors(process, values)))
     return _tabulated(solutions, valuers, table.waits, table.actions)
 
 
-def as_solver_plan(model: UnitModel, table: PlanTable, choices: Ints) -> Plan:
-    """A schedule of (K+1, m) places in the table, in the form that the solver evaluates. No action may be idle."""
+def allowed_in_schedules(model: UnitModel, table: PlanTable) -> Bools:
+    """(K+1, phases, m, plans): the plans that a *schedule* may have, which holds one for each known state.
+
+    If an action can run a period, there is a second phase, for the sightings that such a period has already followed.
+    """
     phases = process_of(model).phases
-    waits = np.repeat(table.waits[choices][:, None], phases, axis=1)
-    actions = np.repeat(table.actions[choices][:, None], phases, axis=1)
-    if phases > COMMITTED:  # After an action that runs a period, that period is part of the wait.
-        waits[:, COMMITTED] = np.where(waits[:, COMMITTED] == NEVER, NEVER, np.maximum(waits[:, COMMITTED], 1))
-    return Plan(waits, actions)
+    allowed = np.repeat(~table.ever_idle[:, None], phases, axis=1)
+    if phases > COMMITTED:
+        allowed[:, COMMITTED] &= (table.waits != 0) | (table.actions == WAIT)
+    return allowed
+
+
+def as_solver_plan(table: PlanTable, schedule: Ints) -> Plan:
+    """A schedule of (K+1, phases, m) places in the table, in the form that the solver evaluates.
+
+    A sighting does not show its phase, except by an age that the first phase's plan would not have reached. So where
+    that plan waits, it holds in both.
+    """
+    first_phase = schedule[:, [FREE]]
+    followed = np.where(table.waits[first_phase] == 0, schedule, first_phase)
+    return Plan(table.waits[followed], table.actions[followed])
 
 
 def _tabulated(solutions: Sequence[Solution], valuers: Sequence[GreedyPolicy], waits: Ints, actions: Ints) -> PlanTable:

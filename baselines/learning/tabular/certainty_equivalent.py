@@ -18,11 +18,12 @@ from .states import LearnerEnvs, StateReader, States, TablePolicy, copies_for
 _STEPS_FOR_EACH_COPY = 2000  # Many lives, so that the later repair counts are reached.
 _MOST_REPAIR_COUNTS = 64  # That are counted apart. A unit with more is taken to wear as at the last of them.
 _SMALLEST_COUNT = 1e-3  # Of any move, so that the estimate rules nothing out.
+_LEAST_HAZARD = 1e-5  # A model in which a unit all but never fails would be refused.
 _PRICES = ("inspection", "repair", "replacement", "failure")
 
 
 def certainty_equivalent(
-    envs: LearnerEnvs, seed: int, steps: int, maintain_chance: float = 0.15, pooling: float = 30.0
+    envs: LearnerEnvs, seed: int, steps: int, maintain_chance: float = 0.1, pooling: float = 30.0
 ) -> TablePolicy:
     """Inspect after every period and maintain at random, count what happens, and solve the model that this gives.
 
@@ -100,7 +101,8 @@ class _Counts:
         pooled = _as_chances(self._wear.sum(axis=0))
         counted = self._wear[np.minimum(np.arange(max_repairs + 1), _MOST_REPAIR_COUNTS - 1)]
         transitions = np.zeros((max_repairs + 1, levels + 1, levels + 1))
-        transitions[:, :levels] = _as_chances(counted + pooling * pooled)
+        transitions[:, :levels] = (1 - _LEAST_HAZARD) * _as_chances(counted + pooling * pooled)
+        transitions[:, :levels, levels] += _LEAST_HAZARD
         transitions[:, levels, levels] = 1.0
 
         # A price that was never paid is taken to be the highest that was. A failure's cost came with a period's.

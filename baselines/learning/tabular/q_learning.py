@@ -12,12 +12,12 @@ from limited_repair.models.actions import WAIT
 
 from .states import LearnerEnvs, StateReader, States, TablePolicy, copies_for
 
-_STEPS_FOR_EACH_COPY = 10_000  # Values spread back by one step for each update, so a copy's steps count most.
+_STEPS_FOR_EACH_COPY = 4000  # Values spread back by one step for each update, so a copy needs many steps.
 _AGES = 64  # Older sightings share the last row of the table.
 
 
 def q_learning(
-    envs: LearnerEnvs, seed: int, steps: int, exploration: float = 0.1, step_power: float = 0.7
+    envs: LearnerEnvs, seed: int, steps: int, exploration: float = 0.1, step_power: float = 0.55
 ) -> TablePolicy:
     """Learn action values for each state, and return the policy that is greedy for them.
 
