@@ -15,6 +15,7 @@ from limited_repair.models.validation import flag
 USUAL_ALGORITHM = {UNKNOWN_MODEL: "recurrent-ppo", ANY_MODEL: "ppo"}
 
 _SHARED = {
+    "steps": 20_000_000,
     "envs": 1024,
     "horizon": HORIZON,
     "anneal": True,
@@ -22,11 +23,12 @@ _SHARED = {
     "gamma": 1.0,
     "n_steps": 32,
     "n_epochs": 1,
-    "gae_lambda": 0.6,
+    "gae_lambda": 0.85,
 }
+# These were tuned on models that were drawn as those of "wear" are, but are in none of its splits.
 _BY_TRACK: dict[str, dict[str, Any]] = {
-    UNKNOWN_MODEL: {"steps": 30_000_000, "batch_size": 4096, "ent_coef": 0.03, "learning_rate": 0.004},
-    ANY_MODEL: {"steps": 20_000_000, "batch_size": 2048, "gae_lambda": 0.85, "ent_coef": 0.05, "learning_rate": 0.006},
+    UNKNOWN_MODEL: {"batch_size": 4096, "ent_coef": 0.03, "learning_rate": 0.012},
+    ANY_MODEL: {"batch_size": 2048, "ent_coef": 0.05, "learning_rate": 0.006},
 }
 _NETWORKS: dict[str, dict[str, Any]] = {
     "ppo": {"activation_fn": "ReLU", "net_arch": [64, 64]},
