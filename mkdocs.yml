@@ -22,6 +22,7 @@ nav:
       - fleets.md
       - systems.md
       - fleet-agents.md
+      - families.md
       - fitting.md
       - contributing.md
   - Reference:
@@ -33,6 +34,7 @@ nav:
           - api/models.md
           - api/agents.md
           - api/fleets.md
+          - api/families.md
           - api/planning.md
           - api/fitting.md
           - api/paper.md

@@ -117,6 +117,19 @@ def best_and_worst(what, peer, count, seconds_by_scenario, target=None):
     yield ratio_row(f"{what}, mostly waiting, at worst ({worst})", peer, count, seconds_by_scenario[worst], target)
 
 
+def family_rows():
+    """Time copies of 2,000 models beside those of one: with the same observation, and with that one's default."""
+    steps = 300
+    ours = gymnasium_vector_run("LimitedRepairFamily-v0", steps, MOSTLY_WAITING, family="wear")
+    alike = gymnasium_vector_run(OURS, steps, MOSTLY_WAITING, model="wearout", observation="last-seen")
+    default = gymnasium_vector_run(OURS, steps, MOSTLY_WAITING, model="wearout")
+    our_seconds, alike_seconds, default_seconds = best_seconds(ours, alike, default)
+
+    what = f"{COPIES:,} copies over the 2,000 models of wear"
+    yield ratio_row(what, "wearout, last-seen", steps * COPIES, (our_seconds, alike_seconds), target=0.5)
+    yield ratio_row(what, "wearout, with beliefs", steps * COPIES, (our_seconds, default_seconds))
+
+
 def sb3_row():
     """Time our VecEnv beside stable-baselines3's DummyVecEnv over our single environments."""
     steps = 200
@@ -132,4 +145,5 @@ def rows():
     yield single_row()
     yield vector_row()
     yield from mostly_waiting_rows()
+    yield from family_rows()
     yield sb3_row()

@@ -13,7 +13,7 @@ low, high = run.interval
 print(f"The simulator's 95% interval is {low:.4f} to {high:.4f}.")
 
 # Or step the environment yourself.
-envs = gym.make_vec("LimitedRepairMaintenance-v0", num_envs=100, model="wearout", horizon=None)
+envs = gym.make_vec("LimitedRepairMaintenance-v0", num_envs=100, model="wearout", horizon=None, track="informed")
 observations, info = envs.reset(seed=0)
 total_cost = 0.0
 total_periods = 0

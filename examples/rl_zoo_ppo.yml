@@ -3,9 +3,13 @@
 #   python -m rl_zoo3.train --algo ppo --env LimitedRepairCycle-v0 --gym-packages limited_repair \
 #       --conf-file examples/rl_zoo_ppo.yml --eval-freq -1
 #   limited-repair compare wearout logs/ppo/LimitedRepairCycle-v0_1
+#
+# For the model-free track, keep only `model`, and set `track: model-free` and `reward_scale: running`. Without `track`,
+# the cycle id pays expected costs, which come from the model.
 LimitedRepairCycle-v0:
   env_kwargs:
     model: wearout
+    track: informed
     observation: features
     cost_rate: own
     shaping: true

@@ -32,6 +32,7 @@ def train(steps: int, seed: int = 0) -> PPO:
         COPIES,
         "wearout",
         horizon=None,
+        track="informed",  # Any other track would refuse the aids that use the model.
         cycle=True,  # An episode is one renewal cycle, so nothing needs discounting.
         cost_rate="own",  # A period earns what the agent itself costs.
         observation="features",  # They spread out the small chances of bad levels, on which most decisions turn.

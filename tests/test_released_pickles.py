@@ -7,7 +7,6 @@ import pytest
 from cases import DATA, solved
 
 from limited_repair import baselines
-from limited_repair.agents import load_agent
 from limited_repair.baselines import score_policy
 
 
@@ -21,7 +20,7 @@ def test_a_solution_and_an_agent_act_as_they_did(stored):
     assert stored["solution"].average_cost == pytest.approx(optimum)
     assert score_policy(stored["solution"], stored["solution"].policy).cost == pytest.approx(optimum)
     assert baselines.derivatives(stored["solution"]).costs == pytest.approx(stored["derivatives"].costs)
-    shipped_cost = score_policy("wearout", load_agent("wearout")).cost
+    shipped_cost = 8.3873729070711  # Of the agent that shipped with that release.
     assert score_policy("wearout", stored["agent"]).cost == pytest.approx(shipped_cost)
     assert stored["explanation"].average_cost == pytest.approx(shipped_cost)
 

@@ -10,37 +10,47 @@ from limited_repair.baselines.problems.unit import UnitProblem
 from limited_repair.cli.comparison import ScoredPolicy
 from limited_repair.cli.text import output
 from limited_repair.models import UnitModel
+from limited_repair.models.dynamics import do_nothing_cost
 
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, label, styled
 
 _COLOURS_OF_COSTS = {"failure": RED, "operating": GREY, "replacement": PINK, "repair": ORANGE, "inspection": SKY}
 _BAR_HEIGHT = 0.65
-_LOWEST_SCORE = -0.5  # A worse policy's bar is cut off, so that the others can still be told apart.
-_ROOM_FOR_FIGURES = 0.3  # To the right of the longest bar of costs, as a share of the bars' span.
+_MOST_TIMES_THE_SAVING = 1.5  # Of the optimum over doing nothing. A worse policy's bar is cut off there.
+_ROOM_FOR_FIGURES = 0.3  # To the right of the longest bar, as a share of the bars' span.
 
 
 @styled
 def comparison_figure(problem: UnitProblem, rows: Sequence[ScoredPolicy]) -> Figure:
-    """Each policy's share of the possible saving, and what its cost is made of."""
+    """Each policy's excess over the optimum, and what its cost is made of."""
     figure = Figure(figsize=(11, 1.9 + 0.45 * len(rows)))
-    score_axes, cost_axes = figure.subplots(1, 2, sharey=True)
+    excess_axes, cost_axes = figure.subplots(1, 2, sharey=True)
     figure.suptitle(f"Policies on {label(problem.model.name)}")
-    _draw_scores(score_axes, problem, rows)
+    _draw_excesses(excess_axes, problem, rows)
     _draw_costs(cost_axes, problem.model, rows)
     if any(row.score.split for row in rows):
         figure.legend(loc="outside lower right", ncols=len(_COLOURS_OF_COSTS))
     return figure
 
 
-def _draw_scores(axes: Any, problem: UnitProblem, rows: Sequence[ScoredPolicy]) -> None:
-    """A bar for each policy's normalised score."""
-    scores = [problem.grade(row.score).score for row in rows]
-    lengths = [max(score or 0.0, _LOWEST_SCORE) for score in scores]
+def _draw_excesses(axes: Any, problem: UnitProblem, rows: Sequence[ScoredPolicy]) -> None:
+    """A bar for each policy's excess. Where the optimum is a revenue, a share means nothing, so it is an amount."""
+    optimum = problem.solution.objective
+    losses = [row.score.cost - optimum for row in rows]
+    longest = max(losses)
+    possible_saving = do_nothing_cost(problem.model) - optimum
+    if possible_saving > 0:
+        longest = min(longest, _MOST_TIMES_THE_SAVING * possible_saving)
+
+    is_share = optimum > 0
+    scale = 100 / optimum if is_share else 1.0
     for place, row in enumerate(rows):
-        axes.barh(place, lengths[place], _BAR_HEIGHT, color=_colour_of(row))
-        _write_beside(axes, output.score(scores[place]), max(lengths[place], 0.0), place)
-    axes.set(xlabel="score: share of the possible saving", xlim=(min(0.0, *lengths), 1.17))
-    axes.set_xticks([0, 0.25, 0.5, 0.75, 1])
+        length = scale * min(max(losses[place], 0.0), longest)
+        axes.barh(place, length, _BAR_HEIGHT, color=_colour_of(row))
+        text = output.percent(problem.grade(row.score).excess) if is_share else output.amount(losses[place], 3)
+        _write_beside(axes, text, length, place)
+    right_end = scale * max(longest, 0.0) * (1 + _ROOM_FOR_FIGURES)
+    axes.set(xlabel="excess over the optimum, in %" if is_share else "cost above the optimum", xlim=(0, right_end or 1))
     axes.set_yticks(range(len(rows)), [label(row.name, 30) for row in rows])
     axes.invert_yaxis()
 

@@ -30,10 +30,10 @@ QUICK = {"steps": 400_000, "envs": 256, "batch_size": 1024, "progress": False}
 OPTIMA = {"paper-noisy": 28.31796, "wearout-noisy": 8.83419, "tijms": 0.43378995, "ellis-bridge": 4603.39}
 # A little above what each shipped agent reaches. Doing nothing is only 0.3% to 0.4% above the paper's optima.
 MOST_EXCESS = {
-    "paper": 1e-4,
-    "paper-perfect-repair": 1e-4,
-    "wearout": 5e-3,
-    "fine-grained": 2e-3,
+    "paper": 2e-5,
+    "paper-perfect-repair": 2e-5,
+    "wearout": 1e-4,
+    "fine-grained": 6e-4,
     "bridge": 1e-4,
     "tijms": 1e-4,
     "ellis-bridge": 1e-4,
