@@ -102,28 +102,6 @@ class Family:
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
 
-class BuiltInFamily(Family):
-    """A family that is stored by its name alone. It makes each split when that is first needed."""
-
-    _recipes: Mapping[str, Callable[[], Models]]
-
-    def __init__(self, name: str, recipes: Mapping[str, Callable[[], Models]]) -> None:
-        vars(self).update(name=name, splits=tuple(recipes), _recipes=recipes, _models={}, _results={})
-
-    def models(self, split: str) -> Models:
-        if self.checked_split(split) not in self._models:
-            self._models[split] = self._recipes[split]()
-        return self._models[split]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"built_in": self.name}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from limited_repair.models.io.family_file import load_family
-
-        return load_family, (self.name,)
-
-
 def once_for_each_split(function: Callable[[Family, str], _Result]) -> Callable[[Family, str], _Result]:
     """Decorate a function of a family and a split's name, so that the family keeps its result, as in `per_model`."""
 

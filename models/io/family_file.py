@@ -5,13 +5,13 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping
-from functools import cache
 from glob import glob, has_magic
 from pathlib import Path
 from typing import Any
 
 from limited_repair._utils.errors import InputError, suggestion
-from limited_repair.models.family.family import BuiltInFamily, Family
+from limited_repair.models.family.built_in import built_in_family
+from limited_repair.models.family.family import Family
 from limited_repair.models.scenarios.families import FAMILY_RECIPES
 from limited_repair.models.scenarios.units import SCENARIOS
 
@@ -55,7 +55,7 @@ def load_family(source: FamilyLike) -> Family:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A family must be a Family, a built-in family's name or a file's path, not {source!r}.")
     if isinstance(source, str) and source in FAMILY_RECIPES:
-        return _built_in(source)
+        return built_in_family(source)
     if not os.path.isfile(source):
         hint = suggestion(str(source), FAMILY_RECIPES)
         raise InputError(f"{str(source)!r} is neither a built-in family nor a family file. {hint}")
@@ -82,11 +82,6 @@ def is_family(source: object) -> bool:
     return _SIGN_OF_A_FAMILY.search(text) is not None
 
 
-@cache
-def _built_in(name: str) -> Family:
-    return BuiltInFamily(name, FAMILY_RECIPES[name])
-
-
 def _from_dict(content: Mapping[str, Any]) -> Family:
     """The inverse of `Family.to_dict`."""
     if "splits" in content:
@@ -94,7 +89,7 @@ def _from_dict(content: Mapping[str, Any]) -> Family:
     name = content.get("built_in")
     if not isinstance(name, str) or name not in FAMILY_RECIPES:
         raise InputError("This is not the result of Family.to_dict. For lists of models, use Family({...}).")
-    return _built_in(name)
+    return built_in_family(name)
 
 
 def _read_family_file(path: Path) -> Family:
