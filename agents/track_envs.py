@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import gymnasium as gym
@@ -30,8 +29,8 @@ class TrackEnvs:
     By default an environment has the aids with which `train` learns on the track, so its episodes are renewal cycles
     and gamma should be 1. Each method takes the environments' keyword arguments to change that, within the track's
     rules. With ``aids=False`` it starts from `LimitedRepairMaintenance-v0` instead. Outside the informed track,
-    ``info`` lacks the entries that come from the model. Action masks and chosen starts break the rules there too. They
-    give a warning, which the benchmark keeps with the run.
+    ``info`` lacks the entries that come from the model. Action masks, beliefs and chosen starts break the rules there
+    too. They give a warning, which the benchmark keeps with the run.
 
     A fleet's environments show the track's observation, and by default have short episodes if it has a discount. On the
     informed track they pay expected costs. A step is one period of the whole fleet. A family's environments draw
@@ -119,9 +118,9 @@ class TrackEnvs:
             raise InputError(f"These are the environments of the {self.track} track, so they take no other.")
         arguments = self.usual_arguments(aids) | changes
         self._kind.check_env_arguments(self.track, arguments)
-        count = partial(self._ledger.add_steps, self._ledger.open_entry(arguments))
-        rules = TrackRules(self.track, on_breach=self._ledger.note_breach)
-        return self._kind.usual_horizon(arguments) | arguments | {"track": rules}, count
+        account = self._ledger.open_account(arguments)
+        rules = TrackRules(self.track, on_breach=account.note_breach)  # In place of a name, which would refuse.
+        return self._kind.usual_horizon(arguments) | arguments | {"track": rules}, account.add_steps
 
 
 def ledger_of(envs: TrackEnvs) -> Ledger:

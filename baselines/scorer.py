@@ -44,7 +44,7 @@ def score_policy(
         wrap: a function that puts the wrappers of training around a unit's environment, such as a frame stack.
         periods: how long to run where there is no exact cost. The default suits the problem's size and its lives.
         seed: decides the random numbers of an estimate.
-        split: on a family, the models to score on. By default it is "test", or else the first split.
+        split: on a family, the models to score on. By default it is "test", or else the first that is not "train".
         horizon: on a family, the periods of an episode. By default it is 1,000.
         context: on a family, whether a policy that does not tell is shown the model's numbers. By default it is not.
 

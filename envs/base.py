@@ -89,6 +89,11 @@ class EnvBase(EpisodeSettings):
 
     def belief_states(self) -> tuple[Floats, Ints, Bools]:
         """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""
+        self._track.check_beliefs()
+        return self._belief_states()
+
+    def _belief_states(self) -> tuple[Floats, Ints, Bools]:
+        """`belief_states`, on any track. Regret needs them, and only watches."""
         raise NotImplementedError
 
     @property

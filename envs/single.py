@@ -77,7 +77,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
     Keyword Args:
         track (str): "informed", "model-free" or "memory". The last two set the track's observation, pay costs as they
             fall, and have `cost_rate="own"` in a cycle. They leave `expected_cost`, `hidden_level` and `action_mask`
-            out of `info`, and refuse masks, chosen starts and every argument that uses the model.
+            out of `info`, and refuse masks, beliefs, chosen starts and every argument that uses the model.
         observation (str): "belief" (the default); "features", which is the belief prepared for a network;
             "last-seen", which needs no model; or "raw", which needs memory.
         expected_costs (bool): whether the reward charges `expected_cost` in place of `cost`. By default only a cycle
@@ -236,7 +236,7 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
             info = without_the_model(info)
         return observation, info
 
-    def belief_states(self) -> tuple[Floats, Ints, Bools]:
+    def _belief_states(self) -> tuple[Floats, Ints, Bools]:
         """The belief, the repair count and whether the inspection is spent, as a batch of one."""
         belief, repairs, spent = self._require_node().state
         return belief[None].copy(), np.array([repairs]), np.array([spent])
@@ -272,7 +272,10 @@ class LimitedRepairMaintenanceEnv(EnvBase, gym.Env[Observations, Any]):
         }
 
     def _on_track(self, result: StepReturn) -> StepReturn:
-        """A step's result, without what the track may not see. Every track that hides anything has aids."""
+        """A step's result, without what the track may not see.
+
+        Only a step with aids comes here. Those tracks always have them, since their observations are made by the aids.
+        """
         if not self._track.hides_model:
             return result
         observation, reward, terminated, truncated, info = result

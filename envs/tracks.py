@@ -37,6 +37,11 @@ class TrackRules:
         if self.hides_model:
             self._breach(f"Action masks come from the model, so the {self.track} track cannot have them.")
 
+    def check_beliefs(self) -> None:
+        """Call this before giving out beliefs."""
+        if self.hides_model:
+            self._breach(f"Beliefs come from the model, so the {self.track} track cannot have them.")
+
     def check_start(self, options: Mapping[str, Any] | None) -> None:
         """Call this with the options of a reset."""
         if self.hides_model and options:

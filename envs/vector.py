@@ -226,8 +226,7 @@ class LimitedRepairVectorEnv(EnvBase, BatchVectorEnv):
         batch.hides_model = self._track.hides_model
         self._adopt(batch, *self._spaces())
 
-    def belief_states(self) -> tuple[Floats, Ints, Bools]:
-        """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""
+    def _belief_states(self) -> tuple[Floats, Ints, Bools]:
         self._batch.require_started()
         return self._batch.state()
 

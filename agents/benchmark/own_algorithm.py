@@ -16,7 +16,6 @@ from limited_repair._utils.importing import importable_from_here, loaded, script
 from limited_repair._utils.scripts import Script
 from limited_repair.agents.kind import TrainingJob
 from limited_repair.agents.kinds import kind_for_model
-from limited_repair.agents.ledger import breach_notice
 from limited_repair.agents.records import Stopwatch, json_safe, versions
 from limited_repair.agents.track_envs import TrackEnvs, ledger_of, stepped_values, steps_taken
 from limited_repair.baselines.fleet.adapter import is_one_for_each
@@ -107,7 +106,7 @@ def run_own(job: TrainingJob, problem: AnyProblem) -> tuple[PolicyScore, dict[st
 def _warn_of_unkept_rules(job: TrainingJob, envs: TrackEnvs) -> None:
     """Say which of the track's rules were broken, in any process, and whether the budget could not be checked."""
     for breach in ledger_of(envs).breaches():
-        notify(breach_notice(breach))
+        notify(f"{job.algo} broke a rule with seed {job.seed}, so that run does not count for the track. {breach}")
     if steps_taken(envs) == 0:
         notify(
             f"No steps of {job.algo} were counted, so its budget and the track's rules were not checked. Only the "

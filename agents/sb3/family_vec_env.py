@@ -20,7 +20,7 @@ class FamilyVecEnv(FamilyEnvBase, BatchVecEnv):
     """
 
     _batch: FamilyBatch
-    _fixed_attributes = ("family", "split", "context", "render_mode", "observation_space", "action_space")
+    _fixed_attributes = ("family", "split", "context", "track", "render_mode", "observation_space", "action_space")
 
     def __init__(
         self,

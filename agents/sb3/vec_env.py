@@ -62,8 +62,7 @@ class LimitedRepairVecEnv(EnvBase, BatchVecEnv):
         self._adopt(batch, *self._spaces(), infos)
         self.metadata = dict(METADATA)
 
-    def belief_states(self) -> tuple[Floats, Ints, Bools]:
-        """Each copy's belief, its repair count and whether its inspection is spent, whatever the observation."""
+    def _belief_states(self) -> tuple[Floats, Ints, Bools]:
         self._batch.require_started()
         return self._batch.state()
 

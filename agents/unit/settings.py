@@ -80,6 +80,8 @@ _WITHOUT_THE_MODEL: dict[str, dict[str, Any]] = {
 }
 ALGORITHMS = tuple(DEFAULTS)
 
+_OTHERS = "benchmark also takes certainty-equivalent, q-learning and your own."
+
 _MOST_EXPLORING = 0.99  # A few episodes must start new, or nothing would tell the agent's own cost.
 _GAMMA_WITHOUT_CYCLES = 0.99  # An episode with no end needs a discount. A renewal cycle needs none.
 _LARGER_REWARD_SCALE = 10  # DQN and the discounted posing get rewards that are so many times smaller.
@@ -138,7 +140,7 @@ def algorithm_name(algo: str | None, track: str = "informed") -> str:
     by_letters = {name.replace("-", ""): name for name in ALGORITHMS}
     letters = str(algo).casefold().replace("_", "").replace("-", "")
     if letters not in by_letters:
-        raise InputError(f"Unknown algorithm {algo!r}. {suggestion(str(algo), ALGORITHMS)}")
+        raise InputError(f"Unknown algorithm {algo!r}. {suggestion(str(algo), ALGORITHMS)} {_OTHERS}")
     name = by_letters[letters]
     if name == "maskable-ppo" and track != "informed":
         raise InputError(f"Action masks come from the model, so the {track} track cannot use maskable-ppo.")

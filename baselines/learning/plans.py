@@ -22,12 +22,14 @@ from limited_repair.baselines.solvers.solution import Solution
 from limited_repair.models import Family, UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import belief_paths
+from limited_repair.models.dynamics import unmaintained_life
 from limited_repair.models.family.family import once_for_each_split
 from limited_repair.models.table import EXACT
 
 _EVERY_WAIT_UP_TO = 32  # Longer waits are spaced out, since a few periods more or less then make little difference,
 _GROWTH_OF_WAITS = 1.05  # each by this factor.
 _LONGEST_WAIT_FACTOR = 2  # Waits are considered up to so many times the longest that any model's optimum has.
+_LONGEST_COMPROMISE = 250  # The time to make the table grows with the square of the longest wait.
 _LEAST_HAZARD = 1e-6  # For a unit that cannot fail, never acting is charged for the inverse of this many periods.
 
 
@@ -40,10 +42,8 @@ class PlanTable(NamedTuple):
     """(plans,): the action after the wait."""
     regrets: NDArray[np.float32]
     """(K+1, m, models, plans): by the level seen and its repair count, in multiples of the model's g*."""
-    ever_idle: Bools
-    """(K+1, m, plans): whether the plan's action is idle in any of the models."""
     always_idle: Bools
-    """(K+1, m, plans): whether it is idle in all of them."""
+    """(K+1, m, plans): whether the plan's action is idle in all of the models."""
 
 
 @once_for_each_split
@@ -55,8 +55,7 @@ def plan_table(family: Family, split: str) -> PlanTable:
         actions = np.arange(template.action_count)
         waits = np.zeros_like(actions)
     else:
-        longest_optimal = max(int(solution.schedule.waits.max()) for solution in solutions)
-        wait_choices = _wait_choices(_LONGEST_WAIT_FACTOR * max(longest_optimal, 1))
+        wait_choices = _wait_choices(_longest_wait(solutions))
         action_choices = np.arange(1, template.action_count)
         waits = np.append(np.repeat(wait_choices, len(action_choices)), NEVER)
         actions = np.append(np.tile(action_choices, len(wait_choices)), WAIT)
@@ -80,10 +79,12 @@ def table_before_schedules(family: Family, split: str, schedules: Ints) -> PlanT
 def allowed_in_schedules(model: UnitModel, table: PlanTable) -> Bools:
     """(K+1, phases, m, plans): the plans that a *schedule* may have, which holds one for each known state.
 
-    If an action can run a period, there is a second phase, for the sightings that such a period has already followed.
+    Most models have one phase, FREE. But some actions show the level and then run a period in the same step, so the
+    owner cannot act on that sighting at once. Such a sighting is in the solver's second phase, COMMITTED, where a plan
+    must wait.
     """
     phases = process_of(model).phases
-    allowed = np.repeat(~table.ever_idle[:, None], phases, axis=1)
+    allowed = np.repeat(~table.always_idle[:, None], phases, axis=1)
     if phases > COMMITTED:
         allowed[:, COMMITTED] &= (table.waits != 0) | (table.actions == WAIT)
     return allowed
@@ -92,8 +93,8 @@ def allowed_in_schedules(model: UnitModel, table: PlanTable) -> Bools:
 def as_solver_plan(table: PlanTable, schedule: Ints) -> Plan:
     """A schedule of (K+1, phases, m) places in the table, in the form that the solver evaluates.
 
-    A sighting does not show its phase, except by an age that the first phase's plan would not have reached. So where
-    that plan waits, it holds in both.
+    The observation does not show the phase. If the FREE plan acts at once, an age above 0 gives COMMITTED away. If it
+    waits, the two look alike, and so it holds in both.
     """
     first_phase = schedule[:, [FREE]]
     followed = np.where(table.waits[first_phase] == 0, schedule, first_phase)
@@ -104,14 +105,22 @@ def _tabulated(solutions: Sequence[Solution], valuers: Sequence[GreedyPolicy], w
     """The table of some plans. Each model has a policy whose action values say what follows."""
     states = solutions[0].model.table.hazard.shape
     regrets = np.empty((*states, len(solutions), len(waits)), dtype=np.float32)
-    ever_idle = np.zeros((*states, len(waits)), dtype=bool)
-    always_idle = ~ever_idle
+    always_idle = np.ones((*states, len(waits)), dtype=bool)
     for task, solution in enumerate(solutions):
         own_regrets, idle = _plan_regrets(valuers[task], waits, actions)
         regrets[:, :, task] = own_regrets / solution.average_cost
-        ever_idle |= idle
         always_idle &= idle
-    return PlanTable(waits, actions, regrets, ever_idle, always_idle)
+    return PlanTable(waits, actions, regrets, always_idle)
+
+
+def _longest_wait(solutions: Sequence[Solution]) -> int:
+    """The longest wait that is worth considering."""
+    longest = max(int(solution.schedule.waits.max()) for solution in solutions)
+    if any((solution.schedule.waits == NEVER).any() for solution in solutions):
+        # Between acting soon and never acting, the best compromise may be any wait within a unit's life.
+        life = np.median([unmaintained_life(solution.model) for solution in solutions])
+        longest = max(longest, int(min(life, _LONGEST_COMPROMISE)))
+    return _LONGEST_WAIT_FACTOR * max(longest, 1)
 
 
 def _wait_choices(longest: int) -> Ints:
@@ -140,16 +149,16 @@ def _plan_regrets(valuer: GreedyPolicy, waits: Ints, actions: Ints) -> tuple[Flo
     states = states_at(beliefs.reshape(-1, model.levels), np.broadcast_to(repair_counts[:, None], shape).ravel())
 
     values = values_by_vectors(valuer, states).reshape(*shape, model.action_count)
-    step_regrets = values - values.min(axis=-1, keepdims=True)
+    step_regrets = values - values.min(axis=-1, keepdims=True)  # (ages, K+1, m, actions), as is `idle`.
     idle = ~states.active(model).reshape(values.shape)
 
-    # The chance of living to each age, and the regret of waiting until then.
+    # (ages, K+1, m): the chance of living to each age, and the regret of waiting until then.
     hazards = np.einsum("akli,ki->akl", beliefs, table.hazard)
     survival = np.concatenate([np.ones((1, *shape[1:])), np.cumprod(1 - hazards[:-1], axis=0)])
     waiting = survival * step_regrets[..., WAIT]
     before = waiting.cumsum(axis=0) - waiting
 
-    # Never acting is taken to go on as it does at the longest wait, until the unit fails.
+    # (plans, K+1, m). Never acting is taken to go on as it does at the longest wait, until the unit fails.
     never = waits == NEVER
     ages = np.where(never, longest, waits)
     regrets = before[ages] + survival[ages] * step_regrets[ages, :, :, actions]
@@ -158,6 +167,10 @@ def _plan_regrets(valuer: GreedyPolicy, waits: Ints, actions: Ints) -> tuple[Flo
 
 
 def planned_actions(waits: Ints, actions: Ints, ages: Ints) -> Ints:
-    """What units do now that follow these plans, and whose levels were seen so many periods ago."""
-    is_due = (waits != NEVER) & (ages >= waits)
+    """What units do now that follow these plans, and whose levels were seen so many periods ago.
+
+    An action that proves idle lets a period run and shows nothing, so the wait then starts again.
+    """
+    periods_in_a_round = np.maximum(waits, 0) + 1
+    is_due = ages % periods_in_a_round == waits  # Never true for NEVER.
     return np.where(is_due, actions, WAIT)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from limited_repair._utils.arrays import Ints
+from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.baselines.policies.protocol import shaped_like
 from limited_repair.baselines.solvers.family import solutions_of
 from limited_repair.baselines.solvers.smdp.policy_evaluation import Plan, plan_cost
@@ -15,11 +15,12 @@ from limited_repair.envs.family.observations import FamilyObserver
 from limited_repair.models import Family
 from limited_repair.models.family.family import TRAIN, once_for_each_split
 
-from .plans import PlanTable, allowed_in_schedules, as_solver_plan, plan_table, planned_actions
+from .plans import allowed_in_schedules, as_solver_plan, plan_table, planned_actions
 
-_MOST_MODELS = 1000  # That a schedule is costed on. More take longer, and hardly change the choice.
+# A change is first costed on so many models, and is dropped if it loses there by so many standard errors.
+_SCREENING_MODELS = 40
+_STANDARD_ERRORS = 3
 _LEAST_GAIN = 1e-6  # Of the mean excess. A change must gain more, so that rounding cannot keep the search going.
-_RIVALS = 4  # The plans that are tried in a state's place: those of least mean regret there.
 
 
 class SinglePlan:
@@ -55,35 +56,41 @@ def best_single_plan(family: Family) -> SinglePlan:
 def single_schedule(family: Family, split: str) -> Ints:
     """(K+1, phases, m): the best single schedule for a split, as places in its `plan_table`.
 
-    It starts from the plans of least mean regret, and changes one state's plan at a time while the exact costs fall.
+    It starts from the plans of least mean regret. Then it tries every plan in every state, one change at a time, for as
+    long as the models' exact costs fall.
     """
     table = plan_table(family, split)
-    solutions = solutions_of(family, split)[:_MOST_MODELS]
+    solutions = solutions_of(family, split)
     allowed = allowed_in_schedules(family.template, table)
-    mean_regrets = np.where(allowed, table.regrets.mean(axis=2)[:, None], np.inf)
-    rivals = np.argsort(mean_regrets, axis=-1, kind="stable")[..., :_RIVALS]
+    schedule: Ints = np.where(allowed, table.regrets.mean(axis=2)[:, None], np.inf).argmin(axis=-1)
+    excesses = _excesses(solutions, as_solver_plan(table, schedule))
 
-    choices = rivals[..., 0].copy()
-    least_excess = _mean_excess(solutions, table, choices)
     improved = True
     while improved:
         improved = False
-        for state in np.ndindex(choices.shape):
-            for plan in rivals[state]:
-                if plan == choices[state] or not allowed[(*state, plan)]:
-                    continue
-                changed = choices.copy()
-                changed[state] = plan
-                excess = _mean_excess(solutions, table, changed)
-                if excess < least_excess - _LEAST_GAIN:
-                    choices = changed
-                    least_excess = excess
-                    improved = True
-    return np.asarray(choices)
+        for *state, plan in np.argwhere(allowed).tolist():
+            changed = schedule.copy()
+            changed[tuple(state)] = plan
+            better_excesses = _excesses_if_better(solutions, as_solver_plan(table, changed), excesses)
+            if better_excesses is not None:
+                schedule = changed
+                excesses = better_excesses
+                improved = True
+    return schedule
 
 
-def _mean_excess(solutions: Sequence[Solution], table: PlanTable, choices: Ints) -> float:
-    """The mean, over some models, of the exact long-run excess of a schedule of ``choices``."""
-    plan = as_solver_plan(table, choices)
+def _excesses_if_better(solutions: Sequence[Solution], plan: Plan, to_beat: Floats) -> Floats | None:
+    """A plan's `_excesses`, if their mean is below that of ``to_beat``."""
+    if len(solutions) > _SCREENING_MODELS:
+        losses = _excesses(solutions[:_SCREENING_MODELS], plan) - to_beat[:_SCREENING_MODELS]
+        standard_error = losses.std() / np.sqrt(_SCREENING_MODELS)
+        if losses.mean() - _STANDARD_ERRORS * standard_error > -_LEAST_GAIN:
+            return None
+    excesses = _excesses(solutions, plan)
+    return excesses if excesses.mean() < to_beat.mean() - _LEAST_GAIN else None
+
+
+def _excesses(solutions: Sequence[Solution], plan: Plan) -> Floats:
+    """A plan's long-run excess in each model. It is exact, except in a model in which one of its actions is idle."""
     ratios = [plan_cost(process_of(solution.model), plan) / solution.average_cost for solution in solutions]
-    return float(np.mean(ratios)) - 1
+    return np.array(ratios) - 1

@@ -34,7 +34,7 @@ REFERENCES: dict[str, Callable[[Family], Policy]] = {
 class FamilyProblem(Problem[Family, FamilySolution]):
     """An asset whose model is unknown. A policy is held against each model's own optimum, which no learner can reach.
 
-    Its `solution` is that of the usual split: "test", or the first if there is none of that name.
+    Its `solution` is that of the usual split: "test", or else the first but "train", or else "train".
     """
 
     @classmethod
@@ -57,7 +57,10 @@ class FamilyProblem(Problem[Family, FamilySolution]):
     @property
     def usual_split(self) -> str:
         """The split on which a policy is scored, unless another is named."""
-        return TEST if TEST in self.model.splits else self.model.splits[0]
+        splits = self.model.splits
+        if TEST in splits:
+            return TEST
+        return next((split for split in splits if split != TRAIN), TRAIN)
 
     @property
     def scored_splits(self) -> list[str]:

@@ -66,7 +66,7 @@ class FamilyPresenter(Presenter[FamilyProblem]):
             description = "is shown the model's numbers" if run.context else row.description
             interval = output.percent_range(*run.excess_interval)
             table.append([row.name, _percent(run.excess), interval, output.amount(run.average_cost, 4), description])
-        output.table(["policy", "excess", "95% interval", "mean cost", ""], table, numbers=[1, 3])
+        output.table(["policy", "excess", "95% interval", "optimum + regret", ""], table, numbers=[1, 3])
         output.say(_MEANING, f"It is measured {_method_phrase(rows[0].score.details)}.")
 
     def comparison_figure(self, rows: Sequence[ScoredPolicy]) -> "Figure":

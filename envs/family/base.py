@@ -36,11 +36,11 @@ class FamilyEnvBase(EpisodeSettings):
             raise InputError("A family's environment draws no picture, since that would show the hidden model's risk.")
         self.render_mode = None
 
-        track_name = rules_of(track, FAMILY_TRACKS).track
+        self._track_name = rules_of(track, FAMILY_TRACKS).track
         if context is None:
-            context = track_name == ANY_MODEL
+            context = self._track_name == ANY_MODEL
         self._context = flag("context", context)
-        check_allowed(track_name, {"context": self._context})
+        check_allowed(self._track_name, {"context": self._context})
 
         self._family = load_family(family)
         self._split = self._family.checked_split(split)
@@ -64,6 +64,11 @@ class FamilyEnvBase(EpisodeSettings):
     def split(self) -> str:
         """The name of the split from which they are drawn."""
         return self._split
+
+    @property
+    def track(self) -> str | None:
+        """The track whose rules the environment keeps, or None."""
+        return self._track_name
 
     @property
     def context(self) -> bool:

@@ -1,9 +1,10 @@
 """`Family`: the models that an owner's asset might follow, in named lists."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import FrozenInstanceError
 from functools import wraps
-from typing import Any, NoReturn, Self, TypeVar
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
 from limited_repair._utils.errors import InputError, suggestion
 from limited_repair.models.base import UnitModel
@@ -55,8 +56,9 @@ class Family:
     def __init__(self, splits: Mapping[str, Iterable[ModelLike]], name: str = "family") -> None:
         if not isinstance(splits, Mapping) or not splits:
             raise InputError('A family needs named lists of models, as in {"train": [...], "test": [...]}.')
-        models = {label("A split's name", split): _loaded(split, sources) for split, sources in splits.items()}
-        _check_shapes(models)
+        members = {label("A split's name", split): _loaded(split, sources) for split, sources in splits.items()}
+        _check_shapes([member for of_split in members.values() for member in of_split])
+        models = {split: tuple(member.model for member in of_split) for split, of_split in members.items()}
         vars(self).update(name=label("name", name), splits=tuple(models), _models=models, _results={})
 
     def models(self, split: str) -> Models:
@@ -122,36 +124,41 @@ def numbers_of(family: Family, split: str) -> ModelNumbers:
     return ModelNumbers.of(family.models(split))
 
 
-def _loaded(split: str, sources: Iterable[ModelLike]) -> Models:
+class _Member(NamedTuple):
+    model: UnitModel
+    place: str
+    """For a message: its number, its split, and its file or else its name."""
+
+
+def _loaded(split: str, sources: Iterable[ModelLike]) -> list[_Member]:
     """The models of one split, each of which is fit for a family."""
     if isinstance(sources, str | Mapping) or not isinstance(sources, Iterable):
         raise InputError(f"The split {split!r} must be a list of models, not a {type(sources).__name__}.")
 
-    models = []
+    members = []
     for number, source in enumerate(sources, 1):
         try:
             model = load_model(source)
         except InputError as error:
             raise InputError(f"Model {number} of the split {split!r}: {error}") from None
+        name = os.fspath(source) if isinstance(source, str | os.PathLike) else model.name
+        place = f"model {number} of {split!r} ({name!r})"
         fault = unfit_for_a_family(model)
         if fault is not None:
-            raise InputError(f"Model {number} of the split {split!r} ({model.name!r}) {fault}.")
-        models.append(model)
+            raise InputError(f"A family cannot have {place}. It {fault}.")
+        members.append(_Member(model, place))
 
-    if not models:
+    if not members:
         raise InputError(f"The split {split!r} is empty. Give it a model, or leave it out.")
-    return tuple(models)
+    return members
 
 
-def _check_shapes(splits: Mapping[str, Models]) -> None:
+def _check_shapes(members: list[_Member]) -> None:
     """Refuse the first model whose shape is not that of the family's first."""
-    first_split = next(iter(splits))
-    first = splits[first_split][0]
-    for split, models in splits.items():
-        for number, model in enumerate(models, 1):
-            difference = shape_difference(model, first)
-            if difference is not None:
-                raise InputError(
-                    f"A family's models must have one shape. Unlike model 1 of {first_split!r} ({first.name!r}), "
-                    f"model {number} of {split!r} ({model.name!r}) {difference}."
-                )
+    first = members[0]
+    for member in members:
+        difference = shape_difference(member.model, first.model)
+        if difference is not None:
+            raise InputError(
+                f"A family's models must have one shape. Unlike {first.place}, {member.place} {difference}."
+            )

@@ -5,7 +5,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Mapping
-from glob import glob, has_magic
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -125,12 +125,12 @@ def _sources(path: Path, split: str, entries: object) -> list[ModelLike]:
     for entry in entries:
         if entry in SCENARIOS:
             sources.append(entry)
-        elif os.path.isfile(folder / entry) or not has_magic(entry):
+        elif os.path.isfile(folder / entry):
             sources.append(folder / entry)
         else:
             matches = [folder / name for name in sorted(glob(entry, root_dir=folder))]
             matches = [match for match in matches if match.resolve() != path.resolve()]
             if not matches:
-                raise InputError(f"in the split {split!r}, {entry!r} matches no file in {folder}.")
+                raise InputError(f"in the split {split!r}, {entry!r} is no scenario, and matches no file in {folder}.")
             sources += matches
     return sources

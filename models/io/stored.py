@@ -122,7 +122,10 @@ def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is no {kind}: {error}.") from None
 
-    if not isinstance(content, dict) or content.get("kind") != kind:
+    stated_kind = content.get("kind") if isinstance(content, dict) else None
+    if stated_kind != kind:
+        if isinstance(stated_kind, str) and stated_kind.startswith("limited-repair "):
+            raise InputError(f"{path} is a {stated_kind}, and so is no {kind} for this kind of problem.")
         raise InputError(f"{path} is no {kind}.")
     check_format(path, content.get("format"), newest)
-    return content
+    return dict(content)

@@ -1,7 +1,11 @@
 """The benchmark counts an entrant's steps in any process, and keeps a note of the rules that it broke."""
 
+import copy
+import gc
 import json
+import multiprocessing
 import pickle
+import resource
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +59,38 @@ def test_the_steps_of_subprocesses_count(start_method):
     assert envs.steps == 1
 
 
+def test_a_copy_keeps_the_count_so_far_and_then_counts_apart():
+    def step_once(envs):
+        env = envs.single()
+        env.reset()
+        env.step(0)
+
+    envs = TrackEnvs("wearout", "model-free")
+    step_once(envs)
+    twin = copy.deepcopy(envs)
+    step_once(twin)
+    assert (envs.steps, twin.steps) == (1, 2)
+    stored = pickle.dumps(envs)
+    del envs
+    gc.collect()
+    assert (pickle.loads(stored).steps, pickle.loads(stored).arguments["cycle"]) == (1, True)
+
+
+def test_a_subprocess_may_make_more_environments_than_it_may_open_files():
+    def work():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+        for _ in range(300):
+            env = envs.single(aids=False)
+            env.reset()
+            env.step(0)
+
+    envs = TrackEnvs("wearout")
+    worker = multiprocessing.get_context("fork").Process(target=work)
+    worker.start()
+    worker.join()
+    assert (worker.exitcode, envs.steps) == (0, 300)
+
+
 def test_masks_and_chosen_starts_still_work_but_give_a_warning():
     env = TrackEnvs("wearout", "model-free").single()
     with pytest.warns(InputNotice, match="starts with new units"):
@@ -66,7 +102,10 @@ def test_masks_and_chosen_starts_still_work_but_give_a_warning():
 
 @pytest.mark.parametrize(
     ("function", "steps", "notices"),
-    [("elsewhere", 100, ["starts with new units", "Action masks"]), ("unchecked", 0, ["budget and the track's rules"])],
+    [
+        ("elsewhere", 100, ["starts with new units", "entrant.py:elsewhere broke a rule with seed 0"]),
+        ("unchecked", 0, ["budget and the track's rules"]),
+    ],
 )
 def test_a_runs_record_keeps_what_was_broken_or_not_checked(function, steps, notices, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -6,6 +6,7 @@ import pytest
 
 import limited_repair as lr
 from limited_repair.agents import LimitedRepairVecEnv
+from limited_repair.baselines import RecordRegret, VectorRecordRegret
 
 CYCLE = "LimitedRepairCycle-v0"
 FLEET = "LimitedRepairFleet-v0"
@@ -51,6 +52,15 @@ def test_a_chosen_start_is_refused_outside_the_informed_track(kind):
     MAKERS[kind](track="informed").reset(options={"level": 2})
     with pytest.raises(lr.InputError, match="starts with new units"):
         MAKERS[kind](track="memory").reset(options={"level": 2})
+
+
+@pytest.mark.parametrize(("kind", "watcher"), [("single", RecordRegret), ("vector", VectorRecordRegret)])
+def test_beliefs_are_refused_but_regret_can_still_be_watched(kind, watcher):
+    env = watcher(MAKERS[kind](track="model-free"))
+    env.reset(seed=0)
+    assert env.step(np.ones_like(env.action_space.sample()))[4]["regret"] == pytest.approx(3)
+    with pytest.raises(lr.InputError, match="Beliefs come from the model"):
+        env.unwrapped.belief_states()
 
 
 def test_the_stable_baselines3_environment_keeps_the_same_rules():

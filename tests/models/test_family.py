@@ -105,7 +105,8 @@ def test_a_family_file_names_scenarios_files_and_patterns(family_file):
     [
         ("format = 1", "format = 2", "needs a newer limited-repair"),
         ("models/*", "model/*", "matches no file"),
-        ("b.toml", "c.toml", "Model 1 of the split 'test'"),
+        ("b.toml", "c.toml", "in the split 'test', 'models/c.toml' is no scenario"),
+        ('"wearout"', '"paper"', "Unlike model 1 of 'train' .*a.toml'., model 3"),
         ('["models/b.toml"]', '"models/b.toml"', "must be a list of names"),
         ("[splits]", "", "Splits belong under"),
         ('kind = "family"', "", 'needs kind = "family"'),

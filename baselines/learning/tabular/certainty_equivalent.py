@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
-from limited_repair._utils.errors import finite_number
+from limited_repair._utils.errors import InputError, finite_number
 from limited_repair.baselines.learning.plans import planned_actions
 from limited_repair.baselines.solvers.optimum import solve_model
 from limited_repair.models import Action, Costs, Model
@@ -35,6 +35,8 @@ def certainty_equivalent(
         pooling: the wear after each number of repairs starts from so many periods of the wear of all of them together.
     """
     maintain_chance = finite_number("maintain_chance", maintain_chance)
+    if maintain_chance >= 1:
+        raise InputError(f"maintain_chance is a chance, so it must be below 1, not {maintain_chance:g}.")
     pooling = finite_number("pooling", pooling, above=True)
     env = envs.vector(copies_for(steps, _STEPS_FOR_EACH_COPY), aids=False, horizon=None)
     generator = np.random.default_rng(seed)

@@ -29,7 +29,7 @@ class RegretMeter:
 
     def before_step(self) -> None:
         """Note the belief states in which the next actions will be taken."""
-        beliefs, repairs, spent = self._env.belief_states()
+        beliefs, repairs, spent = self._env._belief_states()
         self._states = states_at(beliefs, repairs, spent)
 
     def after_step(self, actions: Any) -> Floats:

@@ -143,6 +143,11 @@ def test_what_cannot_be_scored_is_refused(problem, policy, options, cause):
         score_policy(problem, policy, **options)
 
 
+def test_without_a_test_split_the_score_is_not_on_train():
+    family = lr.Family({"train": ["wearout"], "validation": ["wearout"]})
+    assert score_policy(family, every_third_period, horizon=5, periods=10).details.split == "validation"
+
+
 def test_a_model_that_costs_nothing_has_no_excess():
     free = lr.load_model("wearout").replace(costs=lr.Costs(0, 0, 0, 0))
     with pytest.raises(lr.InputError, match="Model 2 of the split 'test'.*must be above 0"):

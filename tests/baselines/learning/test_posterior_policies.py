@@ -3,7 +3,7 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from cases import solved
+from cases import solved, with_hazards
 from families import small_wear, unruly_family
 
 import limited_repair as lr
@@ -107,6 +107,25 @@ def test_the_single_plan_beats_each_neighbour_and_each_models_own_plan():
         waits = best_waits.copy()
         waits[repairs, 0] += change
         assert least <= mean_excess(waits, best_actions)
+
+
+@pytest.mark.parametrize(("slow_leave", "inspection"), [(0, 0.3), (1e-5, 3)])
+def test_the_single_plan_finds_a_compromise_with_a_model_that_never_acts(slow_leave, inspection):
+    def model(leave):
+        drift = np.array([[1 - leave, leave, 0], [0, 1 - leave, leave], [0, 0, 1]])
+        transitions = with_hazards(drift, np.array([[0.002, 0.03, 0.2]] * 2))
+        return lr.Model(transitions, np.eye(3)[[0, 0, 0]], lr.Costs(inspection, 8, 30, 200))
+
+    def inspect_after(wait):
+        def policy(observations):
+            levels, ages, _ = read_last_seen(3, 1, observations)
+            return np.where(levels > 0, 2, ages % (wait + 1) == wait)
+
+        return policy
+
+    family = lr.Family({"train": [model(0.1), model(slow_leave)]})
+    best = score_policy(family, best_single_plan(family), periods=40_000).excess
+    assert best < 1.03 * min(score_policy(family, inspect_after(wait), periods=40_000).excess for wait in (3, 10, 25))
 
 
 def test_learning_beats_the_single_plan_and_the_reference_beats_the_rest():
