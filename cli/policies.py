@@ -21,11 +21,8 @@ from limited_repair.models import InputError
 from .presenters.base import AnyPresenter
 from .text import output
 
-_BEST_POLICY_NAMES = (
-    "optimal",
-    "lookahead",
-    "bayesian-learner",
-)  # Any other word is looked up without solving the problem.
+# Any other word is looked up without solving the problem.
+_BEST_POLICY_NAMES = ("optimal", "lookahead", "bayesian-learner")
 
 
 def find_policy(word: str, presenter: AnyPresenter, observation: str | None = None) -> Policy:
