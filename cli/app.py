@@ -10,6 +10,7 @@ import typer
 from limited_repair import __version__
 from limited_repair._utils.extras import MissingExtraError
 from limited_repair.models import FLEET_SCENARIOS, SCENARIOS, InputError
+from limited_repair.models.scenarios.families import FAMILY_RECIPES
 
 from .commands import (
     advise,
@@ -50,7 +51,8 @@ _COMMANDS = (
 app = typer.Typer(
     help="Maintenance with hidden wear and limited, imperfect repairs.\n\n"
     f"MODEL is a model file or a scenario: {', '.join(SCENARIOS)}.\n\n"
-    f"Most commands also take a fleet of several units: a fleet file, or {', '.join(FLEET_SCENARIOS)}.",
+    f"Most commands also take a fleet of several units: a fleet file, or {', '.join(FLEET_SCENARIOS)}.\n\n"
+    f"train, compare and benchmark also take a family of models: a family file, or {', '.join(FAMILY_RECIPES)}.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

@@ -59,6 +59,8 @@ def simulate(
     from limited_repair.cli.presenters.unit import UnitPresenter
 
     presenter = open_presenter(source, discount, time_limit)
+    if not isinstance(presenter, UnitPresenter | FleetPresenter):
+        raise InputError(f"simulate takes a unit or a fleet, and {source} is neither. compare scores a family.")
     length = None if periods is None else whole_number("--periods", periods, 1, MAX_PERIODS)
     options = ScoreOptions(observation=observation, episode_start=episode_start, periods=length, seed=seed)
     presenter.problem.check_options(options)
@@ -66,10 +68,8 @@ def simulate(
     chosen = find_policy(name, presenter, observation)
     if isinstance(presenter, UnitPresenter):
         _simulate_unit(presenter, name, chosen, options, threads, as_json)
-    elif isinstance(presenter, FleetPresenter):
-        _simulate_fleet(presenter, name, chosen, options, as_json)
     else:
-        raise InputError(f"simulate takes a unit or a fleet, and {source} is neither.")
+        _simulate_fleet(presenter, name, chosen, options, as_json)
 
 
 def _simulate_unit(
