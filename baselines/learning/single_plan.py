@@ -92,5 +92,5 @@ def _excesses_if_better(solutions: Sequence[Solution], plan: Plan, to_beat: Floa
 
 def _excesses(solutions: Sequence[Solution], plan: Plan) -> Floats:
     """A plan's long-run excess in each model. It is exact, except in a model in which one of its actions is idle."""
-    ratios = [plan_cost(process_of(solution.model), plan) / solution.average_cost for solution in solutions]
-    return np.array(ratios) - 1
+    excesses = [plan_cost(process_of(solution.model), plan) / solution.average_cost - 1 for solution in solutions]
+    return np.array(excesses)

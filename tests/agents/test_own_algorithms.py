@@ -13,7 +13,11 @@ from limited_repair._utils.errors import InputNotice
 from limited_repair.agents.benchmark import benchmark
 from limited_repair.baselines import AgeRule, evaluate
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice")]
+# Most of these algorithms return a rule without taking a step. Any other notice is an error.
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::limited_repair._utils.errors.InputNotice", "ignore:No steps of"),
+]
 BY_AGE = """
 from limited_repair.baselines import AgeRule
 

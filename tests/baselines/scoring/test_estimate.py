@@ -107,8 +107,8 @@ def test_an_observation_of_the_history_has_no_exact_cost(model, observation):
 
 @pytest.mark.slow
 def test_the_interval_covers_the_exact_cost_about_95_times_in_100():
-    model = lr.load_model("wearout")
-    for policy in (tune_rules(model)["periodic inspection"], load_agent("wearout")):
+    model = lr.load_model("fine-grained")  # The agent of wearout is optimal, so its regret has no noise.
+    for policy in (tune_rules(model)["periodic inspection"], load_agent("fine-grained")):
         truth = evaluate(model, policy).average_cost
         runs = [estimate(model, policy, periods=2000, seed=seed, solution=solved(model)) for seed in range(40)]
         assert sum(run.interval[0] <= truth <= run.interval[1] for run in runs) >= 34
