@@ -110,7 +110,7 @@ def test_the_interval_covers_the_exact_cost_about_95_times_in_100():
     model = lr.load_model("fine-grained")  # The agent of wearout is optimal, so its regret has no noise.
     for policy in (tune_rules(model)["periodic inspection"], load_agent("fine-grained")):
         truth = evaluate(model, policy).average_cost
-        runs = [estimate(model, policy, periods=2000, seed=seed, solution=solved(model)) for seed in range(40)]
+        runs = [estimate(model, policy, periods=9000, seed=seed, solution=solved(model)) for seed in range(40)]
         assert sum(run.interval[0] <= truth <= run.interval[1] for run in runs) >= 34
         assert np.median([np.ptp(run.interval) for run in runs]) < 5.5 * np.std([run.average_cost for run in runs])
 
