@@ -60,6 +60,7 @@ def budgets_figure() -> Figure:
         row_of_panels[0].set_ylabel("excess over the optimum")
     for axes in panels[-1]:
         axes.set_xlabel("steps")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
 
     lines, _ = panels[0, 0].get_legend_handles_labels()
     names = ["certainty equivalent", "Q-learning", "PPO (with an LSTM for memory)", "run to failure", "best tuned rule"]
