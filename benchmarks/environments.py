@@ -127,7 +127,7 @@ def family_rows():
 
     what = f"{COPIES:,} copies over the 2,000 models of wear"
     yield ratio_row(what, "wearout, last-seen", steps * COPIES, (our_seconds, alike_seconds), target=0.5)
-    yield ratio_row(what, "wearout, with beliefs", steps * COPIES, (our_seconds, default_seconds))
+    yield ratio_row(what, "wearout, with beliefs", steps * COPIES, (our_seconds, default_seconds), target=0.5)
 
 
 def sb3_row():

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from limited_repair._utils.arrays import Ints, Observations
+from limited_repair._utils.arrays import Floats, Ints, Observations
 from limited_repair._utils.jit import in_place_kernel, inline_kernel
 from limited_repair.envs.compiled import hidden
-from limited_repair.envs.compiled.draws import pick, uniform
+from limited_repair.envs.compiled.draws import uniform
 from limited_repair.envs.compiled.packed_table import PackedTable
 from limited_repair.envs.compiled.results import COST, StepResults
 from limited_repair.envs.compiled.state import LEVEL_SLOT, BatchState, Records, unsigned
@@ -28,6 +28,7 @@ ASSET = np.dtype(
     [
         ("age", "u8"),  # The periods of wear since the level was last seen.
         ("task", "u4"),  # The unit's model, as a place in the split.
+        ("price_list", "u4"),  # That model's place in the tables of costs.
         ("support", "u4"),  # A place in `Supports`.
         ("level", "u4"),  # The level last seen, as an index.
         ("repairs", "u4"),
@@ -67,13 +68,10 @@ def step(
     if not hidden.check_actions(rules[0], episodes, actions, action_count, choices):
         return False
 
-    for index in range(unsigned(len(units))):
-        unit = units[index]
-        asset = tracker.assets[index]
-        _take_step(packed, tracker.tables, unit, asset, unsigned(choices[index]), index, outcome)
-        asset["action"] = choices[index]
-        if choices[index] == action_count:  # The step only started a new episode.
-            _begin_episode(tracker.tables, unit, asset, DRAWN)
+    # Short loops let the processor fetch the rows of several models at once.
+    _choose_moves(packed, tracker, units, choices, outcome.amounts)
+    _make_draws(packed, tracker, units, unfinished=choices)
+    _run_periods(packed, tracker, units, outcome)
 
     hidden.settle(rules[0], episodes, outcome.amounts, outcome.counts, outcome.events)
     show(packed, tracker, units, outcome.observations, outcome.masks)
@@ -113,49 +111,84 @@ def begin_episodes(tracker: Tracker, units: Records, chosen: Ints, tasks: Ints) 
         _begin_episode(tracker.tables, units[index], tracker.assets[index], tasks[place])
 
 
+# The parts of a step.
+
+
+@in_place_kernel
+def _choose_moves(packed: PackedTable, tracker: Tracker, units: Records, choices: Ints, amounts: Floats) -> None:
+    """Look up each unit's move, and write its price in the unit's model as the step's cost."""
+    prices = tracker.tables.prices
+    for index in range(unsigned(len(units))):
+        unit = units[index]
+        asset = tracker.assets[index]
+        move_number, _ = hidden.choose_move(packed, unit, unsigned(choices[index]))
+        amounts[COST, index] = prices[asset["price_list"], move_number, unit["slots"][LEVEL_SLOT]]
+        asset["action"] = choices[index]
+
+
+@in_place_kernel
+def _make_draws(packed: PackedTable, tracker: Tracker, units: Records, unfinished: Ints) -> None:
+    """`hidden.make_draws`, from the rows of each unit's own model."""
+    edges = tracker.tables.edges
+    assets = tracker.assets
+    unfinished_count = unsigned(0)
+    for index in range(unsigned(len(units))):
+        first_draw = packed.draws[0, units[index]["move"]]
+        _make_draw(packed, edges, units[index], assets[index], first_draw)
+        unfinished[unfinished_count] = index
+        unfinished_count += unsigned(first_draw["one_of_several"])
+
+    for turn in range(unsigned(1), unsigned(len(packed.draws))):
+        for place in range(unfinished_count):
+            index = unsigned(unfinished[place])
+            _make_draw(packed, edges, units[index], assets[index], packed.draws[turn, units[index]["move"]])
+
+
+@in_place_kernel
+def _run_periods(packed: PackedTable, tracker: Tracker, units: Records, outcome: StepResults) -> None:
+    """Pay for each unit's period, if one runs, and note what its step showed."""
+    tables = tracker.tables
+    only_restarts = outcome.masks.shape[1]  # The choice that comes after all the actions.
+    for index in range(unsigned(len(units))):
+        unit = units[index]
+        asset = tracker.assets[index]
+        move = packed.moves[unit["move"]]
+
+        level_left = unit["slots"][LEVEL_SLOT]
+        outcome.amounts[COST, index] += move["periods_run"] * tables.operating[asset["price_list"], level_left]
+        survived, next_level = hidden.run_period(packed, unit, move, index, outcome)
+        unit["slots"][LEVEL_SLOT] = next_level
+        asset["failed"] = not survived
+
+        # What was seen, as in `sightings_after`.
+        if asset["action"] == only_restarts:
+            _begin_episode(tables, unit, asset, DRAWN)
+        elif not survived:
+            outcome.amounts[COST, index] += tables.failure_costs[asset["price_list"]]
+            _see(tables, asset, 0, 0)
+        elif tables.monitored and move["runs"]:
+            _see(tables, asset, move["next_repairs"], next_level)
+        else:
+            if move["sensor"] == EXACT:
+                _see(tables, asset, move["next_repairs"], level_left)
+            if move["runs"]:
+                asset["age"] += unsigned(1)
+                asset["support"] = tables.supports.after_waiting[asset["support"]]
+        unit["standing_row"] = tables.supports.standing_rows[asset["support"]]
+
+
 # What they do to one unit.
 
 
 @inline_kernel
-def _take_step(
-    packed: PackedTable, tables: SplitTables, unit: Any, asset: Any, choice: Any, index: Any, outcome: StepResults
-) -> None:
-    """Pay for one unit's move, draw what it does, and note what it showed."""
-    task = asset["task"]
-    move_number, _ = hidden.choose_move(packed, unit, choice)
-    move = packed.moves[move_number]
-    cost = tables.prices[task, move_number, unit["slots"][LEVEL_SLOT]]
-
-    # The draws, from the rows of the unit's own model.
-    first_row_of_model = unsigned(task) * unsigned(len(packed.edges))
-    for turn in range(unsigned(len(packed.draws))):
-        draw = packed.draws[turn, move_number]
-        row = first_row_of_model + hidden.row_of_draw(unit, draw)
-        drawn = pick(tables.edges, row, 0, uniform(unit["stream"] + STRIDE))
-        hidden.finish_draw(packed, unit, draw, drawn)
-        if not draw["one_of_several"]:
-            break
-
-    # The period, if one runs.
-    level_left = unit["slots"][LEVEL_SLOT]
-    outcome.amounts[COST, index] = cost + move["periods_run"] * tables.operating[task, level_left]
-    survived, next_level = hidden.run_period(packed, unit, move, index, outcome)
-    unit["slots"][LEVEL_SLOT] = next_level
-    asset["failed"] = not survived
-
-    # What was seen, as in `sightings_after`.
-    if not survived:
-        outcome.amounts[COST, index] += tables.failure_costs[task]
-        _see(tables, asset, 0, 0)
-    elif tables.monitored and move["runs"]:
-        _see(tables, asset, move["next_repairs"], next_level)
-    else:
-        if move["sensor"] == EXACT:
-            _see(tables, asset, move["next_repairs"], level_left)
-        if move["runs"]:
-            asset["age"] += unsigned(1)
-            asset["support"] = tables.supports.after_waiting[asset["support"]]
-    unit["standing_row"] = tables.supports.standing_rows[asset["support"]]
+def _make_draw(packed: PackedTable, edges: Floats, unit: Any, asset: Any, draw: Any) -> None:
+    """Make one of a unit's draws. Counting the edges below the number finds its outcome without a branch."""
+    row = unsigned(asset["task"]) * unsigned(len(packed.edges)) + hidden.row_of_draw(unit, draw)
+    chance = uniform(unit["stream"] + STRIDE)
+    drawn = 0
+    for edge in range(unsigned(1), unsigned(edges.shape[1] - 1)):
+        drawn += chance >= edges[row, edge]
+    hidden.finish_draw(packed, unit, draw, drawn)
 
 
 @inline_kernel
@@ -166,6 +199,7 @@ def _begin_episode(tables: SplitTables, unit: Any, asset: Any, task: int) -> Non
         asset["task"] = int(uniform(unit["stream"]) * len(tables.patterns))
     else:
         asset["task"] = task
+    asset["price_list"] = tables.price_lists[asset["task"]]
     asset["action"] = NO_ACTION
     asset["failed"] = False
     _see(tables, asset, 0, 0)

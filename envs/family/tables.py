@@ -33,12 +33,14 @@ class SplitTables(NamedTuple):
 
     edges: Floats
     """`PackedTable.edges` of each model, one under another."""
+    price_lists: NDArray[np.uint32]
+    """(models,): its place in the next three. Models with the same costs share one, which keeps those arrays small."""
     prices: Floats
-    """(models, moves, m): `PackedTable.prices` of each."""
+    """(price lists, moves, m): `PackedTable.prices` of each."""
     operating: Floats
-    """(models, m)."""
+    """(price lists, m)."""
     failure_costs: Floats
-    """(models,)."""
+    """(price lists,)."""
     patterns: NDArray[np.uint32]
     """(models,): which pattern of zeros its wear has."""
     supports: Supports
@@ -52,11 +54,16 @@ def split_tables(family: Family, split: str) -> SplitTables:
     models = family.models(split)
     numbers = numbers_of(family, split)
     can_move, patterns = np.unique(numbers.wear > 0, axis=0, return_inverse=True)
+
+    prices = np.array([move_prices(model) for model in models])
+    all_costs = np.column_stack([prices.reshape(len(models), -1), numbers.operating, numbers.failure_cost])
+    _, distinct, price_lists = np.unique(all_costs, axis=0, return_index=True, return_inverse=True)
     return SplitTables(
         edges=np.concatenate([stacked_edges(model) for model in models]),
-        prices=np.array([move_prices(model) for model in models]),
-        operating=numbers.operating,
-        failure_costs=numbers.failure_cost,
+        price_lists=price_lists.ravel().astype(np.uint32),
+        prices=prices[distinct],
+        operating=numbers.operating[distinct],
+        failure_costs=numbers.failure_cost[distinct],
         patterns=patterns.ravel().astype(np.uint32),
         supports=_supports(can_move),
         monitored=family.template.table.monitor == EXACT,
