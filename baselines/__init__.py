@@ -1,5 +1,7 @@
 """`solve` finds the least cost, and `score_policy` gives any policy's. The rest are their methods and their uses."""
 
+from limited_repair.models.plan_verdict import PlanVerdict
+
 from .fleet.estimator import estimate_fleet
 from .fleet.policies import FleetPolicy
 from .fleet.results import FleetEstimate, FleetSolution
@@ -8,6 +10,7 @@ from .fleet.tuning import tune_fleet_rules
 from .learning.bayesian import BayesianLearner
 from .planning.explanation import Departure, Explanation, explain
 from .planning.gradients import Derivatives, derivatives
+from .planning.rival_plans import judge_plan
 from .planning.sensitivity import Sweep, SweepPoint, sweep
 from .planning.tuning import tune_rules
 from .planning.uncertainty import Uncertainty, uncertainty
@@ -42,6 +45,7 @@ __all__ = [
     "FleetSolution",
     "GapSolution",
     "PeriodicInspection",
+    "PlanVerdict",
     "PolicyScore",
     "RecordRegret",
     "RiskThreshold",
@@ -59,6 +63,7 @@ __all__ = [
     "estimate_fleet",
     "evaluate",
     "explain",
+    "judge_plan",
     "score_policy",
     "simulate",
     "solve",

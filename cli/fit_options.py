@@ -88,18 +88,24 @@ class LifetimeOptions(_OptionGroup):
     lifetime: str | None
     event: str | None
     entry: str | None
+    count: str | None
+    last_working: str | None
+    installed: str | None
+    until: str | None
 
-    def layout(self, file: FileOptions) -> "LifetimeLayout":
-        """Return the layout of the file."""
+    def layout(self, file: FileOptions, visits: VisitOptions) -> "LifetimeLayout":
+        """Return the layout of the file. It takes two of the options that visits have too."""
         from limited_repair.models.fitting import LifetimeLayout
 
-        return LifetimeLayout(**self.given(), **file.given())
+        return LifetimeLayout(**self.given(), **file.given(), failed=listed(visits.failed) or None, dates=visits.dates)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChainOptions(_OptionGroup):
     """The kind of chain to fit to visits, and any of its numbers that the user knows."""
 
+    auto: bool
+    unlogged_repairs: bool
     sudden: bool
     backward: bool
     misread: bool
@@ -109,9 +115,11 @@ class ChainOptions(_OptionGroup):
     speed_up: float | None
     stays: list[str] | None
 
-    def arguments(self) -> dict[str, Any]:
-        """Return the keyword arguments of `fit_records`."""
+    def arguments(self, max_repairs: int | None) -> dict[str, Any]:
+        """Return the keyword arguments of `fit_records`, for a model with so many repairs."""
         arguments = self.given()
+        if self.auto:
+            arguments["max_repairs"] = max_repairs
         stays = assignments("--stay", self.stays)
         if stays:
             arguments["stays"] = {level: read_number(f"--stay {level}", text) for level, text in stays.items()}
@@ -122,17 +130,21 @@ def chosen_layout(
     file: FileOptions, visits: VisitOptions, lives: LifetimeOptions, chain: ChainOptions
 ) -> "Layout | LifetimeLayout":
     """Return the layout of lifetimes if ``--lifetime`` is given, and else that of visits. Refuse a mix of the two."""
-    if not lives.lifetime:
-        if lives.event or lives.entry:
-            raise InputError("--event and --entry go with --lifetime, which names the column of ages.")
+    if lives.lifetime is None:
+        if lives.given():
+            raise InputError(
+                f"{as_flags(list(lives.given()))} can only go with --lifetime, which names the column of ages."
+            )
         return visits.layout(file)
 
     # --asset does no harm, since a file of lifetimes may name its units too.
-    misplaced = sorted(name for name in visits.given() if name != "asset")
-    misplaced += list(chain.given())
+    misplaced = sorted(name for name in visits.given() if name not in ("asset", "failed", "dates"))
+    misplaced += [name for name in chain.given() if name != "auto"]
     if misplaced:
-        raise InputError(f"--lifetime reads a row for each unit, so leave out {_as_flags(misplaced)}.")
-    return lives.layout(file)
+        raise InputError(f"--lifetime reads a row for each unit, so leave out {as_flags(misplaced)}.")
+    if chain.auto:
+        output.notice("Lifetimes have one kind of model, the Weibull distribution, so `auto` has nothing to choose.")
+    return lives.layout(file, visits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,12 +177,12 @@ class ModelOptions(_OptionGroup):
         needed = _NEEDED_FOR_AGES if of_ages else _NEEDED_FOR_LEVELS
         missing = [name for name in needed if name not in given]
         if missing:
-            raise InputError(f"A model file needs {_as_flags(missing)}, which records cannot tell.")
+            raise InputError(f"A model file needs {as_flags(missing)}, which records cannot tell.")
 
         if of_ages:
             unused = [name for name, value in given.items() if value and name not in needed]  # A 0 loses nothing.
             if unused:
-                output.notice(f"A model of ages has no inspections or repairs, so it does not use {_as_flags(unused)}.")
+                output.notice(f"A model of ages has no inspections or repairs, so it does not use {as_flags(unused)}.")
 
     def model(self, fit: "Fit | LifetimeFit", name: str) -> UnitModel:
         """Return the model of a fit. The options must have passed `check`, so none that is needed is None."""
@@ -220,6 +232,6 @@ def _read_repair_effect(text: str, level_names: tuple[str, ...]) -> Floats:
     return np.asarray(np.eye(working_levels)[level_after])
 
 
-def _as_flags(names: list[str]) -> str:
+def as_flags(names: list[str]) -> str:
     """A list of options for a message. The backticks make the command line show each one's flag."""
     return ", ".join(f"`{name}`" for name in names)

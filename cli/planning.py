@@ -18,14 +18,14 @@ from limited_repair.baselines.fleet.planning import CrewSize, crew_sizes, usual_
 from limited_repair.baselines.solvers.max_gap import inspections_only_cost
 from limited_repair.models import Fleet, InputError, UnitModel
 from limited_repair.models.dynamics import do_nothing_cost
-from limited_repair.models.provenance import Provenance, provenance_of
+from limited_repair.models.provenance import Provenance, period_of_ages, provenance_of
 from limited_repair.models.wording import level_name, periods_per_year
 
 from .text import describe, output
+from .text.verdict import fit_warning, plan_verdict_json
 
 _SAME_COST = 1e-9  # A smaller share of the cost is within the solver's tolerance.
 _PERIOD_ROUNDING = 1e-6  # So that "1 year" of monthly periods is 12, and never 11.999.
-_PROBLEMS_SHOWN = 3
 
 
 class Planned(NamedTuple):
@@ -47,8 +47,8 @@ class Planned(NamedTuple):
 
     @property
     def by_age(self) -> bool:
-        """Whether the model was fitted to lifetimes, so that its levels are ages."""
-        return self.fitted is not None and not self.fitted.chain
+        """Whether the model is that of a Weibull distribution, so that its levels are ages."""
+        return period_of_ages(self.model) is not None
 
     @property
     def doing_nothing(self) -> float:
@@ -100,7 +100,12 @@ class Planned(NamedTuple):
         """What every result says of the model, the rule and the fit."""
         fit = None
         if self.fitted is not None:
-            fit = {"source": self.fitted.source, "good": not self.fitted.problems}
+            fit = {
+                "source": self.fitted.source,
+                "good": not self.fitted.problems,
+                "plan_verdict": plan_verdict_json(self.fitted.plan_verdict),
+                "back_test": self.fitted.back_test,
+            }
         return describe.labels(self.model) | {
             "bounds": self.plan.bounds,
             "max_gap": self.max_gap,
@@ -113,21 +118,28 @@ def planned(model: UnitModel, max_gap: str | None, time_limit: float, **options:
     """Solve the model, and warn if it rests on a poor fit. ``options`` go to `solve`."""
     limited = None
     if max_gap is not None:
-        limited = solve_with_max_gap(model, _gap_in_periods(model, max_gap))
+        limited = solve_with_max_gap(model, whole_periods(model, max_gap, "max_gap"))
     fitted = provenance_of(model)
-    if fitted and fitted.problems:
-        output.notice(poor_fit_warning(fitted))
+    warning = fitted and fit_warning(fitted)
+    if warning:
+        output.notice(warning)
     free = describe.solved(model, time_limit, **options)
     return Planned(limited or free, free, fitted)
 
 
 def planned_fleet(fleet: Fleet, time_limit: float) -> FleetSolution:
     """Solve a fleet, and warn of any group that rests on a poor fit."""
+    warn_of_poor_fits(fleet)
+    return solve_fleet(fleet, time_limit=time_limit)
+
+
+def warn_of_poor_fits(fleet: Fleet) -> None:
+    """Repeat the warning of each group's fit, under the group's name."""
     for group in fleet.groups:
         fitted = provenance_of(group.model)
-        if fitted and fitted.problems:
-            output.notice(f"{group.name}: {poor_fit_warning(fitted)}")
-    return solve_fleet(fleet, time_limit=time_limit)
+        warning = fitted and fit_warning(fitted)
+        if warning:
+            output.notice(f"{group.name}: {warning}")
 
 
 def try_crew_sizes(fleet: Fleet, capacities: list[float] | None, time_limit: float) -> list[CrewSize]:
@@ -144,28 +156,23 @@ def try_crew_sizes(fleet: Fleet, capacities: list[float] | None, time_limit: flo
     return points
 
 
-def poor_fit_warning(fitted: Provenance) -> str:
-    problems = " ".join(fitted.problems[:_PROBLEMS_SHOWN])
-    return f"The model fits {fitted.source.file} poorly, so do not rely on this plan. {problems}"
-
-
-def _gap_in_periods(model: UnitModel, text: str) -> int:
-    """A number of periods, or a time such as "2 years", rounded down to whole periods."""
+def whole_periods(model: UnitModel, text: str, argument: str) -> int:
+    """An option's number of periods, or its time such as "2 years", rounded down to whole periods."""
     try:
         periods = float(text)
     except ValueError:
-        periods = _time_in_periods(model, text)
+        periods = _time_in_periods(model, text, argument)
     periods += _PERIOD_ROUNDING
     if not 1 <= periods < math.inf:
-        raise InputError(f"--max-gap must be at least one period ({model.period_unit}), not {text!r}.")
+        raise InputError(f"`{argument}` must be at least one period ({model.period_unit}), not {text!r}.")
     return math.floor(periods)
 
 
-def _time_in_periods(model: UnitModel, text: str) -> float:
+def _time_in_periods(model: UnitModel, text: str, argument: str) -> float:
     from limited_repair.models.fitting.records.period import read_period
 
     per_year = periods_per_year(model)
     if per_year is None:
-        raise InputError(f"The model's period has no unit of time, so give --max-gap as a number, not {text!r}.")
-    years = read_period(text, False, "year", "", "`max_gap`").length
+        raise InputError(f"The model's period has no unit of time, so give `{argument}` as a number, not {text!r}.")
+    years = read_period(text, False, "year", "", f"`{argument}`").length
     return years * per_year

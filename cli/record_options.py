@@ -41,7 +41,16 @@ UnitsFile = Annotated[
         "--units",
         "--records",
         metavar="FILE",
-        help="For a work list: the inspection records, or a file with the columns asset, level, periods, repairs.",
+        help="For a work list: the inspection records, or a list of assets and their levels.",
+        rich_help_panel=WORK_LIST,
+    ),
+]
+MaxUnseen = Annotated[
+    str | None,
+    Option(
+        metavar="T",
+        help='Give no work to assets unseen for longer: periods, a time such as "5 years", or none.  '
+        "[default: far longer than the rest]",
         rich_help_panel=WORK_LIST,
     ),
 ]

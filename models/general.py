@@ -226,7 +226,7 @@ def model_from_dict(arguments: Mapping[str, Any]) -> UnitModel:
             return Model(**keywords)
 
         keywords["actions"] = [NamedAction(**action) for action in arguments["actions"]]
-        if arguments.get("failure"):
+        if arguments.get("failure") is not None:
             keywords["failure"] = Failure(**arguments["failure"])
         return GeneralModel(**keywords)
     except (KeyError, TypeError) as error:

@@ -17,7 +17,7 @@ from .bayes import after_effects, after_periods, normalised, with_readings
 from .beliefs import BeliefState, is_spent_after
 from .io.number_text import parse_number
 from .table import EXACT, UNSEEN, Move
-from .wording import action_kinds, level_index, periods_phrase
+from .wording import action_kinds, level_indices, periods_phrase, staged_levels
 
 MAX_PERIODS = 10**9
 
@@ -38,9 +38,13 @@ class SplitHistory(NamedTuple):
 
 
 def known(model: UnitModel, level: int | str = 1, repairs: object = 0) -> BeliefState:
-    """Return the belief state of a unit whose level is known. That is given by its name, or its number from 1."""
+    """Return the belief state of a unit whose level is known. That is given by its name, or its number from 1.
+
+    Where a fit has split that level into stages, each is equally likely, since each lasts equally long.
+    """
     belief = np.zeros(model.levels)
-    belief[level_index(model, level)] = 1.0
+    indices = level_indices(model, level)
+    belief[indices] = 1 / len(indices)
     return BeliefState(belief, whole_number("repairs", repairs, 0, model.max_repairs))
 
 
@@ -165,17 +169,26 @@ def _move_named(model: UnitModel, unit: BeliefState, name: str) -> Move:
 
 
 def _after_reading(model: UnitModel, belief: Floats, sensor: int, reading: str) -> Floats:
-    """Return the belief given a reading of one of the table's sensors.
-
-    The reading is its number from 1. If the sensor has one reading for each level, it goes by the level's name too.
-    """
-    reading_count = model.table.sensors[sensor].shape[1]
-    if reading_count == model.levels:
-        index = level_index(model, reading, "the reading")
-    else:
-        index = whole_number("the reading", parse_number(reading), 1, reading_count) - 1
-
-    masses = with_readings(model.table, belief, sensor, index)
+    """Return the belief given a reading of one of the table's sensors."""
+    indices = _reading_indices(model, model.table.sensors[sensor].shape[1], reading)
+    masses = np.sum([with_readings(model.table, belief, sensor, index) for index in indices], axis=0)
     if not masses.sum() > 0:
         raise InputError("the model gives this no chance, after what came before.")
     return normalised(masses)
+
+
+def _reading_indices(model: UnitModel, reading_count: int, reading: str) -> list[int]:
+    """Return the readings that a text may stand for. It is a reading's number from 1, or a level's name.
+
+    A name serves if the sensor has one reading for each of the model's levels, or for each level of its records.
+    """
+    if reading_count == model.levels:
+        return level_indices(model, reading, "the reading")
+
+    stages = staged_levels(model)
+    is_a_position = reading.isdecimal() and not any(name.isdecimal() for name in stages)
+    if reading_count == len(stages) and not is_a_position:
+        indices = level_indices(model, reading, "the reading")
+        if indices in stages.values():
+            return [list(stages.values()).index(indices)]
+    return [whole_number("the reading", parse_number(reading), 1, reading_count) - 1]

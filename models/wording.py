@@ -15,6 +15,7 @@ DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter"
 
 _KIND_BY_EFFECT = {UNCHANGED: "inspection", RENEWED: "replacement"}  # Any other effect is a repair's.
 _LENGTH_OF_TIME = re.compile(r"(?P<count>\d*\.?\d+)?\s*(?P<unit>[a-z]+?)s?")  # As in "month" or "6 months".
+_STAGE_NAME = re.compile(r"(?P<level>.+), stage \d+")  # As `stage_name` writes it.
 _WHOLE_WITH_DECIMALS = re.compile(r"(?P<whole>\d+)\.0{1,2}")  # As in "3.0".
 
 
@@ -28,10 +29,26 @@ def level_name(model: UnitModel, index: int) -> str:
     return str(index + 1)
 
 
+def stage_name(level: str, stage: int) -> str:
+    """Return the name of a model's level that is one unseen stage, counted from 1, of a level in the records."""
+    return f"{level}, stage {stage}"
+
+
+def staged_levels(model: UnitModel) -> dict[str, list[int]]:
+    """Return each level of the records, with the array indices of its stages. It is empty if the model has none."""
+    stages: dict[str, list[int]] = {}
+    for index, name in enumerate((model.level_names or ())[: model.levels]):
+        match = _STAGE_NAME.fullmatch(name)
+        if match is not None:
+            stages.setdefault(match["level"], []).append(index)
+    return stages
+
+
 def level_phrase(model: UnitModel, index: int) -> str:
     """Return words for the level at this array index, such as "level 2" or "level 2 (worn)"."""
     name = level_name(model, index)
-    if name.isdecimal():
+    recorded_name, _, _ = name.partition(", stage ")
+    if recorded_name.isdecimal():
         # A name that is a number, as a rating is, would be confused with the position beside it.
         return f"level {name}"
     return f"level {index + 1} ({name})"
@@ -42,6 +59,9 @@ def reading_phrase(model: UnitModel, sensor: int, reading: int) -> str:
     sensors = model.table.sensors
     if np.array_equal(sensors[sensor], sensors[EXACT]):
         return level_phrase(model, reading)
+    recorded_names = list(staged_levels(model))
+    if len(recorded_names) == sensors[sensor].shape[1]:
+        return f"reading {recorded_names[reading]}"
     return f"reading {reading + 1}"
 
 
@@ -119,13 +139,7 @@ def level_index(model: UnitModel, level: object, what: str = "level") -> int:
         return whole_number(what, level, 1, model.levels) - 1
 
     names = model.level_names or ()
-    text = level.strip()
-    if text not in names:
-        # A column of whole numbers with gaps is often exported as "3.0".
-        match = _WHOLE_WITH_DECIMALS.fullmatch(text)
-        if match is not None:
-            text = match["whole"]
-
+    text = _as_named(names, level)
     index = _index_of_name(names, text)
     if index == model.levels:
         raise InputError(f"{what} {text!r} is the failed level: such a unit is renewed, not planned for.")
@@ -137,6 +151,31 @@ def level_index(model: UnitModel, level: object, what: str = "level") -> int:
         working_names = [level_name(model, working) for working in range(model.levels)]
         raise InputError(f"{what} {text!r} is not a working level. {suggestion(text, working_names)}")
     return whole_number(what, int(text), 1, model.levels) - 1
+
+
+def level_indices(model: UnitModel, level: object, what: str = "level") -> list[int]:
+    """As `level_index`, but the name of a level in the records gives all of its stages."""
+    stages = staged_levels(model)
+    if not stages or not isinstance(level, str):
+        return [level_index(model, level, what)]
+
+    names = tuple(stages)
+    text = _as_named(names, level)
+    index = _index_of_name(names, text)
+    if index is not None:
+        return stages[names[index]]
+    if text.isdecimal() and any(name.isdecimal() for name in names) and text not in (model.level_names or ()):
+        raise InputError(f"{what} {text!r} is not a working level. {suggestion(text, names)}")
+    return [level_index(model, level, what)]
+
+
+def _as_named(names: tuple[str, ...], level: str) -> str:
+    """Return a typed level without its spaces. A column of whole numbers with gaps is often exported as "3.0"."""
+    text = level.strip()
+    match = _WHOLE_WITH_DECIMALS.fullmatch(text)
+    if text in names or match is None:
+        return text
+    return match["whole"]
 
 
 def _index_of_name(names: tuple[str, ...], text: str) -> int | None:

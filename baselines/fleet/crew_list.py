@@ -16,7 +16,7 @@ from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_periods
 from limited_repair.models.fleet import Fleet, Group
 from limited_repair.models.history import known
-from limited_repair.models.io.work_list import FAILED, OddRow, Units
+from limited_repair.models.io.work_list import FAILED, OddRow, Units, UnseenAsset
 
 from .policies import PlannedPolicy
 from .results import FleetSolution
@@ -31,18 +31,20 @@ class CrewJob(NamedTuple):
     asset: str
     group: str
     status: str
-    """One of `STATUSES`. A deferred unit has work that is worth doing, but the crew has no room for it, or it does
-    not pay for the set-up or the stoppage."""
+    """One of `STATUSES`. A deferred unit has work that would be worth doing now if the crew had no limit. But there
+    is no room for it, or it does not pay for the set-up or the stoppage."""
     action: str
     """What to do now: an action's name, "wait", or "renew" for a failed unit."""
     work: float
     """How much of the crew that action takes."""
     wanted: str
-    """What would be best if the crew had room for it."""
+    """What would be best if the crew had no limit. For a unit that is served, it is its action."""
     gain: float
     """What the action saves over waiting a period. For a deferred unit, what the wanted action would."""
     period_risk: float
     """The chance of failing in the coming period, or of ending it at a down level, if nothing is done."""
+    last_seen: str | None
+    last_level: str | None
 
 
 class CrewList(NamedTuple):
@@ -56,13 +58,18 @@ class CrewList(NamedTuple):
     """The policy for the units that were listed."""
     state: FleetState
     """The present state of those units, from which a forecast can start."""
+    unseen: list[UnseenAsset]
+    """The assets that were set apart. They take no work."""
+    renewal_cost: float
+    """What it costs to renew the units that have already failed."""
 
 
-def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
+def crew_list(solution: FleetSolution, units: Sequence[Units], limitless: FleetSolution) -> CrewList:
     """Return what the solution's policy does now with the listed units.
 
     ``units`` has an entry for each group of the solution's fleet. Unless that fleet has ``needs``, the list may have
-    other numbers of units. The whole crew then goes to those that are listed, by the index policy.
+    other numbers of units. The whole crew then goes to those that are listed, by the index policy. ``limitless`` is
+    the solution of the same fleet with no limit on its crew, which says who has to wait.
     """
     odd_rows = []
     listed_groups = []
@@ -78,11 +85,15 @@ def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
     odd_rows.sort()
 
     first_cause = f" Line {odd_rows[0].line}: {odd_rows[0].cause}" if odd_rows else ""
+    unseen = [asset for group_units in units for asset in group_units.unseen]
+    if unseen:
+        first_cause += f" {len(unseen):,} have gone unseen for too long (see `max_unseen`)."
     if not listed_groups:
         raise InputError(f"The list has no unit that can be advised on.{first_cause}")
 
     fleet = solution.fleet
     policy = solution.policy
+    limitless_policy = limitless.policy
     if [group.count for group in listed_groups] != [group.count for group in fleet.groups]:
         if fleet.needs is not None:
             listed = sum(group.count for group in listed_groups)
@@ -91,15 +102,20 @@ def crew_list(solution: FleetSolution, units: Sequence[Units]) -> CrewList:
                 f"group's units, no more and no fewer. The list has {listed:,} that can be used.{first_cause}"
             )
         policy = solution.index_policy.for_groups(_with_groups(fleet, listed_groups), listed_numbers)
+        limitless_policy = limitless.index_policy.for_groups(
+            _with_groups(limitless.fleet, listed_groups), listed_numbers
+        )
 
     group_states = []
+    renewal_cost = 0.0
     for group, group_units in zip(listed_groups, listed_units, strict=True):
         group_states.append(_present_state(group.model, group_units))
+        renewal_cost += group.unit.table.failure_cost * int((group_units.state_of == FAILED).sum())
     state = FleetState(group_states)
 
-    jobs = _jobs(policy, state, listed_units)
+    jobs = _jobs(policy, limitless_policy, state, listed_units)
     jobs.sort(key=lambda job: (STATUSES.index(job.status), -job.gain, -job.period_risk))
-    return CrewList(jobs=jobs, odd_rows=odd_rows, policy=policy, state=state)
+    return CrewList(jobs=jobs, odd_rows=odd_rows, policy=policy, state=state, unseen=unseen, renewal_cost=renewal_cost)
 
 
 def _with_groups(fleet: Fleet, groups: Sequence[Group]) -> Fleet:
@@ -127,14 +143,17 @@ def _present_state(model: UnitModel, units: Units) -> GroupState:
     return GroupState(beliefs, starts.repairs, outages)
 
 
-def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> list[CrewJob]:
+def _jobs(policy: PlannedPolicy, limitless: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> list[CrewJob]:
     """Return a line for each unit in the fleet's own order, with what the policy does with it and would like to do."""
     # The policy answers for copies of a fleet, and there is only one here.
     gains_by_copy, work_by_copy = policy.gains_and_work(state)
     gains = gains_by_copy[0]
     work = work_by_copy[0]
     chosen_actions = policy.decide(state)[0].tolist()
-    wanted_actions = gains.argmax(axis=1).tolist()
+
+    # Beside a busy crew's future, nearly any work seems worth doing today. So what is due is judged without the limit.
+    limitless_gains, _ = limitless.gains_and_work(state)
+    wanted_actions = limitless_gains[0].argmax(axis=1).tolist()
 
     jobs: list[CrewJob] = []
     for group, group_state, group_units in zip(policy.fleet.groups, state.groups, units, strict=True):
@@ -143,10 +162,10 @@ def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> l
         for place_in_group, asset in enumerate(group_units.names):
             unit = len(jobs)  # Its number in the whole fleet.
             chosen = chosen_actions[unit]
-            wanted = wanted_actions[unit]
+            wanted = wanted_actions[unit] if chosen == WAIT else chosen
             failed = bool(group_state.outages[place_in_group] > 0)
             action_names = table.names[group_state.repairs[place_in_group]]
-            action_of_interest = wanted if chosen == WAIT else chosen
+            sighting = group_units.sightings[place_in_group]
             job = CrewJob(
                 asset=asset,
                 group=group.name,
@@ -154,8 +173,10 @@ def _jobs(policy: PlannedPolicy, state: FleetState, units: Sequence[Units]) -> l
                 action="renew" if failed else action_names[chosen],
                 work=float(work[unit, chosen]),
                 wanted="renew" if failed else action_names[wanted],
-                gain=float(gains[unit, action_of_interest]),
+                gain=float(gains[unit, wanted]),
                 period_risk=risks[place_in_group],
+                last_seen=sighting.when,
+                last_level=sighting.level,
             )
             jobs.append(job)
     return jobs

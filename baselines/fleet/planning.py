@@ -3,16 +3,20 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputNotice
+from limited_repair.baselines.planning.kept_plan import kept_plan_cost
+from limited_repair.baselines.planning.uncertainty import DRAWS, NOISY_DRAWS, central_range
 from limited_repair.baselines.scoring.scores import cost_by_aim
+from limited_repair.baselines.solvers.optimum import WideBoundsWarning
 from limited_repair.envs.fleet.process import FleetProcess
 from limited_repair.envs.fleet.states import FleetState
-from limited_repair.models.fleet import Fleet, has_crew, is_plain
+from limited_repair.models.fleet import Fleet, crew_can_refuse, has_crew, is_plain
 
 from .bound import work_without_limit
 from .estimator import estimate_fleet
@@ -108,6 +112,40 @@ def _scaled_up(small: FleetEstimate, scale: float, solution: FleetSolution) -> F
         periods=small.periods,
         down=small.down,
     )
+
+
+def limitless_solution(solution: FleetSolution, time_limit: float) -> FleetSolution:
+    """Return the solution of the same fleet if its crew had no limit. Its bounds are not used, so may be wide."""
+    if not crew_can_refuse(solution.fleet):
+        return solution
+    with warnings.catch_warnings(action="ignore", category=WideBoundsWarning):
+        return solve_fleet(solution.fleet.replace(capacity=math.inf), time_limit=time_limit)
+
+
+def fitted_cost_range(solution: FleetSolution, cost: float, seed: int = 0) -> tuple[float, float] | None:
+    """Return the range of a plain fleet's ``cost`` that holds 95% of the wear which its groups' records allow.
+
+    Each fitted group's own plan, with its work at the fleet's price, is costed in models that are drawn as for
+    `uncertainty`. To first order, the fleet's cost changes by as much as those do. The result is None for a fleet that
+    is not plain, or has no group whose wear is that of a fit.
+    """
+    from limited_repair.models.fitting.uncertainty import plausible_models
+
+    if not solution.groups:
+        return None
+    draws = NOISY_DRAWS if any(group.model.noisy for group in solution.fleet.groups) else DRAWS
+    models = [group.model for group in solution.fleet.groups]
+    changes_by_group = []
+    for group, priced in zip(solution.fleet.groups, solution.groups, strict=True):
+        changes = []
+        for truth in plausible_models(group.model, draws, seed + models.index(group.model)):  # One model, one draw.
+            priced_truth = replace(group, model=truth).priced(solution.price)
+            changes.append(group.count * ((kept_plan_cost(priced, priced_truth) or 0.0) - priced.objective))
+        if changes:
+            changes_by_group.append(np.resize(changes, draws))
+    if not changes_by_group:
+        return None
+    return central_range(cost + np.sum(changes_by_group, axis=0))
 
 
 def forecast(policy: FleetPolicy, state: FleetState | None, periods: int, seed: int = 0) -> Forecast:

@@ -28,11 +28,11 @@ def kept_plan_cost(solution: Solution | GapSolution, truth: UnitModel) -> float 
     if isinstance(certificate, Plan):
         plan = _adapted_plan(certificate, truth)
         if truth.noisy:
-            return _controller_objective(truth, as_controller(truth, plan))
+            return controller_objective(truth, as_controller(truth, plan))
         return as_objective(truth, plan_cost(process_of(truth), plan))
     if truth.max_repairs != solution.model.max_repairs:
         return None
-    return _controller_objective(truth, certificate)
+    return controller_objective(truth, certificate)
 
 
 def as_controller(model: UnitModel, certificate: "Plan | Controller") -> "Controller":
@@ -44,7 +44,7 @@ def as_controller(model: UnitModel, certificate: "Plan | Controller") -> "Contro
     return certificate
 
 
-def _controller_objective(model: UnitModel, controller: "Controller") -> float:
+def controller_objective(model: UnitModel, controller: "Controller") -> float:
     """Return a controller's cost by the model's own aim, average or discounted."""
     from limited_repair.baselines.solvers.pomdp.controller import controller_cost, restarting_process
 

@@ -110,13 +110,13 @@ def _summary(costs: list[_DrawCosts], noisy: bool) -> Uncertainty:
         least_costs = np.array([draw.best_plan for draw in costs])
         cost_ratios = plan_costs / np.maximum(least_costs, _LEAST_DIVISOR)
         losses = np.maximum(cost_ratios - 1, 0)
-        least_cost = _central_range(least_costs)
+        least_cost = central_range(least_costs)
         mean_loss = float(losses.mean())
         worst_loss = float(np.quantile(losses, 0.95))
 
     return Uncertainty(
-        plan_cost=_central_range(plan_costs),
-        saving=_central_range(savings),
+        plan_cost=central_range(plan_costs),
+        saving=central_range(savings),
         least_cost=least_cost,
         mean_loss=mean_loss,
         worst_loss=worst_loss,
@@ -124,7 +124,7 @@ def _summary(costs: list[_DrawCosts], noisy: bool) -> Uncertainty:
     )
 
 
-def _central_range(values: Floats) -> tuple[float, float]:
+def central_range(values: Floats) -> tuple[float, float]:
     """Return the range that holds the middle 95% of the values."""
     low, high = np.quantile(values, [0.025, 0.975], method="hazen").tolist()
     return low, high

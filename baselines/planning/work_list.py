@@ -12,7 +12,7 @@ from limited_repair.models import UnitModel
 from limited_repair.models.actions import WAIT
 from limited_repair.models.bayes import after_periods
 from limited_repair.models.history import cannot_last
-from limited_repair.models.io.work_list import FAILED, OddRow, Units
+from limited_repair.models.io.work_list import FAILED, OddRow, Sighting, Units
 
 from .outlook import extra_costs_of, outlook, periods_to_next_decision, risks_until_action, stacked_states
 
@@ -28,6 +28,8 @@ class ListedWork(NamedTuple):
     period_risk: float | None
     cost_of_delay: float | None
     """What waiting for one period would cost over the advised action."""
+    last_seen: str | None
+    last_level: str | None
 
 
 def work_list(solution: Solution | GapSolution, units: Units) -> tuple[list[ListedWork], list[OddRow]]:
@@ -38,7 +40,7 @@ def work_list(solution: Solution | GapSolution, units: Units) -> tuple[list[List
     """
     units = possible_units(solution.model, units)
     failed = units.state_of == FAILED
-    renewals = [_renewal(units.names[row]) for row in np.flatnonzero(failed)]
+    renewals = [_renewal(units.names[row], units.sightings[row]) for row in np.flatnonzero(failed)]
     other_lines = _lines_by_urgency(solution, units, np.flatnonzero(~failed))
     return renewals + other_lines, units.odd_rows
 
@@ -62,9 +64,17 @@ def possible_units(model: UnitModel, units: Units) -> Units:
     return units.without(impossible, causes)
 
 
-def _renewal(asset: str) -> ListedWork:
+def _renewal(asset: str, sighting: Sighting) -> ListedWork:
     return ListedWork(
-        asset, action="renew", wait=0, next_action="renew", risk=None, period_risk=None, cost_of_delay=None
+        asset,
+        action="renew",
+        wait=0,
+        next_action="renew",
+        risk=None,
+        period_risk=None,
+        cost_of_delay=None,
+        last_seen=sighting.when,
+        last_level=sighting.level,
     )
 
 
@@ -91,6 +101,8 @@ def _lines_by_urgency(solution: Solution | GapSolution, units: Units, working: I
         "risk": risks_until_action(model, ahead),
         "period_risk": ahead.period_risks,
         "cost_of_delay": delay_costs,
+        "last_seen": np.array([sighting.when for sighting in units.sightings], dtype=object)[working],
+        "last_level": np.array([sighting.level for sighting in units.sightings], dtype=object)[working],
     }
 
     time_to_action = np.where(never_acts, np.inf, waits)

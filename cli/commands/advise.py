@@ -55,6 +55,7 @@ def advise(
     history: Annotated[str | None, Option(help=_HISTORY, rich_help_panel=_ONE_UNIT)] = None,
     units: reading.UnitsFile = None,
     on: reading.On = None,
+    max_unseen: reading.MaxUnseen = None,
     asset: reading.Asset = None,
     time: reading.Time = None,
     dates: reading.Dates = None,
@@ -74,7 +75,15 @@ def advise(
     from limited_repair.cli.work_lists import UnitsOptions
 
     how_to_read = UnitsOptions(
-        on=on, asset=asset, time=time, level=level, repairs=repairs, dates=dates, sheet=sheet, encoding=encoding
+        on=on,
+        max_unseen=max_unseen,
+        asset=asset,
+        time=time,
+        level=level,
+        repairs=repairs,
+        dates=dates,
+        sheet=sheet,
+        encoding=encoding,
     )
     destination = _ListOutput(csv, force, as_json)
 
@@ -82,12 +91,13 @@ def advise(
         refuse_arguments("a fleet", belief=belief, history=history, max_gap=max_gap, periods=periods or None)
         if units is None:
             raise InputError(
-                "For a fleet, list the units with --units: a file with the columns asset, level, periods and repairs, "
+                "For a fleet, list the units with --units: a file with the columns asset and level, "
                 "and group if there are several."
             )
         shared.check_outputs(force, csv, source=source)
         shared.check_outputs(force, csv, source=units)
-        _advise_crew(planned_fleet(shared.open_fleet(source, discount), time_limit), units, how_to_read, destination)
+        solution = planned_fleet(shared.open_fleet(source, discount), time_limit)
+        _advise_crew(solution, time_limit, units, how_to_read, destination)
         return
 
     model = shared.open_model(source, discount)
@@ -98,7 +108,7 @@ def advise(
         _advise_many(model, max_gap, time_limit, units, how_to_read, destination)
         return
 
-    for_many = any((csv, on, asset, time, dates, sheet, encoding))
+    for_many = any((csv, on, max_unseen, asset, time, dates, sheet, encoding))
     described = level or belief or history
     if for_many or not described or (level and belief):
         raise InputError("Describe one unit with --level, --belief or --history, or many with --units (and --csv).")
@@ -142,37 +152,42 @@ def _advise_many(
     from limited_repair.baselines.planning.work_list import ListedWork, work_list
     from limited_repair.cli.planning import planned
     from limited_repair.cli.text.advice import print_work_list
-    from limited_repair.cli.work_lists import left_out_rows, open_units, warn_of_left_out
+    from limited_repair.cli.work_lists import open_units, unadvised_rows, warn_of_left_out, warn_of_unseen
 
     units, day = open_units(path, model, how_to_read)
     plans = planned(model, max_gap, time_limit)
     jobs, odd_rows = work_list(plans.plan, units)
     warn_of_left_out(path, odd_rows)
+    warn_of_unseen(units.unseen)
     if destination.csv:
-        header = (*ListedWork._fields, "period_unit")
-        rows = [(*job, model.period_unit) for job in jobs]
-        unadvised = left_out_rows(odd_rows, len(header), cause_column=1)
+        place = ListedWork._fields.index("last_seen")  # Programs may count on the columns up to the period's unit.
+        header = (*ListedWork._fields[:place], "period_unit", *ListedWork._fields[place:])
+        rows = [(*job[:place], model.period_unit, *job[place:]) for job in jobs]
+        unadvised = unadvised_rows(odd_rows, units.unseen, header, cause_column="action")
         output.write_rows(destination.csv, header, [*rows, *unadvised], destination.force)
     if destination.as_json:
-        output.print_json(plans.json() | {"on": day, "units": jobs, "odd_rows": odd_rows})
+        output.print_json(plans.json() | {"on": day, "units": jobs, "odd_rows": odd_rows, "unseen": units.unseen})
     else:
-        print_work_list(plans, jobs, odd_rows, day)
+        print_work_list(plans, jobs, odd_rows, units.unseen, day)
 
 
-def _advise_crew(solution: "FleetSolution", path: Path, how_to_read: "UnitsOptions", destination: _ListOutput) -> None:
+def _advise_crew(
+    solution: "FleetSolution", time_limit: float, path: Path, how_to_read: "UnitsOptions", destination: _ListOutput
+) -> None:
     """This period's work for a fleet's crew, and who has to wait."""
     from limited_repair.baselines.fleet.crew_list import CrewJob
     from limited_repair.cli.text import fleet as words
-    from limited_repair.cli.work_lists import left_out_rows, open_crew_list
+    from limited_repair.cli.work_lists import open_crew_list, unadvised_rows
 
-    crew = open_crew_list(path, solution, how_to_read)
+    crew = open_crew_list(path, solution, how_to_read, time_limit)
     if destination.csv:
         header = CrewJob._fields
-        unadvised = left_out_rows(crew.odd_rows, len(header), cause_column=2)
+        unadvised = unadvised_rows(crew.odd_rows, crew.unseen, header, cause_column="status")
         output.write_rows(destination.csv, header, [*crew.jobs, *unadvised], destination.force)
     if destination.as_json:
         work = sum(job.work for job in crew.jobs)
-        output.print_json(words.labels(solution) | {"work": work, "units": crew.jobs, "odd_rows": crew.odd_rows})
+        lists = {"units": crew.jobs, "odd_rows": crew.odd_rows, "unseen": crew.unseen}
+        output.print_json(words.labels(solution) | {"work": work, "renewal_cost": crew.renewal_cost} | lists)
     else:
         output.say(words.headline(solution.fleet))
         words.print_crew_list(crew)

@@ -1,14 +1,12 @@
 """The ``fit`` command."""
 
-import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from limited_repair._utils.atomic import write_atomically
 from limited_repair.cli import record_options
+from limited_repair.cli.fit_files import deliver, write_model
 from limited_repair.cli.fit_options import (
     ChainOptions,
     FileOptions,
@@ -16,22 +14,25 @@ from limited_repair.cli.fit_options import (
     ModelOptions,
     OutputOptions,
     VisitOptions,
+    as_flags,
     chosen_layout,
 )
 from limited_repair.cli.options import Force, Json, Plot, check_outputs
 from limited_repair.cli.record_options import COLUMNS, FILE_FORMAT
 from limited_repair.cli.text import output
 from limited_repair.models import InputError
-from limited_repair.models.io.saving import model_text
 
 if TYPE_CHECKING:
     from limited_repair.models.fitting import Fit, Groups, Layout, LifetimeFit, LifetimeLayout
 
 EXAMPLES = r"""Examples:
 
-limited-repair fit pumps.csv --period "1 month" --asset pump --time date --levels good,fair,poor,failed
+limited-repair fit pumps.csv --auto --period "1 month" --asset pump --time date --levels good,fair,poor,failed
 
 limited-repair fit lives.csv --period 1 --unit year --lifetime age --event failed
+
+limited-repair fit --shape 3 --scale 40 --period 1 --unit year --out model.toml \
+    --replacement-cost 4000 --failure-cost 15000
 
 limited-repair fit visits.csv --period 1 --repairs overhauls --out model.toml --max-repairs 2 \
     --inspection-cost 100 --repair-cost 800 --replacement-cost 4000 --failure-cost 15000
@@ -45,11 +46,12 @@ _KNOWN = "Wear that you already know"
 _LIFETIMES = "Lifetimes in place of visits"
 _MODEL_FILE = "Model file"
 
-_LONGEST_GROUP_SUFFIX = 40  # Characters of a group's name that go into the name of its file.
-
 
 def fit(
-    records: Annotated[Path, Argument(help="A CSV or xlsx file with a row for each visit, or for each lifetime.")],
+    records: Annotated[
+        Path | None, Argument(help="A CSV or xlsx file with a row for each visit, or for each lifetime.")
+    ] = None,
+    *,
     period: Annotated[
         str,
         Option(
@@ -91,7 +93,11 @@ def fit(
     ] = False,
     failed: Annotated[
         list[str] | None,
-        Option(metavar="A,B", help="The failed levels.  [default: the worst]", rich_help_panel=_LEVELS),
+        Option(
+            metavar="A,B",
+            help="The failed levels, or the codes in --event for a failure.  [default: the worst level]",
+            rich_help_panel=_LEVELS,
+        ),
     ] = None,
     missing: Annotated[
         list[str] | None, Option(metavar="CODES", help="Levels that mean no reading.", rich_help_panel=_LEVELS)
@@ -114,11 +120,17 @@ def fit(
         bool, Option("--no-header", help="There is no header: columns go by number.", rich_help_panel=FILE_FORMAT)
     ] = False,
     # The kind of model.
+    auto: Annotated[
+        bool, Option("--auto", help="Choose the kind that forecasts held-out assets best.", rich_help_panel=_KIND)
+    ] = False,
+    unlogged_repairs: Annotated[
+        bool, Option("--unlogged-repairs", help="Improvements are repairs that nobody logged.", rich_help_panel=_KIND)
+    ] = False,
     sudden: Annotated[
         bool, Option("--sudden", help="Allow failure straight from any level.", rich_help_panel=_KIND)
     ] = False,
     backward: Annotated[
-        bool, Option("--backward", help="Allow levels to improve without a repair.", rich_help_panel=_KIND)
+        bool, Option("--backward", help="Levels heal, with no work done.", rich_help_panel=_KIND)
     ] = False,
     misread: Annotated[
         bool, Option("--misread", help="Allow wrong readings (a hidden Markov model).", rich_help_panel=_KIND)
@@ -130,7 +142,12 @@ def fit(
         int | None, Option(metavar="N", help="Stages in each level, for steadier wear.", rich_help_panel=_KIND)
     ] = None,
     from_new: Annotated[
-        bool, Option("--from-new", help="Every asset was new at its first visit.", rich_help_panel=_KIND)
+        bool,
+        Option(
+            "--from-new",
+            help="Assets were new at their first visit, or if seen once, at time 0.",
+            rich_help_panel=_KIND,
+        ),
     ] = False,
     by: Annotated[
         str | None, Option(metavar="COL", help="Fit each group apart, and test if they differ.", rich_help_panel=_KIND)
@@ -143,6 +160,12 @@ def fit(
     speed_up: Annotated[
         float | None, Option(help="How much each repair speeds up wear; 0.1 is 10%.", rich_help_panel=_KNOWN)
     ] = None,
+    shape: Annotated[
+        float | None, Option(help="With no records: a Weibull distribution's shape.", rich_help_panel=_KNOWN)
+    ] = None,
+    scale: Annotated[
+        float | None, Option(help="And its scale, the age by which 63% have failed.", rich_help_panel=_KNOWN)
+    ] = None,
     # The columns of a file of lifetimes.
     lifetime: Annotated[
         str | None, Option(metavar="COL", help="Fit a Weibull to this column of ages.", rich_help_panel=_LIFETIMES)
@@ -152,6 +175,21 @@ def fit(
     ] = None,
     entry: Annotated[
         str | None, Option(metavar="COL", help="The unit's age when records began.", rich_help_panel=_LIFETIMES)
+    ] = None,
+    count: Annotated[
+        str | None, Option(metavar="COL", help="How many units a row stands for.", rich_help_panel=_LIFETIMES)
+    ] = None,
+    last_working: Annotated[
+        str | None,
+        Option(metavar="COL", help="A failure lies between this age and --lifetime.", rich_help_panel=_LIFETIMES),
+    ] = None,
+    installed: Annotated[
+        str | None,
+        Option(metavar="COL", help="When it was new. The ages are then dates too.", rich_help_panel=_LIFETIMES),
+    ] = None,
+    until: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Units with no end date still worked on this day.", rich_help_panel=_LIFETIMES),
     ] = None,
     # The model file.
     out: Annotated[
@@ -224,8 +262,18 @@ def fit(
         conflicts=conflicts,
         dates=dates,
     )
-    lives = LifetimeOptions(lifetime=lifetime, event=event, entry=entry)
+    lives = LifetimeOptions(
+        lifetime=lifetime,
+        event=event,
+        entry=entry,
+        count=count,
+        last_working=last_working,
+        installed=installed,
+        until=until,
+    )
     chain = ChainOptions(
+        auto=auto,
+        unlogged_repairs=unlogged_repairs,
         sudden=sudden,
         backward=backward,
         misread=misread,
@@ -247,89 +295,66 @@ def fit(
     )
     outputs = OutputOptions(out=out, plot=plot, force=force, as_json=as_json)
 
+    if shape is not None or scale is not None:
+        of_records = [*visits.given(), *lives.given(), *chain.given(), *(file.given().keys() - {"unit"})]
+        of_records += [name for name, value in (("by", by), ("plot", plot)) if value]
+        if records is not None or of_records:
+            raise InputError(
+                f"--shape and --scale take the place of records, so leave out {as_flags(of_records) or records}."
+            )
+        _write_given_weibull(shape, scale, period, unit, model_options, outputs)
+        return
+    if records is None:
+        raise InputError("Name a file of records, or give a Weibull distribution with --shape and --scale.")
+
     # What can be refused is refused before the work.
     model_options.check(writes_model=out is not None, of_ages=bool(lifetime))
     single_model_file = None if by else out  # The files of groups have names that are not known yet.
     check_outputs(force, single_model_file, plot=plot, source=records)
     layout = chosen_layout(file, visits, lives, chain)
 
-    result = _run_fit(records, layout, period, by, chain)
-    _deliver(result, records, model_options, outputs)
+    result = _run_fit(records, layout, period, by, {} if lifetime else chain.arguments(max_repairs))
+    deliver(result, records, model_options, outputs)
 
 
 def _run_fit(
-    records: Path, layout: "Layout | LifetimeLayout", period: str, by: str | None, chain: ChainOptions
+    records: Path, layout: "Layout | LifetimeLayout", period: str, by: str | None, options: dict[str, Any]
 ) -> "Fit | LifetimeFit | Groups":
     """Call the library's function for this kind of file, and return its result."""
     from limited_repair.models import fitting
 
     if by:
-        return fitting.fit_groups(records, layout, period, by, **chain.arguments())
+        return fitting.fit_groups(records, layout, period, by, **options)
     if isinstance(layout, fitting.LifetimeLayout):
         return fitting.fit_lifetimes(records, layout, period)
-    return fitting.fit_records(records, layout, period, **chain.arguments())
+    return fitting.fit_records(records, layout, period, **options)
 
 
-def _deliver(
-    result: "Fit | LifetimeFit | Groups", records: Path, model_options: ModelOptions, outputs: OutputOptions
+def _write_given_weibull(
+    shape: float | None,
+    scale: float | None,
+    period: str,
+    unit: str | None,
+    model_options: ModelOptions,
+    outputs: OutputOptions,
 ) -> None:
-    """Print the result, and write its picture and its model files."""
-    from limited_repair.cli.text import fit as text
-    from limited_repair.models.fitting import Groups
+    """Write the model of a Weibull distribution that the user already has."""
+    from limited_repair.models.fitting import weibull_model
 
-    # A fit to the whole file goes by the empty name.
-    fits = result.fits if isinstance(result, Groups) else {"": result}
-    paths = _model_paths(outputs.out, list(fits)) if outputs.out else {}
+    if shape is None or scale is None or outputs.out is None:
+        raise InputError("A Weibull distribution needs --shape and --scale, and --out for its model file.")
+    model_options.check(writes_model=True, of_ages=True)
+    check_outputs(outputs.force, outputs.out)
+    assert model_options.replacement_cost is not None
+    assert model_options.failure_cost is not None
 
-    if not outputs.as_json:  # First, since the fit also explains why a model cannot be written.
-        text.print_result(result)
-    check_outputs(outputs.force, *paths.values(), source=records)
-
-    if outputs.plot:
-        from limited_repair.cli.figures import fit_figure
-        from limited_repair.cli.figures.style import write_figure
-
-        write_figure(outputs.plot, fit_figure(result), outputs.force)
-    _write_models(fits, paths, model_options, outputs.force)
-
+    costs = {"replacement": model_options.replacement_cost, "failure": model_options.failure_cost}
+    model = weibull_model(shape, scale, period, **costs, unit=unit, name=outputs.out.stem)
+    write_model(
+        outputs.out,
+        model,
+        f"Its lifetimes are Weibull, with a shape of {shape:g} and a scale of {scale:g}.",
+        outputs.force,
+    )
     if outputs.as_json:
-        output.print_json(text.result_json(result, paths))
-
-
-def _model_paths(out: Path, groups: list[str]) -> dict[str, Path]:
-    """Name each group's model file: pumps.toml for a whole file, or pumps-steel.toml and pumps-timber.toml."""
-    if groups == [""]:
-        return {"": out}
-
-    suffixes = []
-    for group in groups:
-        hyphenated = re.sub(r"\W+", "-", group.casefold()).strip("-")
-        suffixes.append(hyphenated[:_LONGEST_GROUP_SUFFIX])
-
-    suffixes_repeat = len(set(suffixes)) < len(suffixes)
-    if suffixes_repeat or "" in suffixes:
-        suffixes = [f"{number}-{suffix}".strip("-") for number, suffix in enumerate(suffixes, start=1)]
-    return {group: out.with_stem(f"{out.stem}-{suffix}") for group, suffix in zip(groups, suffixes, strict=True)}
-
-
-def _write_models(
-    fits: "Mapping[str, Fit | LifetimeFit]", paths: Mapping[str, Path], model_options: ModelOptions, force: bool
-) -> None:
-    """Write each group's model file. Errors are raised at the end, so that one group does not hold back the others."""
-    errors = []
-    for group, path in paths.items():
-        group_fit = fits[group]
-        try:
-            model = model_options.model(group_fit, name=path.stem)
-        except InputError as error:
-            errors.append(f"{path} is not written. {error}" if group else str(error))
-            continue
-
-        source = group_fit.source
-        sentences = [f"Its wear is fitted to {source.rows:,} rows of {source.file}.", *group_fit.notes]
-        comment = output.with_flags(" ".join(sentences))
-        write_atomically(path, model_text(model, comment), overwrite=force)
-        output.remark(f"Wrote {path}")
-
-    if errors:
-        raise InputError(" ".join(errors))
+        output.print_json({"shape": shape, "scale": scale, "period_unit": model.period_unit, "out": outputs.out})

@@ -1,5 +1,6 @@
 """The ``report`` command."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -27,11 +28,20 @@ _CURRENCY = "The sign or code of the model's costs, such as $ or EUR."
 class _Request(NamedTuple):
     """What the reports of a unit and of a fleet both take."""
 
+    source: str
     units: Path | None
     how_to_read: "UnitsOptions"
     currency: str
     seed: int
     time_limit: float
+
+    def cautions(self) -> list[str]:
+        """The warnings so far. The page is handed on, so they name each file without its folder."""
+        folders = {Path(file).parent for file in (self.source, self.units or "")} - {Path(), Path(os.sep)}
+        cautions = list(output.seen_warnings)
+        for folder in sorted(map(str, folders), key=len, reverse=True):
+            cautions = [caution.replace(folder + os.sep, "") for caution in cautions]
+        return cautions
 
 
 class _Report(NamedTuple):
@@ -48,6 +58,7 @@ def report(
     max_gap: shared.MaxGap = None,
     units: reading.UnitsFile = None,
     on: reading.On = None,
+    max_unseen: reading.MaxUnseen = None,
     asset: reading.Asset = None,
     time: reading.Time = None,
     level: Annotated[
@@ -74,14 +85,24 @@ def report(
     from limited_repair.cli.work_lists import UnitsOptions
 
     how_to_read = UnitsOptions(
-        on=on, asset=asset, time=time, level=level, repairs=repairs, dates=dates, sheet=sheet, encoding=encoding
+        on=on,
+        max_unseen=max_unseen,
+        asset=asset,
+        time=time,
+        level=level,
+        repairs=repairs,
+        dates=dates,
+        sheet=sheet,
+        encoding=encoding,
     )
     shared.check_outputs(force, out, source=source)
     shared.check_outputs(force, out, source=units)
-    if units is None and (on or any(how_to_read.layout.values())):
-        raise InputError("--on and the names of columns are for a work list. Name its file with --records.")
+    if units is None and (on or max_unseen or any(how_to_read.layout.values())):
+        raise InputError(
+            "--on, --max-unseen and the names of columns are for a work list. Name its file with --records."
+        )
 
-    request = _Request(units, how_to_read, currency.strip(), seed, time_limit)
+    request = _Request(source, units, how_to_read, currency.strip(), seed, time_limit)
     if is_fleet(source):
         refuse_arguments("a fleet", draws=draws, max_gap=max_gap)
         made = _fleet_report(shared.open_fleet(source, discount), request)
@@ -110,9 +131,9 @@ def _unit_report(model: UnitModel, max_gap: str | None, draws: int | None, reque
     work = None
     if request.units is not None:
         jobs, odd_rows = work_list(plans.plan, units)
-        work = Work(jobs, odd_rows, request.units.name, day)
+        work = Work(jobs, odd_rows, units.unseen, request.units.name, day)
     return _Report(
-        page=report_page(plans, spread, work, request.currency, request.seed, output.seen_warnings),
+        page=report_page(plans, spread, work, request.currency, request.seed, request.cautions()),
         figures=plans.json() | {"average_cost": plans.plan.average_cost, "uncertainty": spread},
         sentences=[cost_sentences(plans, spread)[0], *rule_sentences(plans)],
     )
@@ -120,7 +141,7 @@ def _unit_report(model: UnitModel, max_gap: str | None, draws: int | None, reque
 
 def _fleet_report(fleet: Fleet, request: _Request) -> _Report:
     """The best policy of a fleet, with this period's work on any units, and what other crews would cost."""
-    from limited_repair.baselines.fleet.planning import best_policy_cost
+    from limited_repair.baselines.fleet.planning import best_policy_cost, fitted_cost_range
     from limited_repair.cli.planning import planned_fleet, try_crew_sizes
     from limited_repair.cli.report.fleet_page import fleet_page
     from limited_repair.cli.text import fleet as words
@@ -129,11 +150,12 @@ def _fleet_report(fleet: Fleet, request: _Request) -> _Report:
     solution = planned_fleet(fleet, request.time_limit)
     crew = None
     if request.units is not None:
-        crew = open_crew_list(request.units, solution, request.how_to_read)
+        crew = open_crew_list(request.units, solution, request.how_to_read, request.time_limit)
     run = best_policy_cost(solution, request.seed)
     points = try_crew_sizes(solution.fleet, None, request.time_limit)
+    fitted_range = fitted_cost_range(solution, run.cost, request.seed)
     return _Report(
-        page=fleet_page(solution, run, points, crew, request.currency, request.seed),
-        figures=words.labels(solution) | vars(run) | {"points": points},
-        sentences=[words.cost_sentence("The plan", solution, run)],
+        page=fleet_page(solution, run, fitted_range, points, crew, request.currency, request.seed, request.cautions()),
+        figures=words.labels(solution) | vars(run) | {"points": points, "fitted_range": fitted_range},
+        sentences=[words.cost_sentence("The plan", solution, run), *words.fitted_range_sentences(fitted_range)],
     )

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from limited_repair.baselines.paper import Finding
     from limited_repair.cli.planning import Planned
     from limited_repair.models import Fleet
+    from limited_repair.models.provenance import Provenance
 
 EXAMPLES = """Examples:
 limited-repair solve paper
@@ -97,8 +98,7 @@ def _print_plan(plans: "Planned", spread: "Uncertainty | None", findings: "list[
 
     output.say(describe.headline(plans.model))
     if plans.fitted:
-        verdict = "The fit is poor." if plans.fitted.problems else "No check found a misfit."
-        output.say(f"Its wear is fitted to {plans.fitted.source}. {verdict}")
+        output.say(f"Its wear is fitted to {plans.fitted.source}. {_fit_sentence(plans.fitted)}")
     output.say(
         *plan.cost_sentences(plans, spread), *plan.rule_sentences(plans), *describe.wide_bounds_caveat(plans.free)
     )
@@ -109,6 +109,13 @@ def _print_plan(plans: "Planned", spread: "Uncertainty | None", findings: "list[
     broken = [f"  {finding}" for finding in findings if not finding.holds]
     if broken and not plans.fitted:
         output.say("", "The result does not depend on the paper's assumptions, but note:", *broken)
+
+
+def _fit_sentence(fitted: "Provenance") -> str:
+    """The verdict on a fit, in short. Any warning has given the details."""
+    if fitted.is_unreliable:
+        return "The fit is poor."
+    return "Its misfits hardly matter for the plan." if fitted.problems else "No check found a misfit."
 
 
 def _schedule_lines(plans: "Planned") -> list[str]:
@@ -131,19 +138,23 @@ def _schedule_lines(plans: "Planned") -> list[str]:
 
 def _solve_fleet(fleet: "Fleet", time_limit: float, tolerance: float | None, as_json: bool) -> None:
     """A fleet has a bound and a policy's cost in place of an optimum, and no plan that could be listed."""
-    from limited_repair.baselines.fleet.planning import best_policy_cost
+    from limited_repair.baselines.fleet.planning import best_policy_cost, fitted_cost_range
     from limited_repair.baselines.fleet.solver import TOLERANCE, solve_fleet
+    from limited_repair.cli.planning import warn_of_poor_fits
     from limited_repair.cli.text import fleet as words
 
+    warn_of_poor_fits(fleet)
     solution = solve_fleet(fleet, time_limit=time_limit, tolerance=TOLERANCE if tolerance is None else tolerance)
     run = best_policy_cost(solution)
+    fitted_range = fitted_cost_range(solution, run.cost)
     if as_json:
-        output.print_json(words.labels(solution) | vars(run))
+        output.print_json(words.labels(solution) | vars(run) | {"fitted_range": fitted_range})
         return
     output.say(
         words.headline(fleet),
         words.bound_sentence(solution),
         words.cost_sentence(words.policy_title(solution), solution, run),
+        *words.fitted_range_sentences(fitted_range),
         *words.gap_sentences(run),
         *words.activity_sentences(fleet, run),
         *words.price_sentences(solution),

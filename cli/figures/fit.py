@@ -54,12 +54,15 @@ def fit_figure(result: Fit | LifetimeFit | Groups) -> Figure:
 
     for fit, row in zip(fits, rows, strict=True):
         title = label(fit.source.group or fit.source.file, _TITLE_LENGTH)
-        verdict = "no misfit found" if fit.verdict.good else "do not rely on this fit"
+        verdict = "no misfit found" if fit.verdict.good else "some checks found a misfit"
+        if fit.verdict.doubts_the_file:
+            verdict = "do not rely on this fit"
         row.suptitle(f"{title}: {verdict}")
 
         if isinstance(fit, Fit):
+            time_name = "age" if fit.by_age else "time since the first visit"
             survival_axes, moves_axes = row.subplots(1, 2)
-            _draw_survival(survival_axes, fit.verdict.survival, fit.period_unit, "time since the first visit")
+            _draw_survival(survival_axes, fit.verdict.survival, fit.period_unit, time_name)
             _draw_moves(moves_axes, fit)
         else:
             _draw_survival(row.subplots(), fit.verdict.survival, fit.period_unit, "age")

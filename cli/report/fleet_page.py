@@ -12,7 +12,9 @@ from limited_repair.baselines.fleet.planning import CrewSize, Forecast, forecast
 from limited_repair.cli.text import fleet as text
 from limited_repair.cli.text import output
 from limited_repair.cli.text.plan import supported_decimals
+from limited_repair.cli.text.verdict import fit_warning
 from limited_repair.models.fleet import Fleet, has_crew, is_plain
+from limited_repair.models.provenance import Provenance, provenance_of
 
 from .money import Money
 from .page import FIRST_JOBS, MOST_JOBS, template
@@ -33,22 +35,32 @@ class ForecastRow(NamedTuple):
 def fleet_page(
     solution: FleetSolution,
     run: FleetEstimate,
+    fitted_range: tuple[float, float] | None,
     points: Sequence[CrewSize],
     crew: CrewList | None,
     currency: str,
     seed: int,
+    notices: Sequence[str],
 ) -> str:
-    """The page's HTML. The forecast starts from the listed units, or else as the fleet does."""
+    """The page's HTML. The forecast starts from the listed units, or else as the fleet does.
+
+    ``fitted_range`` is what the records allow for the cost, and ``notices`` are listed among the page's cautions.
+    """
     if crew is None:
         ahead = forecast(solution.policy, None, _STRETCH_ENDS[-1], seed)
     else:
         ahead = forecast(crew.policy, crew.state, _STRETCH_ENDS[-1], seed)
+        ahead.costs[0] += crew.renewal_cost
+
+    fits = _fits_by_group(solution.fleet)
+    harmless = [f"{name}: {fit_warning(fit)}" for name, fit in fits.items() if not fit.is_unreliable]
     return template("fleet.html").render(
         fleet=solution.fleet,
         solution=solution,
         run=run,
-        money=Money(currency, supported_decimals(run.cost, run.interval)),
-        price=Money(currency, supported_decimals(solution.price or run.cost, None)),
+        money=Money(currency, supported_decimals(run.cost, fitted_range or run.interval)),
+        fitted_range=fitted_range,
+        fits=fits,
         amount=partial(output.amount, digits=3),
         crew=crew,
         crew_sentences=text.crew_sentences(crew) if crew else [],
@@ -62,9 +74,15 @@ def fleet_page(
         has_crew=has_crew(solution.fleet),
         can_fail=any(group.unit.table.failure for group in solution.fleet.groups),
         system_sentences=_system_sentences(solution.fleet, run),
-        cautions=output.seen_warnings,
+        cautions=[notice for notice in notices if notice not in harmless],
         version=__version__,
     )
+
+
+def _fits_by_group(fleet: Fleet) -> dict[str, Provenance]:
+    """What each fitted group remembers of its fit."""
+    fits = {group.name: provenance_of(group.model) for group in fleet.groups}
+    return {name: fit for name, fit in fits.items() if fit is not None}
 
 
 def _system_sentences(fleet: Fleet, run: FleetEstimate) -> list[str]:

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+from limited_repair.cli.text.output import leading_exponent
 from limited_repair.cli.text.plan import rounded
+
+_OWN_DIGITS = 3
+_DECIMALS_OF_CENTS = 2  # No sum gets more, unless the main ones need them.
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,13 @@ class Money:
             smallest_step = 10.0**-self.decimals
             return f"under {self(smallest_step)}"
         return self._with_currency(rounded(value, self.decimals))
+
+    def alone(self, value: float) -> str:
+        """Write a sum to three significant digits of its own, for one that is on another scale than the rest."""
+        if value == 0:
+            return self._with_currency("0")
+        decimals = min(_OWN_DIGITS - 1 - leading_exponent(value), max(self.decimals, _DECIMALS_OF_CENTS))
+        return Money(self.currency, decimals)(value)
 
     def span(self, spread: tuple[float, float]) -> str:
         """Write a range of sums as "low to high"."""

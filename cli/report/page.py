@@ -26,11 +26,12 @@ from limited_repair.baselines.planning.work_list import ListedWork
 from limited_repair.baselines.problems.base import ScoreOptions
 from limited_repair.baselines.problems.unit import UnitProblem
 from limited_repair.cli.comparison import ScoredPolicy, scored
-from limited_repair.cli.planning import Planned, poor_fit_warning
-from limited_repair.cli.text import advice, describe, plan
+from limited_repair.cli.planning import Planned
+from limited_repair.cli.text import advice, describe, plan, verdict
 from limited_repair.cli.text.output import percent, visible, with_flags
+from limited_repair.cli.text.sightings import sighting_columns
 from limited_repair.models import InputError, UnitModel
-from limited_repair.models.io.work_list import OddRow
+from limited_repair.models.io.work_list import OddRow, UnseenAsset
 from limited_repair.models.variation import present_value, prices_of, varied
 from limited_repair.models.wording import action_kinds, counted, periods_phrase
 
@@ -53,6 +54,7 @@ class Work(NamedTuple):
 
     jobs: list[ListedWork]
     odd_rows: list[OddRow]
+    unseen: Sequence[UnseenAsset]
     file: str
     day: str | None
 
@@ -99,7 +101,7 @@ def report_page(
 
     cautions = [*notices, *costs.cautions]
     if fitted:  # A poor fit has a place of its own on the page.
-        cautions = [caution for caution in cautions if caution != poor_fit_warning(fitted)]
+        cautions = [caution for caution in cautions if caution != verdict.fit_warning(fitted)]
     due: Counter[str] = Counter()
     if work:
         due.update(job.action for job in work.jobs if job.wait == 0 and job.risk is not None)
@@ -155,6 +157,11 @@ def template(name: str) -> Template:
         plan.small_share,
         plan.age_sentence,
         plan.loss_sentences,
+        sighting_columns,
+        verdict.plan_sentence,
+        verdict.change_phrase,
+        verdict.case_remark,
+        verdict.back_test_sentences,
     )
     for function in filters:
         templates.filters[function.__name__] = function

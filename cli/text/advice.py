@@ -1,6 +1,6 @@
 """Printing the advice for one unit, and the work list for many."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from limited_repair.baselines.planning.advice import Advice, PossibleReading, advise, outcomes
 from limited_repair.baselines.planning.work_list import ListedWork
@@ -8,10 +8,11 @@ from limited_repair.baselines.policies.schedule import plan_phrase
 from limited_repair.cli.planning import Planned
 from limited_repair.models import UnitModel
 from limited_repair.models.beliefs import BeliefState
-from limited_repair.models.io.work_list import OddRow
+from limited_repair.models.io.work_list import OddRow, UnseenAsset
 from limited_repair.models.wording import counted, level_phrase
 
 from . import describe, output, plan
+from .sightings import print_unseen, sighting_columns
 
 LONGEST_LIST = 200
 """The most jobs that are printed. The rest are left to --csv and --json."""
@@ -19,7 +20,6 @@ MOST_ODD_ROWS = 30
 """The most unusable rows that are printed. The rest are left to --json."""
 
 _SMALLEST_SHOWN_CHANCE = 5e-4  # A smaller one would be printed as 0.0%.
-_COLUMNS_BEFORE_RISKS = 3
 
 
 def print_advice(plans: Planned, last_seen: BeliefState, periods: int, now: BeliefState, as_json: bool) -> None:
@@ -73,7 +73,7 @@ def _print_outcomes(model: UnitModel, afterwards: list[PossibleReading]) -> None
     for outcome, chance, next_advice in afterwards:
         next_step = plan_phrase(model, next_advice.wait, next_advice.next_action)
         rows.append((outcome, f"{chance:.1%}", next_step, f"{next_advice.risk:.1%}"))
-    _table_with_risks(model, ["outcome", "chance", "next", "risk of failure until then"], rows, numbers=[1, 3])
+    _table_with_risks(model, ["outcome", "chance", "next"], ["risk of failure until then"], rows, numbers=[1])
 
 
 def job_phrase(model: UnitModel, job: ListedWork) -> str:
@@ -84,12 +84,15 @@ def job_phrase(model: UnitModel, job: ListedWork) -> str:
     return plan_phrase(model, job.wait, job.next_action)
 
 
-def print_work_list(plans: Planned, jobs: list[ListedWork], odd_rows: list[OddRow], day: str | None) -> None:
-    """Print the first jobs of a work list, the rows of its file that could not be used, and the plan's caveats."""
+def print_work_list(
+    plans: Planned, jobs: list[ListedWork], odd_rows: list[OddRow], unseen: Sequence[UnseenAsset], day: str | None
+) -> None:
+    """Print the first jobs of a work list, the assets and the rows that got no advice, and the plan's caveats."""
     if day:
         output.say(f"The work list for {counted(len(jobs), 'asset')}, as of {day}:")
     if jobs:
         _print_jobs(plans.model, jobs)
+    print_unseen(unseen)
     if odd_rows:
         _print_odd_rows(odd_rows)
     _print_caveats(plans)
@@ -97,16 +100,18 @@ def print_work_list(plans: Planned, jobs: list[ListedWork], odd_rows: list[OddRo
 
 def _print_jobs(model: UnitModel, jobs: list[ListedWork]) -> None:
     """Print a table of the first `LONGEST_LIST` jobs, and say how many more there are."""
+    sighting_headers, sightings = sighting_columns(jobs[:LONGEST_LIST])
     rows = []
-    for job in jobs[:LONGEST_LIST]:
+    for job, sighting in zip(jobs, sightings, strict=False):
         cost_of_delay = output.amount(job.cost_of_delay, 4) if job.cost_of_delay else ""
         risk_until_action = f"{job.risk:.1%}" if job.wait else ""
         period_risk = output.percent(job.period_risk, 2)
-        rows.append((job.asset, job_phrase(model, job), cost_of_delay, risk_until_action, period_risk))
+        rows.append((job.asset, *sighting, job_phrase(model, job), cost_of_delay, risk_until_action, period_risk))
 
     period = model.period_unit if model.period_unit.isalpha() else "period"  # "One 6 months's delay" would not do.
-    headers = ["asset", "advice", f"cost of one {period}'s delay", "risk until then", f"risk next {period}"]
-    _table_with_risks(model, headers, rows, numbers=[2, 3, 4])
+    headers = ["asset", *sighting_headers, "advice", f"cost of one {period}'s delay"]
+    risk_headers = ["risk until then", f"risk next {period}"]
+    _table_with_risks(model, headers, risk_headers, rows, numbers=[len(headers) - 1])
     if len(jobs) > LONGEST_LIST:
         output.say(f"{len(jobs) - LONGEST_LIST:,} more units are in --csv and --json.")
 
@@ -124,13 +129,12 @@ def _print_odd_rows(odd_rows: list[OddRow]) -> None:
 
 
 def _table_with_risks(
-    model: UnitModel, headers: list[str], rows: Iterable[tuple[str, ...]], numbers: list[int]
+    model: UnitModel, headers: list[str], risk_headers: list[str], rows: Iterable[tuple[str, ...]], numbers: list[int]
 ) -> None:
     """Print a table whose last columns are risks of failure. They are left out if the model has no failed level."""
-    column_count = len(headers) if model.table.failure else _COLUMNS_BEFORE_RISKS
-    shown_rows = [row[:column_count] for row in rows]
-    shown_numbers = [column for column in numbers if column < column_count]
-    output.table(headers[:column_count], shown_rows, shown_numbers)
+    shown_headers = headers + risk_headers if model.table.failure else headers
+    shown_rows = [row[: len(shown_headers)] for row in rows]
+    output.table(shown_headers, shown_rows, [*numbers, *range(len(headers), len(shown_headers))])
 
 
 def _print_caveats(plans: Planned) -> None:

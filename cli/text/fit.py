@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from limited_repair.models.fitting import Count, Estimate, Fit, Groups, LifetimeFit, RepairEffect
+from limited_repair.models.fitting import BackTest, Choice, Count, Estimate, Fit, Groups, LifetimeFit, RepairEffect
+from limited_repair.models.plan_verdict import PlanVerdict
 from limited_repair.models.wording import counted
 
 from . import output
+from .plan import small_share
+from .verdict import back_test_sentences, case_remark, change_phrase, plan_sentence, plan_verdict_json
 
 _DIGITS = 4  # Significant digits of a rate, an interval's end or a mean life.
 _SURVIVAL_ROWS = 5  # Times at which the survival curves are shown.
@@ -17,12 +20,17 @@ _SURVIVAL_ROWS = 5  # Times at which the survival curves are shown.
 # As JSON.
 
 
-def result_json(result: Fit | LifetimeFit | Groups, paths: Mapping[str, Path]) -> dict[str, Any]:
-    """Return what ``fit --json`` prints. ``paths`` has the model files by group, with "" for a fit without groups."""
+def result_json(
+    result: Fit | LifetimeFit | Groups, paths: Mapping[str, Path], verdicts: Mapping[str, PlanVerdict]
+) -> dict[str, Any]:
+    """Return what ``fit --json`` prints. The model files and the verdicts are by group, with "" for the whole."""
     if not isinstance(result, Groups):
-        return {**_fit_json(result), "out": paths.get("")}
+        return {**_fit_json(result, verdicts.get("")), "out": paths.get("")}
+    groups = []
+    for name, fit in result.fits.items():
+        groups.append({"name": name, **_fit_json(fit, verdicts.get(name)), "out": paths.get(name)})
     return {
-        "groups": [{"name": name, **_fit_json(fit), "out": paths.get(name)} for name, fit in result.fits.items()],
+        "groups": groups,
         "statistic": result.statistic,
         "degrees_of_freedom": result.degrees_of_freedom,
         "p_value": result.p_value,
@@ -30,11 +38,12 @@ def result_json(result: Fit | LifetimeFit | Groups, paths: Mapping[str, Path]) -
     }
 
 
-def _fit_json(fit: Fit | LifetimeFit) -> dict[str, Any]:
+def _fit_json(fit: Fit | LifetimeFit, plan_verdict: PlanVerdict | None) -> dict[str, Any]:
     """The keys of one fit: its estimates, and then what every kind of fit has."""
     estimates = _chain_json(fit) if isinstance(fit, Fit) else _weibull_json(fit)
     verdict = {
         "good": fit.verdict.good,
+        "doubts": [output.with_flags(doubt) for doubt in fit.verdict.doubts],
         "checks": fit.verdict.checks,
         "options": fit.verdict.options,
         "survival": fit.verdict.survival,
@@ -48,6 +57,8 @@ def _fit_json(fit: Fit | LifetimeFit) -> dict[str, Any]:
         "rows": fit.source.rows,
         "assets": fit.source.assets,
         "verdict": verdict,
+        "plan_verdict": plan_verdict_json(plan_verdict),
+        "back_test": fit.back_test,
         "counts": _counts_with_flags(fit),
         "notes": [output.with_flags(note) for note in fit.notes],
     }
@@ -73,7 +84,13 @@ def _chain_json(fit: Fit) -> dict[str, Any]:
         "first_levels": fit.first_levels,
         "inspection_matrix": fit.inspection_matrix,
         "rates": rates,
+        "auto": None if fit.choice is None else fit.choice._asdict() | {"flags": _repeating_flags(fit.choice)},
     }
+
+
+def _repeating_flags(choice: Choice) -> str:
+    """The flags that give the same fit in place of --auto."""
+    return output.with_flags(" ".join(f"`{name}={value}`" for name, value in choice.options.items()))
 
 
 def _weibull_json(fit: LifetimeFit) -> dict[str, Any]:
@@ -94,15 +111,15 @@ def _counts_with_flags(fit: Fit | LifetimeFit) -> list[Count]:
 # For a person.
 
 
-def print_result(result: Fit | LifetimeFit | Groups) -> None:
+def print_result(result: Fit | LifetimeFit | Groups, verdicts: Mapping[str, PlanVerdict]) -> None:
     """Print one fit, or the fit of each group and then whether the groups differ."""
     if not isinstance(result, Groups):
-        _print_fit(result)
+        _print_fit(result, verdicts.get(""))
         return
 
-    for fit in result.fits.values():
+    for name, fit in result.fits.items():
         output.say(f"== {fit.source.group} ==")
-        _print_fit(fit)
+        _print_fit(fit, verdicts.get(name))
         output.say("")
     finding = "differ by more than chance" if result.differ else "do not differ by more than chance"
     output.say(
@@ -111,14 +128,20 @@ def print_result(result: Fit | LifetimeFit | Groups) -> None:
     )
 
 
-def _print_fit(fit: Fit | LifetimeFit) -> None:
+def _print_fit(fit: Fit | LifetimeFit, plan_verdict: PlanVerdict | None) -> None:
     """Print what was read, what was estimated, and whether to rely on it."""
     if isinstance(fit, Fit):
         _print_chain(fit)
     else:
         _print_weibull(fit)
     _print_survival(fit)
-    _print_verdict(fit)
+    if fit.back_test is not None:
+        _print_back_test(fit.back_test)
+    for note in fit.notes:
+        output.say(f"Note: {output.with_flags(note)}")
+    if isinstance(fit, Fit) and fit.choice is not None:
+        _print_choice(fit.choice)
+    _print_verdict(fit, plan_verdict)
 
 
 def _print_chain(fit: Fit) -> None:
@@ -258,18 +281,47 @@ def _print_survival(fit: Fit | LifetimeFit) -> None:
         output.say(f"Left alone, a new unit lasts {_periods_text(fit.mean_life, fit.period_unit)} on average.")
 
 
-def _print_verdict(fit: Fit | LifetimeFit) -> None:
-    """Print the notes, and then the verdict with all that speaks against the fit."""
-    for note in fit.notes:
-        output.say(f"Note: {output.with_flags(note)}")
+def _print_back_test(test: BackTest) -> None:
+    """Print the forecast of the later records beside what they show."""
+    output.say("", "Back-test: " + " ".join(back_test_sentences(test)))
+    rows = [
+        ["forecast", *(f"{count:,.0f}" for count in test.forecast)],
+        ["seen", *(f"{count:,.0f}" for count in test.seen)],
+    ]
+    output.table(["", *test.outcomes], rows, numbers=range(1, len(test.outcomes) + 1))
 
+
+def _print_choice(choice: Choice) -> None:
+    """Print what --auto chose and why, and how to repeat it."""
+    flags = _repeating_flags(choice)
+    repeat = (
+        f"To repeat this fit, use {flags} in place of --auto." if flags else "To repeat this fit, leave out --auto."
+    )
+    output.say(f"Choice: {choice.reason}", repeat)
+
+
+def _print_verdict(fit: Fit | LifetimeFit, plan_verdict: PlanVerdict | None) -> None:
+    """Print how the plan fares in other models, the verdict, and all that speaks against the fit."""
     verdict = fit.verdict
-    if verdict.good:
+    if plan_verdict is not None:
+        rows = [
+            [case.case, small_share(case.loss), change_phrase(case), case_remark(case)] for case in plan_verdict.cases
+        ]
+        output.table(["if the truth is", "the plan loses", "its cost is", ""], rows, numbers=[1, 2])
+
+    if verdict.doubts_the_file:
+        output.say("Verdict: do not rely on this fit.")
+    elif plan_verdict is not None:
+        output.say(f"Verdict: {plan_sentence(plan_verdict)}")
+        output.say("The checks found these misfits:" if verdict.problems else "No check found a misfit.")
+    elif verdict.good:
         output.say("Verdict: no check found a misfit between the model and the records.")
-        return
-    findings = (*verdict.doubts, *verdict.problems, verdict.advice)
-    lines = [f"  {output.with_flags(finding)}" for finding in findings if finding]
-    output.say("Verdict: do not rely on this fit.", *lines)
+    else:
+        output.say("Verdict: the model misfits the records. With the costs and --out, fit says whether that matters.")
+
+    for finding in (*verdict.doubts, *verdict.problems, verdict.advice):
+        if finding:
+            output.say(f"  {output.with_flags(finding)}")
 
 
 def _periods_text(periods: float, period_unit: str) -> str:

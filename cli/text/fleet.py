@@ -14,7 +14,8 @@ from limited_repair.models.fleet import has_crew, is_plain
 from limited_repair.models.wording import counted
 
 from . import output
-from .plan import small_share
+from .plan import rounded, small_share, supported_decimals
+from .sightings import print_unseen, sighting_columns
 
 # Rows on the screen. The files have them all.
 _MOST_SERVED = 60
@@ -115,6 +116,15 @@ def cost_sentence(who: str, solution: FleetSolution, run: FleetEstimate) -> str:
     )
 
 
+def fitted_range_sentences(fitted_range: tuple[float, float] | None) -> list[str]:
+    """What the records behind a fleet's models allow for its cost."""
+    if fitted_range is None:
+        return []
+    decimals = supported_decimals(sum(fitted_range) / 2, fitted_range)
+    low, high = (rounded(end, decimals) for end in fitted_range)
+    return [f"That interval is only the simulation's. The records allow {low} to {high} (95%)."]
+
+
 def gap_sentences(run: FleetEstimate) -> list[str]:
     """A caution where the solver's own policy is far from its bound."""
     if run.excess is None or run.excess <= _WIDE_GAP:
@@ -168,7 +178,7 @@ def crew_sentences(crew: CrewList) -> list[str]:
     """What the crew does in this period, and how many units have to wait."""
     fleet = crew.policy.fleet
     served = with_status(crew, "served")
-    doing = "Nothing is due now."
+    doing = "Nothing else is due now." if with_status(crew, "failed") else "Nothing is due now."
     if served:
         counts = Counter(job.action for job in served)
         tasks = ", ".join(f"{action} {count:,}" for action, count in counts.items())
@@ -191,19 +201,23 @@ def print_crew_list(crew: CrewList) -> None:
     failed = [job.asset for job in with_status(crew, "failed")]
     if failed:
         more = ", and more" if len(failed) > _MOST_SERVED else ""
-        output.say(f"Failed, and to be renewed without the crew: {', '.join(failed[:_MOST_SERVED])}{more}.")
+        names = ", ".join(failed[:_MOST_SERVED])
+        output.say(f"Failed, and to be renewed without the crew, for {crew.renewal_cost:,.10g} in all: {names}{more}.")
     _print_jobs(with_status(crew, "served"), _MOST_SERVED, "do now", "saves")
     _print_jobs(with_status(crew, "deferred"), _MOST_DEFERRED, "waits for", "would save")
+    print_unseen(crew.unseen)
 
 
 def _print_jobs(jobs: Sequence[CrewJob], most: int, action_heading: str, gain_heading: str) -> None:
     """A table of the first few jobs, if there are any."""
+    sighting_headers, sightings = sighting_columns(jobs[:most])
     rows = []
-    for job in jobs[:most]:
-        action = job.action if job.status == "served" else job.wanted
-        rows.append([job.asset, job.group, action, output.amount(job.gain, 3), small_share(job.period_risk)])
+    for job, sighting in zip(jobs, sightings, strict=False):
+        gain = output.amount(job.gain, 3)
+        rows.append([job.asset, job.group, *sighting, job.wanted, gain, small_share(job.period_risk)])
     if rows:
-        output.table(["asset", "group", action_heading, gain_heading, "chance of failing"], rows, numbers=[3, 4])
+        headers = ["asset", "group", *sighting_headers, action_heading, gain_heading, "chance of failing"]
+        output.table(headers, rows, numbers=[len(headers) - 2, len(headers) - 1])
     if len(jobs) > most:
         output.say(f"And {len(jobs) - most:,} more, which --csv and --json list.")
 

@@ -140,8 +140,9 @@ def _make_draws(packed: PackedTable, tracker: Tracker, units: Records, unfinishe
 
     for turn in range(unsigned(1), unsigned(len(packed.draws))):
         for place in range(unfinished_count):
-            index = unsigned(unfinished[place])
-            _make_draw(packed, edges, units[index], assets[index], packed.draws[turn, units[index]["move"]])
+            unit = units[unsigned(unfinished[place])]
+            asset = assets[unsigned(unfinished[place])]
+            _make_draw(packed, edges, unit, asset, packed.draws[turn, unit["move"]])
 
 
 @in_place_kernel

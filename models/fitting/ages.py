@@ -31,6 +31,22 @@ def age_levels(shape: float, scale: float) -> int:
     return max(math.ceil(oldest), _FEWEST_AGES)
 
 
+def age_names(levels: int) -> tuple[str, ...]:
+    """Return the names of so many ages, and that of the failed level."""
+    last_age = levels - 1
+    return (*(f"age {age}" for age in range(last_age)), f"age {last_age} or more", "failed")
+
+
+def with_hazards_scaled(transition: Floats, factors: Floats) -> Floats:
+    """Return an `age_transition` in which the hazard at each age is so many times as high."""
+    survival = 1 - transition[:-1, -1]
+    ages = np.arange(len(survival))
+    scaled = transition.copy()
+    scaled[ages, np.minimum(ages + 1, ages[-1])] = survival**factors
+    scaled[ages, -1] = 1 - survival**factors
+    return scaled
+
+
 def age_transition(shape: float, scale: float, levels: int) -> Floats:
     """(levels + 1, levels + 1): one period's matrix, in which a unit either gets a period older or fails.
 

@@ -1,37 +1,48 @@
 """From a file of inspection records to a fitted chain with its verdict."""
 
-import math
 import os
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from limited_repair._utils.arrays import Floats, frozen
+from limited_repair._utils.arrays import frozen
 from limited_repair._utils.errors import InputError, finite_number, notify, suggestion
 from limited_repair.models.io.tables import folded
-from limited_repair.models.provenance import Source
+from limited_repair.models.provenance import BackTest, Source
 
+from .choice import Choice, choose
+from .diagnostics import checks
+from .diagnostics.back_test import back_test_in_time, back_test_on_assets, spans_years
 from .diagnostics.residuals import Residuals
+from .diagnostics.search import Search, search
+from .diagnostics.trials import Trials, sample
 from .diagnostics.verdict import judge_chain, new_unit_notes
-from .fit import Fit, positive_wear_rates
+from .fit import Fit
 from .likelihoods.chain import Structure
-from .likelihoods.intervals import WearEstimates, wear_estimates
-from .likelihoods.maximum import Maximum
+from .likelihoods.intervals import wear_estimates
+from .likelihoods.maximum import Maximum, likeliest_chain
 from .likelihoods.parameters import Given
+from .notes import improvement_notes, level_notes, repair_notes
 from .records.dates import time_text
-from .records.gaps import gaps_between, in_order
-from .records.layout import Layout, Ledger
+from .records.gaps import IMPROVEMENTS, gaps_between, in_order
+from .records.layout import Count, Layout, Ledger
 from .records.period import PeriodLength, read_period
+from .records.surveys import is_survey, with_new_units
 from .records.visits import Records, read_records
-from .repair_effect import LEAST_REPAIRS, RepairEffect, fit_repair_effect
+from .repair_effect import fit_repair_effect
+from .rivals import Rival, find_rivals
+from .wear import reading_chances
 
-# A fit's options either give a number that is known, or say what kind of chain to fit.
+# A fit's options give a number that is known, say what kind of chain to fit, or leave that to the fit.
 _GIVEN_OPTIONS = ("speed_up", "stays")
 _STRUCTURE_OPTIONS = tuple(field.name for field in fields(Structure))
+_AUTO_OPTIONS = ("auto", "max_repairs")
 
-_LEAST_READING_CHANCE = 1e-6  # No reading is ruled out, or one surprise would leave a plan without an answer.
+_SAMPLE_FOR_ADVICE = 4_000  # Gaps. A larger sample tells the kinds of chain apart more surely, and takes longer.
+_SURVEY_HINT = "Most assets have one visit. If its time is the asset's age, add `from_new=True`, which uses them all."
 
 
 def fit_records(
@@ -42,6 +53,8 @@ def fit_records(
     sudden: bool = False,
     speed_up: float | None = None,
     stays: Mapping[str, float] | None = None,
+    auto: bool = False,
+    max_repairs: int | None = None,
     **structure: Any,
 ) -> Fit:
     """Fit a continuous-time Markov chain to inspection records, by maximum likelihood. Warns if it fits poorly.
@@ -53,7 +66,10 @@ def fit_records(
         sudden: whether a unit can also fail straight from any level.
         speed_up: the speed-up per repair, if it is known rather than to be fitted.
         stays: by a level's name, the mean periods until it wears on, if known rather than to be fitted.
-        structure: the other arguments of `Structure`: backward, misread, exact_failures, stages and from_new.
+        auto: whether to choose the kind of chain, by the likelihood of held-out assets. Any options that are given
+            stay on, and `Fit.choice` says what was chosen.
+        max_repairs: with ``auto``, the repairs that the model will allow. No chain is then too large for the solver.
+        structure: the other arguments of `Structure`, such as unlogged_repairs, misread, stages and from_new.
 
     Returns:
         The fit: its rates of wear with their 95% intervals, and a verdict. `Fit.model` turns it into a model.
@@ -80,20 +96,32 @@ def fit_records(
         >>> model.levels, model.period_unit
         (2, 'year')
     """
-    options = {"sudden": sudden, "speed_up": speed_up, "stays": stays, **structure}
+    options = {"sudden": sudden, "speed_up": speed_up, "stays": stays, "auto": auto, "max_repairs": max_repairs}
+    options |= structure
     check_option_names(options)
 
     ledger = Ledger()
     records = read_records(path, layout, ledger)
-    fit = Estimation(records, period, options, ledger).fit()
-    for warning in fit.verdict.warnings:
+    estimation = Estimation(records, period, options, ledger)
+    if auto:
+        estimation.adopt(*choice_for([estimation], max_repairs))
+    fit = estimation.fit()
+    for warning in warnings_of(fit):
         notify(warning)
     return fit
 
 
+def warnings_of(fit: Fit) -> tuple[str, ...]:
+    """All that a user should be told of a fit. After ``auto``, no option is left to try, so a misfit gets few words."""
+    verdict = fit.verdict
+    if fit.choice is None or not verdict.problems or verdict.doubts_the_file or verdict.options:
+        return verdict.warnings
+    return ("Even the best kind of model misses something in the records. That may not matter for the plan.",)
+
+
 def check_option_names(options: Mapping[str, Any]) -> None:
     """Refuse a keyword argument that is no option of `fit_records`."""
-    known = (*_GIVEN_OPTIONS, *_STRUCTURE_OPTIONS)
+    known = (*_GIVEN_OPTIONS, *_STRUCTURE_OPTIONS, *_AUTO_OPTIONS)
     for name in options:
         if name not in known:
             hint = "Use fit_groups for that." if name == "by" else suggestion(name, known)
@@ -108,7 +136,7 @@ def period_of(records: Records, period: float | str) -> PeriodLength:
 
 
 class Estimation:
-    """The maximum of the likelihood for some records. `fit` adds the intervals and the verdict.
+    """Some records on their way to a fit: their gaps, then the `maximum` of the likelihood, and then the whole `fit`.
 
     Args:
         records: the records of a whole file, or of one group in it.
@@ -118,28 +146,50 @@ class Estimation:
 
     Attributes:
         all_gaps: the gaps between visits, with those that the chain is not fitted to.
-        maximum: the likeliest chain for the gaps that show wear.
+        structure: the kind of chain to fit. `adopt` may change it.
+        given: the numbers that the user gave.
+        by_age: whether the records are a survey by age.
     """
 
     def __init__(self, records: Records, period: float | str, options: Mapping[str, Any], ledger: Ledger) -> None:
-        """Turn the visits into gaps, and find the likeliest chain for those that show wear."""
-        structure = Structure(**{name: options[name] for name in _STRUCTURE_OPTIONS if name in options})
-        given = _read_given(options.get("stays") or {}, options.get("speed_up"), records.level_names)
+        """Turn the visits into gaps."""
+        self.structure = Structure(**{name: options[name] for name in _STRUCTURE_OPTIONS if name in options})
+        self.given = _read_given(options.get("stays") or {}, options.get("speed_up"), records.level_names)
         self.records = records
         self.ledger = ledger
         self.period = period_of(records, period)
+        self.levels = len(records.level_names)
+        self._choice: Choice | None = None
+        self._found: Search | None = None
 
-        levels = len(records.level_names)
-        failed_level = levels - 1
         visits = in_order(records.path, records.visits, records.layout.conflicts, ledger)
-        self.all_gaps = gaps_between(visits, failed_level, self.period.length, structure.explains_improvements, ledger)
-        wear_gaps = self.all_gaps.wear(structure.explains_improvements)
-        if len(wear_gaps.lengths) == 0:
+        seen_once = is_survey(visits)
+        self.by_age = seen_once and self.structure.from_new
+        if self.by_age:
+            visits = with_new_units(records, visits, ledger)
+        elif seen_once:
+            ledger.notes.append(_SURVEY_HINT)
+        self.all_gaps = gaps_between(visits, self.levels - 1, self.period.length, ledger)
+
+        if len(self.all_gaps.wear(self.structure.explains_improvements).lengths) == 0:
             causes = "".join(f" {count.kind.capitalize()}: {count.number:,}." for count in ledger.counts)
+            hint = f" {_SURVEY_HINT}" if seen_once and not self.by_age else ""
             raise InputError(
-                f"{records.path}: no asset has two visits in a row that show wear, so there is nothing to fit.{causes}"
+                f"{records.path}: no asset has two visits in a row that show wear, so there is nothing to fit."
+                f"{causes}{hint}"
             )
-        self.maximum = Maximum(wear_gaps, levels, structure, given)
+
+    def adopt(self, choice: Choice, found: Search) -> None:
+        """Take the kind of chain that was chosen. The whole records settle the timing of any unlogged repairs."""
+        self.structure = replace(found.best, repairs_follow_visits=self.structure.repairs_follow_visits)
+        self._choice = choice
+        self._found = found
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The likeliest chain for the gaps that show wear."""
+        gaps = self.all_gaps.wear(self.structure.explains_improvements)
+        return likeliest_chain(gaps, self.levels, self.structure, self.given)
 
     def fit(self, group: str = "") -> Fit:
         """Complete the fit. ``group`` names the part of the file, such as "material = steel", if not all of it."""
@@ -148,18 +198,22 @@ class Estimation:
         source = self._source(group)
         estimates = wear_estimates(maximum)
         residuals = Residuals(maximum)
-
-        repair_effect = None
-        if self.all_gaps.repaired.any():
-            repair_effect = fit_repair_effect(maximum, self.all_gaps)
+        repair_effect = fit_repair_effect(maximum, self.all_gaps)
 
         notes = (
             *self.ledger.notes,
-            *_level_notes(records, estimates),
-            *_repair_notes(records, estimates, repair_effect),
+            *level_notes(records, estimates),
+            *improvement_notes(maximum, self.all_gaps),
+            *repair_notes(records, estimates, repair_effect),
             *new_unit_notes(maximum, self.all_gaps),
         )
-        verdict = judge_chain(maximum, residuals, self.all_gaps, records, self.ledger)
+        verdict = judge_chain(
+            maximum, residuals, self.all_gaps, records, self.ledger, by_age=self.by_age, search=self._search
+        )
+        rivals: tuple[Rival, ...] = ()
+        if (self._choice or verdict.problems) and not verdict.doubts_the_file:
+            rivals = find_rivals(maximum, self.all_gaps, records, self._search(), self._time_text)
+
         return Fit(
             level_names=records.level_names,
             period_unit=self.period.label,
@@ -171,16 +225,50 @@ class Estimation:
             expected=frozen(residuals.expected),
             rows=source.rows,
             assets=source.assets,
-            counts=tuple(self.ledger.counts),
+            counts=self._counts(),
             notes=notes,
             structure=maximum.structure,
             verdict=verdict,
-            readings=frozen(_reading_chances(maximum)),
+            readings=frozen(reading_chances(maximum)),
             first_states=frozen(maximum.first_states()),
             correlation=frozen(estimates.correlation),
             source=source,
             layout=records.layout,
+            choice=self._choice,
+            back_test=self._back_test(),
+            by_age=self.by_age,
+            _rivals=rivals,
         )
+
+    def _search(self) -> Search:
+        """The search for the best kind of chain: that of the automatic choice, or else a quicker one, made once."""
+        if self._found is None:
+            least = self.maximum.structure
+            set_aside_many = checks.check_improvements(least, self.all_gaps).problem is not None
+            gaps = sample(self.all_gaps.wear(set_aside_many or least.explains_improvements), _SAMPLE_FOR_ADVICE)
+            self._found = search(Trials([gaps], self.levels, self.given, hold_out=False), least, set_aside_many)
+        return self._found
+
+    def _back_test(self) -> BackTest | None:
+        """The back-test in time, where the records span years. Otherwise ``auto`` has one on other assets."""
+        records = self.records
+        if records.has_calendar_times and spans_years(records.visits.times, records.clock):
+            return back_test_in_time(self.maximum, self.all_gaps, records.level_names, self._time_text)
+        if self._choice:
+            return back_test_on_assets(self.maximum, self.all_gaps, records.level_names)
+        return None
+
+    def _counts(self) -> tuple[Count, ...]:
+        """The ledger's counts, with what this kind of chain did with the improvements."""
+        counts = []
+        for count in self.ledger.counts:
+            is_used = count.kind == IMPROVEMENTS and self.structure.explains_improvements
+            counts.append(count._replace(treatment="used") if is_used else count)
+        return tuple(counts)
+
+    def _time_text(self, periods: float) -> str:
+        """A time of the gaps, as the file would give it. The rounding undoes that of the division into periods."""
+        return time_text(round(periods * self.period.length, 6), self.records.clock.dated)
 
     def _source(self, group: str) -> Source:
         """Describe the file, and how much it held."""
@@ -203,6 +291,13 @@ class Estimation:
         )
 
 
+def choice_for(estimations: Sequence[Estimation], max_repairs: int | None) -> tuple[Choice, Search]:
+    """Choose one kind of chain for the groups of a file, or for the whole of it."""
+    first = estimations[0]
+    groups = [estimation.all_gaps for estimation in estimations]
+    return choose(groups, first.levels, first.structure, first.given, max_repairs, first.by_age)
+
+
 def _read_given(stays: Mapping[str, float], speed_up: float | None, level_names: tuple[str, ...]) -> Given:
     """Check the numbers that the user gave, and turn the names of levels into their indices."""
     working_names = level_names[:-1]
@@ -218,53 +313,3 @@ def _read_given(stays: Mapping[str, float], speed_up: float | None, level_names:
     if speed_up is not None:
         speed_up = finite_number("`speed_up`", speed_up, -1.0, above=True)
     return Given(stay_by_level, speed_up)
-
-
-def _reading_chances(maximum: Maximum) -> Floats:
-    """(working levels, working levels): the chance of each reading, given the true level."""
-    working_emission = maximum.chain.emission[:-1, :-1]
-    readings = working_emission[:: maximum.structure.stages]  # All stages of a level are read alike.
-    if maximum.structure.misread:
-        readings = np.maximum(readings, _LEAST_READING_CHANCE)
-        readings /= readings.sum(axis=1, keepdims=True)
-    return readings
-
-
-def _level_notes(records: Records, estimates: WearEstimates) -> list[str]:
-    """Return a note for each level that is never seen, is never left, or is left too fast to measure."""
-    notes = []
-    seen_levels = set(np.unique(records.visits.levels).tolist())
-    for level, name in enumerate(records.level_names):
-        if level not in seen_levels:
-            notes.append(f"Level {name} is never seen.")
-
-    for level, name in enumerate(records.level_names[:-1]):
-        rates = positive_wear_rates(estimates.rates, level)
-        upper_ends = [rate.interval[1] for rate in rates if rate.interval is not None]
-        if not rates:
-            notes.append(f"Level {name} is never left, so the records do not tell how long it lasts (see `stays`).")
-        elif math.inf in upper_ends:
-            notes.append(f"The records set no upper limit on how fast level {name} is left (see `stays`).")
-    return notes
-
-
-def _repair_notes(records: Records, estimates: WearEstimates, effect: RepairEffect | None) -> list[str]:
-    """Return notes on what the records do not tell of repairs, or tell against expectation."""
-    notes = []
-    if effect is not None:
-        unknown_levels = np.flatnonzero(np.isnan(effect.matrix).any(axis=1))
-        if len(unknown_levels):
-            names = ", ".join(records.level_names[level] for level in unknown_levels)
-            notes.append(
-                f"Fewer than {LEAST_REPAIRS} repairs started from level {names}, so their effect is not estimated."
-            )
-
-    speed_up = estimates.speed_up
-    if speed_up is None:
-        if records.layout.repairs or records.layout.repaired:
-            notes.append("All wear was seen at one repair count, so the speed-up is not estimated.")
-    else:
-        was_fitted = speed_up.interval is not None
-        if was_fitted and speed_up.value < 0:
-            notes.append("By these records, repairs slow wear down. If that is not credible, give `speed_up`.")
-    return notes

@@ -9,20 +9,21 @@ from numpy.typing import ArrayLike
 
 from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import InputError, notify, whole_number
+from limited_repair.models.base import UnitModel
 from limited_repair.models.model import Costs, Model
-from limited_repair.models.provenance import Source
+from limited_repair.models.provenance import BackTest, Source
 from limited_repair.models.validation import MAX_NOISY_LEVELS, MAX_NOISY_STATES, check_size
 
+from .choice import Choice
 from .diagnostics.verdict import Verdict
 from .likelihoods.chain import LevelMove, Structure
 from .likelihoods.intervals import FittedNumber
 from .records.layout import Count, Layout
 from .records.times import Clock
 from .repair_effect import RepairEffect
+from .rivals import Rival, RivalModel, as_models
 from .stored_fit import chain_table, provenance_table
-from .wear import Wear
-
-_NEARLY_ALL = 0.99  # If this share of the new units start in the first state, they need no level of their own.
+from .wear import Wear, differing_new_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Fit:
     speed_up: FittedNumber | None
     """After k repairs, every rate is 1 + speed_up * k times as high. None if it is not known."""
     repair_effect: RepairEffect | None = field(repr=False)
-    """What a repair does. None if the records have no repairs."""
+    """What a repair does. None if the records have no repairs, logged or not."""
     log_likelihood: float
     observed: Floats = field(repr=False)
     """(m, m+1): the number of pairs of visits, by their first and second level."""
@@ -67,6 +68,13 @@ class Fit:
     """The file, and how much it held."""
     layout: Layout = field(repr=False)
     """How the file was read, with what was found in it filled in."""
+    choice: Choice | None = field(default=None, repr=False)
+    """What ``auto`` chose, and why. None without it."""
+    back_test: BackTest | None = field(default=None, repr=False)
+    """A forecast of later records from earlier ones, if they span years. With ``auto``, else one of other assets."""
+    by_age: bool = field(default=False, repr=False)
+    """Whether the records are a survey, whose times were taken as ages."""
+    _rivals: tuple[Rival, ...] = field(default=(), repr=False)
 
     @property
     def transition(self) -> Floats:
@@ -162,14 +170,18 @@ class Fit:
     @property
     def _wear(self) -> Wear:
         """The chain's numbers, without their intervals."""
-        new_units_differ = self.structure.from_new and self.first_states[0] < _NEARLY_ALL
         return Wear(
             level_names=self.level_names,
             stages=self.structure.stages,
             rates={move: rate.value for move, rate in self.rates.items()},
             speed_up=0.0 if self.speed_up is None else self.speed_up.value,
-            new_unit_states=self.first_states if new_units_differ else None,
+            new_unit_states=differing_new_units(self.structure.from_new, self.first_states),
         )
+
+    def _rival_models(self, model: UnitModel) -> list[RivalModel]:
+        """The other accounts of the records, for `judge_plan`. ``model`` must be one that this fit has made."""
+        assert isinstance(model, Model)
+        return as_models(self._rivals, self._wear, model)
 
     def _default_repair_effect(self, max_repairs: int) -> Floats | None:
         """The repair effect to use if none is given. None if one is needed, and the records do not tell all of it."""
@@ -222,6 +234,8 @@ class Fit:
     def _provenance(self, uses_fitted_effect: bool) -> dict[str, Any]:
         """What the model keeps of this fit. It keeps the fitted repair effect only if it uses that."""
         chain = chain_table(self._wear, self.first_states, dated=Clock(self.layout.dates).dated)
+        if self.by_age:
+            chain["by_age"] = True
         if uses_fitted_effect and self.repair_effect is not None:
             chain["repair_effect"] = self.repair_effect.matrix.tolist()
             chain["repairs_seen"] = self.repair_effect.weights()
@@ -234,6 +248,7 @@ class Fit:
             estimates=[*self.rates.values(), speed_up],
             correlation=self.correlation,
             chain=chain,
+            back_test=self.back_test,
         )
 
 

@@ -1,7 +1,8 @@
 """A fit for each kind of asset, and a likelihood-ratio test of whether the kinds differ."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,12 +13,15 @@ from limited_repair._utils.arrays import Bools
 from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.io.tables import folded
 
-from .estimation import Estimation, check_option_names
+from .choice import Choice
+from .diagnostics.search import Search
+from .estimation import Estimation, check_option_names, choice_for, warnings_of
 from .fit import Fit
 from .lifetimes import LifetimeFit, fit_weibull
 from .records.columns import Column
 from .records.layout import Layout, Ledger
-from .records.lives import LifetimeLayout, read_lives
+from .records.life_layout import LifetimeLayout
+from .records.lives import followed_lives, read_lives
 from .records.visits import read_records
 
 MAX_GROUPS = 50  # Each group is a fit of its own, and a column with more values hardly names kinds of asset.
@@ -57,7 +61,8 @@ def fit_groups(
         layout: a `Layout` for inspection records, or a `LifetimeLayout` for lifetimes.
         period: the model's period: a number in the file's unit of time, or text such as "6 months".
         by: the column whose values name the groups.
-        options: for inspection records, the keyword arguments of `fit_records`.
+        options: for inspection records, the keyword arguments of `fit_records`. With ``auto``, one kind of chain is
+            chosen for all the groups.
 
     Returns:
         The fit to each group, and a likelihood-ratio test of those fits against one fit to all the groups together.
@@ -86,6 +91,9 @@ def fit_groups(
         file = _GroupedRecords(path, layout, period, by, options)
 
     rows_by_group = _rows_by_group(file.group_column)
+    if isinstance(file, _GroupedRecords) and options.get("auto"):
+        file.choose(rows_by_group.values())
+
     maxima = {}
     omissions = []
     for name, rows in rows_by_group.items():
@@ -106,7 +114,7 @@ def fit_groups(
     for omission in omissions:
         notify(omission)
     for name, fit in fits.items():
-        for warning in fit.verdict.warnings:
+        for warning in warnings_of(fit) if isinstance(fit, Fit) else fit.verdict.warnings:
             notify(f"{name}: {warning}")
     return Groups(
         fits=fits,
@@ -161,6 +169,7 @@ class _GroupedRecords:
         """Read the file, and number its assets so that each belongs to one group."""
         self._period = period
         self._options = options
+        self._chosen: tuple[Choice, Search] | None = None
         self._ledger = Ledger()
         records = read_records(path, layout, self._ledger, by=by)
         assert records.groups is not None
@@ -173,33 +182,47 @@ class _GroupedRecords:
 
         # An asset that changes its group counts as one in each, in the pooled fit too, so that both see the same gaps.
         visits = records.visits._replace(assets=records.visits.assets * group_count + group_of_row)
-        traits = {name: np.repeat(kind_of_asset, group_count) for name, kind_of_asset in records.traits.items()}
+        traits = {
+            name: trait._replace(kinds=np.repeat(trait.kinds, group_count)) for name, trait in records.traits.items()
+        }
         self._records = records._replace(visits=visits, traits=traits)
+
+    def choose(self, groups: Iterable[Bools]) -> None:
+        """Choose the kind of chain for all later fits, from those of these groups of rows that show any wear."""
+        estimations = []
+        for rows in groups:
+            with suppress(InputError):  # `maximise` will say why.
+                estimations.append(self._estimation(rows))
+        if estimations:
+            self._chosen = choice_for(estimations, self._options.get("max_repairs"))
 
     def maximise(self, rows: Bools) -> _GroupMaximum:
         """Find the likeliest chain for the marked rows."""
-        records = self._records._replace(visits=self._records.visits.chosen(rows), rows=int(rows.sum()))
-        estimation = Estimation(records, self._period, self._options, self._ledger.for_a_part())
+        estimation = self._estimation(rows)
+        if self._chosen is not None:
+            estimation.adopt(*self._chosen)
         maximum = estimation.maximum
         return _GroupMaximum(maximum.log_likelihood, len(maximum.point), estimation.fit)
+
+    def _estimation(self, rows: Bools) -> Estimation:
+        records = self._records._replace(visits=self._records.visits.chosen(rows), rows=int(rows.sum()))
+        return Estimation(records, self._period, self._options, self._ledger.for_a_part())
 
 
 class _GroupedLives:
     """A file of lifetimes with a column of groups. It is read once, and any of its rows can then be fitted."""
 
     def __init__(self, path: str | os.PathLike[str], layout: LifetimeLayout, period: float | str, by: str) -> None:
-        self._layout = layout
         self._period = period
         self._ledger = Ledger()
-        self._lives = read_lives(path, layout, self._ledger, by)
-        assert self._lives.groups is not None
-        self.group_column = self._lives.groups
+        self._lives = followed_lives(read_lives(path, layout, self._ledger, {"by": by}), self._ledger)
+        self.group_column = self._lives.labels["by"]
 
     def maximise(self, rows: Bools) -> _GroupMaximum:
         """Find the likeliest Weibull distribution for the marked rows."""
 
         def complete(label: str) -> LifetimeFit:
-            return fit_weibull(self._lives.chosen(rows), self._layout, self._period, self._ledger.for_a_part(), label)
+            return fit_weibull(self._lives.chosen(rows), self._period, self._ledger.for_a_part(), label)
 
         unlabelled_fit = complete("")
         return _GroupMaximum(unlabelled_fit.log_likelihood, _WEIBULL_PARAMETERS, complete)

@@ -3,22 +3,28 @@
 import math
 import os
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import gamma
 
-from limited_repair._utils.errors import finite_number, notify
+from limited_repair._utils.errors import InputError, finite_number, notify
 from limited_repair.models.actions import Failure, NamedAction
+from limited_repair.models.base import UnitModel
 from limited_repair.models.general import GeneralModel
-from limited_repair.models.provenance import Source
+from limited_repair.models.provenance import GIVEN_WEIBULL, BackTest, Source
 
-from .ages import age_levels, age_transition
+from .ages import age_levels, age_names, age_transition, with_hazards_scaled
+from .diagnostics.back_test import back_test_of_lives
+from .diagnostics.lifetime_checks import AgeBands, failures_by_age
 from .diagnostics.verdict import Verdict, judge_weibull
 from .likelihoods.intervals import Z_95, FittedNumber
-from .likelihoods.weibull import likeliest_weibull, log_covariance
+from .likelihoods.weibull import GREATEST_SHAPE, LEAST_SHAPE, likeliest_weibull, log_covariance, spread_over_intervals
 from .records.layout import Count, Ledger
-from .records.lives import LifetimeLayout, Lives, read_lives
+from .records.life_layout import LifetimeLayout
+from .records.lives import Lives, followed_lives, read_lives
 from .records.period import read_period
+from .rivals import RivalModel
 from .stored_fit import provenance_table
 
 _LARGEST_LOG_ERROR = 100  # A larger standard error of a log is cut to this, so that the interval does not overflow.
@@ -50,6 +56,14 @@ class LifetimeFit:
     """The file, and how much it held."""
     layout: LifetimeLayout = field(repr=False)
     """How the file was read."""
+    back_test: BackTest | None = field(default=None, repr=False)
+    """A forecast of the later failures from the earlier ones, if the lifetimes have dates that span years."""
+    _bands: AgeBands | None = field(default=None, repr=False)
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """The model's levels, which are ages."""
+        return age_names(age_levels(self.shape.value, self._scale_in_periods))
 
     @property
     def mean_life(self) -> float:
@@ -68,11 +82,6 @@ class LifetimeFit:
             A model whose levels are ages in whole periods, and whose one action is to replace. Its
             ``provenance`` holds the fit's source, verdict and estimates.
         """
-        ages = age_levels(self.shape.value, self._scale_in_periods)
-        last_age = ages - 1
-        level_names = [f"age {age}" for age in range(last_age)]
-        level_names += [f"age {last_age} or more", "failed"]
-
         provenance = provenance_table(
             source=self.source,
             verdict=self.verdict,
@@ -80,16 +89,21 @@ class LifetimeFit:
             estimates=[self.shape, self.scale],
             correlation=np.array([[1.0, self.correlation], [self.correlation, 1.0]]),
             chain={},
+            back_test=self.back_test,
         )
-        return GeneralModel(
-            transitions=age_transition(self.shape.value, self._scale_in_periods, ages),
-            actions=[NamedAction("replace", finite_number("The cost of replacement", replacement), "new")],
-            failure=Failure(finite_number("The cost of failure", failure)),
-            name=name,
-            level_names=level_names,
-            period_unit=self.period_unit,
-            provenance=provenance,
+        return _age_model(
+            self.shape.value, self._scale_in_periods, replacement, failure, name, self.period_unit, provenance
         )
+
+    def _rival_models(self, model: UnitModel) -> list[RivalModel]:
+        """For `judge_plan`: if the fit is poor, its model with each band's hazard as the lifetimes show it."""
+        if self._bands is None or not self.verdict.problems or self.verdict.doubts_the_file:
+            return []
+        middle_ages = (np.arange(model.levels) + 0.5) * self.source.period
+        band_of_age = np.searchsorted(self._bands.edges, middle_ages) - 1
+        factors = (self._bands.observed / self._bands.expected)[band_of_age]
+        rival = model.replace(transitions=with_hazards_scaled(model.transitions[0], factors), provenance=None)
+        return [RivalModel("failures at the ages that the records show", rival, fitted_levels=None)]
 
     @property
     def _scale_in_periods(self) -> float:
@@ -100,7 +114,8 @@ def fit_lifetimes(path: str | os.PathLike[str], layout: LifetimeLayout, period: 
     r"""Fit a Weibull distribution to lifetimes, by maximum likelihood. Warns if it fits poorly.
 
     Args:
-        path: a CSV or xlsx file with a row for each unit. The lives may be censored and left-truncated.
+        path: a CSV or xlsx file with a row for each unit, or for each batch. The lives may be censored on the right or
+            between two ages, and left-truncated.
         layout: its columns, and how to read them.
         period: the model's period: a number in the ages' unit, or text such as "1 year".
 
@@ -123,20 +138,80 @@ def fit_lifetimes(path: str | os.PathLike[str], layout: LifetimeLayout, period: 
         ('age 0', 'age 1', 'age 2')
     """
     ledger = Ledger()
-    lives = read_lives(path, layout, ledger)
-    fit = fit_weibull(lives, layout, period, ledger)
+    lives = followed_lives(read_lives(path, layout, ledger), ledger)
+    fit = fit_weibull(lives, period, ledger)
     for warning in fit.verdict.warnings:
         notify(warning)
     return fit
 
 
-def fit_weibull(
-    lives: Lives, layout: LifetimeLayout, period: float | str, ledger: Ledger, group: str = ""
-) -> LifetimeFit:
+def weibull_model(
+    shape: float,
+    scale: float,
+    period: float | str = 1,
+    *,
+    replacement: float,
+    failure: float,
+    unit: str | None = None,
+    name: str = "weibull",
+) -> GeneralModel:
+    """Make the age-replacement problem of a Weibull distribution that is already known.
+
+    Args:
+        shape: above 1, the risk of failure grows with age.
+        scale: the age by which 63% of the units have failed.
+        period: the model's period: a number in the scale's unit, or text such as "1 month".
+        replacement: the cost of replacing a unit that still works.
+        failure: the cost of a failure, including the new unit.
+        unit: the scale's unit, such as "hour" or "year".
+        name: a label for output.
+
+    Returns:
+        A model whose levels are ages in whole periods, as `LifetimeFit.model` gives.
+
+    Examples:
+        >>> from limited_repair.baselines import solve
+        >>> from limited_repair.models.fitting import weibull_model
+        >>> model = weibull_model(3, 40, replacement=4000, failure=15000, unit="year")
+        >>> print(str(solve(model).schedule).splitlines()[0])
+        level 1 (age 0): wait 23 years, then replace
+    """
+    shape = finite_number("`shape`", shape, LEAST_SHAPE)
+    if shape > GREATEST_SHAPE:
+        raise InputError(f"`shape` can be at most {GREATEST_SHAPE:g}, not {shape:g}. Is it swapped with `scale`?")
+    scale = finite_number("`scale`", scale, above=True)
+    period_length, period_unit = read_period(period, dated=False, unit=unit, column="scale")
+    provenance = {GIVEN_WEIBULL: {"shape": shape, "scale": scale, "period": period_length}}
+    return _age_model(shape, scale / period_length, replacement, failure, name, period_unit, provenance)
+
+
+def _age_model(
+    shape: float,
+    scale_in_periods: float,
+    replacement: float,
+    failure: float,
+    name: str,
+    period_unit: str,
+    provenance: dict[str, Any],
+) -> GeneralModel:
+    ages = age_levels(shape, scale_in_periods)
+    return GeneralModel(
+        transitions=age_transition(shape, scale_in_periods, ages),
+        actions=[NamedAction("replace", finite_number("The cost of replacement", replacement), "new")],
+        failure=Failure(finite_number("The cost of failure", failure)),
+        name=name,
+        level_names=age_names(ages),
+        period_unit=period_unit,
+        provenance=provenance,
+    )
+
+
+def fit_weibull(lives: Lives, period: float | str, ledger: Ledger, group: str = "") -> LifetimeFit:
     """Fit lives that have been read already, and give no warning.
 
     ``group`` names the part of the file, such as "maker = a", if not all of it.
     """
+    layout = lives.layout
     period_length, period_unit = read_period(period, dated=False, unit=layout.unit, column=layout.lifetime)
     weibull = likeliest_weibull(lives)
 
@@ -146,11 +221,16 @@ def fit_weibull(
     if lowest_plausible_shape <= 1:
         ledger.notes.append("These lifetimes do not show that the risk grows with age, so replacing may not pay.")
 
+    if lives.calendar is not None and layout.unit:
+        ledger.notes.append(f"Ages are counted from {layout.installed!r}, and the scale is in {layout.unit}s.")
+    known_ages = spread_over_intervals(weibull, lives)
+    bands = failures_by_age(weibull, known_ages)
+
     source = Source(
         file=lives.path.name,
         rows=lives.rows,
-        assets=len(lives.ages),
-        failures=int(lives.failed.sum()),
+        assets=int(lives.counts.sum()),
+        failures=int(lives.counts @ lives.failed),
         span=f"ages {lives.entries.min():g} to {lives.ages.max():g}",
         period=period_length,
         group=group,
@@ -163,9 +243,11 @@ def fit_weibull(
         period_unit=period_unit,
         counts=tuple(ledger.counts),
         notes=tuple(ledger.notes),
-        verdict=judge_weibull(weibull, lives, period_length, ledger),
+        verdict=judge_weibull(weibull, known_ages, bands, period_length, ledger),
         source=source,
         layout=layout,
+        back_test=back_test_of_lives(lives),
+        _bands=bands,
     )
 
 

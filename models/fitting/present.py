@@ -1,31 +1,42 @@
 """Where each asset stands today, from the same file of records that a model is fitted to."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from limited_repair._utils.arrays import Floats, Ints
+from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, notify
 from limited_repair.models.actions import Action
 from limited_repair.models.base import UnitModel
 from limited_repair.models.bayes import after_effects, after_periods, normalised, with_readings
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.history import known
-from limited_repair.models.io.work_list import OddRow, Units, gathered
+from limited_repair.models.io.work_list import OddRow, Sighting, UnitRow, Units, gathered
 from limited_repair.models.model import Model
 from limited_repair.models.provenance import Provenance, provenance_of
 from limited_repair.models.wording import level_name
 
 from .estimation import period_of
+from .records.columns import Column
 from .records.dates import time_text
 from .records.gaps import in_order
 from .records.layout import Layout, Ledger
-from .records.lives import LifetimeLayout, read_lives
+from .records.life_layout import LifetimeLayout
 from .records.visits import Records, Visits, read_records
+
+AT_LAST_RECORD = "their last record"
+"""The day of a work list that has no calendar."""
+
+# When an asset counts as unseen for far longer than the rest. The quantiles keep a few odd rows from deciding that.
+_LONG_GAP_QUANTILE = 0.95  # Of the gaps between visits.
+_LATEST_QUANTILE = 0.9  # Of the assets' last visits.
+_LONG_GAPS_BEHIND = 2  # One visit may be missed.
 
 _END_OF_DAY = 0.9999  # In days: a few seconds before midnight.
 _ROOM_FOR_SURPRISE = 0.01  # The share of the prior that is spread over all levels, so that none is ruled out.
@@ -40,28 +51,36 @@ class _LastVisit(NamedTuple):
     """In a noisy model, where each asset has a belief of its own, the row of that belief. Otherwise None."""
 
 
-def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> tuple[Units, str]:
-    """Work out from a file of records how each asset stands at one time.
+class Present(NamedTuple):
+    """How the assets of a file stand at one time."""
+
+    units: Units
+    """Each with its belief state at its last visit, and the periods since then."""
+    day: str
+    """The time, as text."""
+    usual_limit: float = math.inf
+    """An asset that has gone unseen for more periods than this has done so for far longer than the rest."""
+
+
+def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> Present:
+    """Work out from a file of inspection records how each asset stands at one time.
 
     Args:
-        path: a file of inspection records or, for a model that was fitted to lifetimes, of lifetimes.
+        path: the file.
         model: the model. If it was fitted, the file is read as it was for the fit.
         on: the time, spelled as in the file. By default it is today.
         options: arguments of `Layout` that take the place of the fit's.
-
-    Returns:
-        The assets, each with its belief state at its last visit and the periods since then; and the time as text.
     """
     provenance = provenance_of(model)
-    if provenance is not None and not provenance.chain:  # A fit to lifetimes.
-        return _units_by_age(path, model, provenance, options), "their last record"
-
     ledger = Ledger()
     layout = _layout(path, model, provenance, options)
     records = _read_model_group(path, layout, ledger, provenance)
     period_length = _period_length(model, provenance, records)
-    now = _read_present_time(on, records)
-    now_text = time_text(now, records.clock.dated)
+    is_survey = provenance is not None and provenance.chain.get("by_age") and not records.has_calendar_times
+    if is_survey and on is not None:
+        raise InputError(f"The times in {path} are ages, so each asset is advised as at its visit. Leave out `on`.")
+    now = math.inf if is_survey else _read_present_time(on, records)
+    now_text = AT_LAST_RECORD if is_survey else time_text(now, records.clock.dated)
 
     visits = in_order(path, records.visits, records.layout.conflicts, ledger)
     later_rows = int((visits.times > now).sum())
@@ -70,7 +89,8 @@ def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping
     visits, odd_rows = _without_doubtful_assets(records, visits.chosen(visits.times <= now), now)
 
     failed_level = len(records.level_names) - 1
-    periods_ago = np.rint((now - visits.times) / period_length).astype(np.int64)
+    times_ago = _times_before_last_visits(visits) if is_survey else now - visits.times
+    periods_ago = np.rint(times_ago / period_length).astype(np.int64)
     last_rows = _last_visit_rows(visits)
     periods_unseen = periods_ago[last_rows].tolist()
     beliefs = _filtered_beliefs(model, provenance, visits, periods_ago, failed_level) if model.noisy else None
@@ -85,13 +105,42 @@ def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping
         inspected_this_period = periods_unseen[visit.asset_row] == 0
         return state._replace(belief=beliefs[visit.asset_row], spent=inspected_this_period)
 
-    last = visits.chosen(last_rows)
-    columns = zip(last.lines.tolist(), last.assets.tolist(), last.levels.tolist(), last.repairs.tolist(), strict=True)
+    is_calendar = records.has_calendar_times
+
+    @cache
+    def sighting(time: float, level: int) -> Sighting:
+        when = time_text(time, records.clock.dated)
+        if not is_calendar:
+            when = f"{records.layout.time} {when}"
+        return Sighting(when, records.level_names[level])
+
+    last_visits = zip(*(column.tolist() for column in visits.chosen(last_rows)), strict=True)
     rows = []
-    for row, (line, asset, level, repairs) in enumerate(columns):
+    for row, (line, asset, time, level, repairs) in enumerate(last_visits):
         visit = _LastVisit(level, repairs, asset_row=None if beliefs is None else row)
-        rows.append((line, records.asset_names[asset], visit, periods_unseen[row]))
-    return gathered(rows, state_at, odd_rows), now_text
+        rows.append(UnitRow(line, records.asset_names[asset], visit, periods_unseen[row], sighting(time, level)))
+    usual_limit = np.ceil(_usual_limit(visits, now) / period_length)
+    return Present(gathered(rows, state_at, odd_rows), now_text, float(usual_limit))
+
+
+def _times_before_last_visits(visits: Visits) -> Floats:
+    """How long before its asset's last visit each visit was."""
+    last_rows = _last_visit_rows(visits)
+    last_times = np.repeat(visits.times[last_rows], np.diff(last_rows, prepend=-1))
+    return np.asarray(last_times - visits.times)
+
+
+def _usual_limit(visits: Visits, now: float) -> float:
+    """The longest time since its last visit for which an asset is taken to be still there.
+
+    It may lag behind the latest visits to the others by a few long gaps. Without any gaps, there is no limit.
+    """
+    gaps = np.diff(visits.times)[np.diff(visits.assets) == 0]
+    if len(gaps) == 0:
+        return math.inf
+    long_gap = np.quantile(gaps, _LONG_GAP_QUANTILE, method="higher")
+    latest = np.quantile(visits.times[_last_visit_rows(visits)], _LATEST_QUANTILE, method="higher")
+    return float(now - latest + _LONG_GAPS_BEHIND * long_gap)
 
 
 def _last_visit_rows(visits: Visits) -> Ints:
@@ -106,7 +155,7 @@ def _layout(path: Path, model: UnitModel, provenance: Provenance | None, options
     """Return how to read the file: as for the model's fit, or else by the model's levels. ``options`` override that."""
     arguments: dict[str, Any]
     if provenance is not None:
-        arguments = _arguments_of(Layout, provenance.layout)
+        arguments = arguments_of(Layout, provenance.layout)
         if path.name != provenance.source.file:  # Another file has the same columns, but need not be stored alike.
             arguments["sheet"] = None
             arguments["encoding"] = None
@@ -124,24 +173,38 @@ def _layout(path: Path, model: UnitModel, provenance: Provenance | None, options
     return Layout(**arguments)
 
 
-def _arguments_of(layout_class: type[Layout | LifetimeLayout], values: Mapping[str, Any]) -> dict[str, Any]:
+def arguments_of(layout_class: type[Layout | LifetimeLayout], values: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the values that this kind of layout takes as arguments."""
     return {field.name: values[field.name] for field in fields(layout_class) if field.name in values}
 
 
 def _read_model_group(path: Path, layout: Layout, ledger: Ledger, provenance: Provenance | None) -> Records:
     """Read the records. A model that was fitted to one group gets only that group's rows."""
-    group_label = "" if provenance is None else provenance.source.group
-    column, _, group = group_label.partition(" = ")
-    records = read_records(path, layout, ledger, by=column or None, strict=False)
+    records = read_records(path, layout, ledger, by=group_column(provenance), strict=False)
     if records.groups is None:
         return records
+    return records._replace(visits=records.visits.chosen(rows_of_group(path, records.groups, provenance)))
 
-    in_group = records.groups.among(frozenset([group.casefold()]))
+
+def group_column(provenance: Provenance | None) -> str | None:
+    """The column that names the groups, if the model was fitted to one of them."""
+    if provenance is None:
+        return None
+    column, _, _ = provenance.source.group.partition(" = ")
+    return column or None
+
+
+def rows_of_group(path: Path, groups: Column, provenance: Provenance | None) -> Bools:
+    """Mark the rows of the group that the model was fitted to, and give notice of the others."""
+    assert provenance is not None
+    _, _, group = provenance.source.group.partition(" = ")
+    in_group = groups.among(frozenset([group.casefold()]))
     other_rows = (~in_group).sum()
     if other_rows:
-        notify(f"This model is for {column} = {group}, so {other_rows:,} other rows of {path.name} are left out.")
-    return records._replace(visits=records.visits.chosen(in_group))
+        notify(
+            f"This model is for {provenance.source.group}, so {other_rows:,} other rows of {path.name} are left out."
+        )
+    return in_group
 
 
 def _period_length(model: UnitModel, provenance: Provenance | None, records: Records) -> float:
@@ -299,25 +362,3 @@ def _prior(model: UnitModel, provenance: Provenance | None) -> Floats:
 
     prior = (1 - _ROOM_FOR_SURPRISE) * first_states + _ROOM_FOR_SURPRISE / len(first_states)
     return np.pad(prior, (leading_levels, 0))
-
-
-# Models of ages.
-
-
-def _units_by_age(path: Path, model: UnitModel, provenance: Provenance, options: Mapping[str, Any]) -> Units:
-    """Return the units of a file of lifetimes that are still working, each at the age of its row."""
-    layout = LifetimeLayout(**_arguments_of(LifetimeLayout, {**provenance.layout, **options}))
-    lives = read_lives(path, layout, Ledger(), by=options.get("asset"))
-    lines = lives.lines.tolist()
-    ages = np.rint(lives.ages / provenance.source.period).astype(int).tolist()
-
-    name_column = lives.groups
-    if name_column is None:
-        names = [f"line {line}" for line in lines]
-    else:
-        names = [name_column.texts[code] for code in name_column.codes]
-
-    # Every unit was in the same state when it was last known: new, as many periods ago as its age.
-    working_rows = np.flatnonzero(~lives.failed).tolist()
-    rows = [(lines[row], names[row], "new", ages[row]) for row in working_rows]
-    return gathered(rows, lambda _: known(model), [])

@@ -2,11 +2,15 @@
 
 Records do not date a repair, so it is put midway: wear, then the repair, then wear. The maximum is found
 by expectation-maximisation (EM), among repairs that do no harm.
+
+Repairs that nobody logged are part of the chain's own likelihood. They tell the effect at any level where the logged
+ones do not.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import one_period
@@ -44,7 +48,7 @@ class RepairEffect(NamedTuple):
     repairs: Floats
     """How many repairs started from each level, as the fit shares them out."""
     low: Floats
-    """(m, m): the lower ends of 95% bootstrap intervals, for the rates as fitted."""
+    """(m, m): the lower ends of 95% intervals, for the rates as fitted."""
     high: Floats
     """(m, m): their upper ends."""
 
@@ -76,7 +80,49 @@ class _RepairedGaps(NamedTuple):
     """(kinds, levels): the chance of the reading that ended the gap, from each level just after the repair."""
 
 
-def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect:
+def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect | None:
+    """Estimate the repair effect from the logged and the unlogged repairs. It is None if there are neither."""
+    logged = _logged_effect(maximum, all_gaps) if all_gaps.repaired.any() else None
+    if not maximum.structure.unlogged_repairs:
+        return logged
+    unlogged = _unlogged_effect(maximum)
+    if logged is None:
+        return unlogged
+
+    # The logged repairs come first, since they include those that changed nothing.
+    is_unknown = np.isnan(logged.matrix).any(axis=1)
+    for logged_table, unlogged_table in zip(logged, unlogged, strict=True):
+        logged_table[is_unknown] = unlogged_table[is_unknown]
+    return logged
+
+
+def _unlogged_effect(maximum: Maximum) -> RepairEffect:
+    """Share out the unlogged repairs from each level by where they led, with Jeffreys intervals for those shares."""
+    counts = maximum.unlogged_repairs()
+    repairs = counts.sum(axis=1)
+    matrix = _without_negligible_chances(counts, repairs)
+
+    other_counts = np.maximum(repairs[:, None] - counts, 0.0)
+    low = np.minimum(betaincinv(counts + 0.5, other_counts + 0.5, 0.025), matrix)
+    high = np.maximum(betaincinv(counts + 0.5, other_counts + 0.5, 0.975), matrix)
+
+    # An unlogged repair always improves the level. So from either of the two best levels, it can only lead to the best.
+    is_possible = np.tri(len(matrix), k=-1, dtype=bool)
+    is_unknown = repairs.round() < LEAST_REPAIRS
+    for table in (matrix, low, high):
+        table[~is_possible] = 0.0
+        table[is_unknown] = np.nan
+        table[:2] = np.eye(len(matrix))[0]
+    return RepairEffect(matrix=matrix, repairs=repairs, low=low, high=high)
+
+
+def _without_negligible_chances(weights: Floats, totals: Floats) -> Floats:
+    """Rows of weights as chances, of which the tiny ones are set to 0."""
+    kept = np.where(weights < _NEGLIGIBLE_CHANCE * totals[:, None], 0.0, weights)
+    return np.asarray(kept / np.maximum(kept.sum(axis=1, keepdims=True), _TINY))
+
+
+def _logged_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect:
     """Estimate the repair effect from the gaps that have a repair, with the chain held as it was fitted."""
     levels = maximum.levels
     repaired = _repaired_gaps(maximum, all_gaps)
@@ -89,8 +135,7 @@ def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect:
     restart = (1 - _RESTART_SHARE) * matrix + _RESTART_SHARE * even_chances
     low, high = _bootstrap_intervals(repaired, restart)
 
-    matrix = np.where(matrix < _NEGLIGIBLE_CHANCE, 0.0, matrix)
-    matrix /= matrix.sum(axis=1, keepdims=True)
+    matrix = _without_negligible_chances(matrix, np.ones(levels))
     low = np.minimum(low, matrix)
     high = np.maximum(high, matrix)
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from limited_repair._utils.arrays import Floats
-from limited_repair.models.provenance import Provenance, Source
+from limited_repair.models.provenance import BackTest, Provenance, Source
 
 from .diagnostics.survival import Survival
 from .diagnostics.verdict import Verdict
 from .likelihoods.intervals import FittedNumber
 from .records.layout import Layout
-from .records.lives import LifetimeLayout
+from .records.life_layout import LifetimeLayout
 from .wear import Wear
 
 OPEN_INTERVAL_FACTOR = 10.0
@@ -37,6 +37,7 @@ def provenance_table(
     estimates: Sequence[FittedNumber],
     correlation: Floats,
     chain: dict[str, Any],
+    back_test: BackTest | None,
 ) -> dict[str, Any]:
     """Return the ``provenance`` of a fitted model.
 
@@ -47,6 +48,7 @@ def provenance_table(
         estimates: the rates and then the speed-up, or else the Weibull shape and scale.
         correlation: that of the errors in the estimates.
         chain: what else it takes to turn the estimates into the model: see `chain_table`. It is empty for lifetimes.
+        back_test: the fit's back-test, if it has one.
     """
     # Which option to try is advice for whoever fits, not for whoever reads the plan.
     doubts = [_FROM_FIRST_ADVICE.sub("", doubt) for doubt in verdict.doubts]
@@ -57,6 +59,7 @@ def provenance_table(
         layout=_layout_table(layout),
         estimates=_estimates_table(estimates, correlation),
         chain=chain,
+        back_test=back_test,
     )
     return provenance.as_table()
 
@@ -103,7 +106,7 @@ def _survival_table(survival: Survival) -> dict[str, Any]:
 def _layout_table(layout: Layout | LifetimeLayout) -> dict[str, Any]:
     """The layout's arguments, without those that are None or an empty list."""
     arguments = {field.name: getattr(layout, field.name) for field in fields(layout)}
-    return {name: value for name, value in arguments.items() if value not in (None, [])}
+    return {name: value for name, value in arguments.items() if value not in (None, [], ())}
 
 
 def _estimates_table(estimates: Sequence[FittedNumber], correlation: Floats) -> dict[str, Any]:

@@ -28,7 +28,6 @@ _RELATIVE_TOLERANCE = 1e-3
 _ABSOLUTE_TOLERANCE = 1e-7
 _EFFECT_TOLERANCE = 1e-6
 
-_MOST_SLOWDOWN = 0.99  # A drawn speed-up may take at most this share off the rates, so that wear never stops.
 _TINY_WEIGHT = 1e-12  # Keeps a drawn row of a repair effect from being all zeros.
 
 
@@ -77,9 +76,7 @@ def _transitions(model: UnitModel, provenance: Provenance, values: Floats) -> Fl
         scale_in_periods = values[1] / provenance.source.period
         return age_transition(shape, scale_in_periods, model.levels)[None]
 
-    wear = stored_wear(provenance.chain, values)
-    least_speed_up = -_MOST_SLOWDOWN / max(model.max_repairs, 1)
-    wear = wear._replace(speed_up=max(wear.speed_up, least_speed_up))
+    wear = stored_wear(provenance.chain, values).never_stopping(model.max_repairs)
     return wear.transitions(model.max_repairs)
 
 

@@ -6,11 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from limited_repair._utils.arrays import Floats
+from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.models.continuous_time import mean_lives, one_period
 from limited_repair.models.validation import checked_effect
+from limited_repair.models.wording import stage_name
 
 from .likelihoods.chain import LevelMove, generator_of
+from .likelihoods.maximum import Maximum
+
+_NEARLY_ALL = 0.99  # If this share of the new units start in the first state, they need no level of their own.
+_MOST_SLOWDOWN = 0.99  # See `Wear.never_stopping`.
+_LEAST_READING_CHANCE = 1e-6  # No reading is ruled out, or one surprise would leave a plan without an answer.
 
 
 class Wear(NamedTuple):
@@ -27,6 +33,23 @@ class Wear(NamedTuple):
     speed_up: float
     new_unit_states: Floats | None
     """The chance of each working state for a new unit. None if it is always the first."""
+
+    def never_stopping(self, max_repairs: int) -> "Wear":
+        """This wear, with a negative speed-up limited so that a little wear is left after the last repair."""
+        least_speed_up = -_MOST_SLOWDOWN / max(max_repairs, 1)
+        return self._replace(speed_up=max(self.speed_up, least_speed_up))
+
+    def first_stages(self) -> Ints:
+        """(m,): the model's level at which each of the records' working levels begins."""
+        leading_levels = 0 if self.new_unit_states is None else 1
+        return leading_levels + self.stages * np.arange(len(self.level_names) - 1)
+
+    def levels_of_states(self) -> Ints:
+        """The records' working level for each of the model's. The level "new" counts as the best."""
+        levels = np.repeat(np.arange(len(self.level_names) - 1), self.stages)
+        if self.new_unit_states is None:
+            return levels
+        return np.append(0, levels)
 
     def generator(self) -> Floats:
         """(states, states): the chain's rates before any repair."""
@@ -51,7 +74,7 @@ class Wear(NamedTuple):
             if self.stages == 1:
                 names.append(name)
             else:
-                names += [f"{name}, stage {stage}" for stage in range(1, self.stages + 1)]
+                names += [stage_name(name, stage) for stage in range(1, self.stages + 1)]
         return (*names, failed_name)
 
     def transition(self, repairs: int) -> Floats:
@@ -94,3 +117,31 @@ class Wear(NamedTuple):
             return rows
         new_unit_row = self.new_unit_states @ rows
         return np.concatenate([[new_unit_row], rows])
+
+
+def differing_new_units(from_new: bool, first_states: Floats) -> Floats | None:
+    """`Wear.new_unit_states`, from the chances of the states at an asset's first visit."""
+    if from_new and first_states[0] < _NEARLY_ALL:
+        return first_states
+    return None
+
+
+def wear_of(maximum: Maximum, level_names: tuple[str, ...]) -> Wear:
+    """The wear at a maximum of the likelihood, without any unlogged repairs."""
+    return Wear(
+        level_names=level_names,
+        stages=maximum.structure.stages,
+        rates=maximum.parameters.rates(maximum.point),
+        speed_up=maximum.chain.speed_up,
+        new_unit_states=differing_new_units(maximum.structure.from_new, maximum.first_states()),
+    )
+
+
+def reading_chances(maximum: Maximum) -> Floats:
+    """(m, m): the chance of each reading, given the true working level."""
+    working_emission = maximum.chain.emission[:-1, :-1]
+    readings = working_emission[:: maximum.structure.stages]  # All stages of a level are read alike.
+    if maximum.structure.misread:
+        readings = np.maximum(readings, _LEAST_READING_CHANCE)
+        readings /= readings.sum(axis=1, keepdims=True)
+    return readings

@@ -4,6 +4,8 @@
 - `significance`: what a check is, and when a difference counts.
 - `checks` and `lifetime_checks`: the checks of a chain, and those of a Weibull distribution.
 - `survival`: the observed and the fitted survival curve.
-- `remedies`: the search for a kind of chain that fits better.
+- `trials` and `search`: the search for a kind of chain that fits better.
+- `parts`: the part of the records that the chain fits worst.
+- `back_test`: a forecast of later records from earlier ones.
 - `verdict`: all the checks together, with advice.
 """

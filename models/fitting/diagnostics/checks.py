@@ -16,12 +16,16 @@ from scipy.special import chdtrc, ndtr
 from limited_repair._utils.arrays import Floats, Ints
 from limited_repair.models.fitting.likelihoods.chain import Structure
 from limited_repair.models.fitting.likelihoods.maximum import Maximum
+from limited_repair.models.fitting.records.columns import Trait
 from limited_repair.models.fitting.records.gaps import Gaps
 from limited_repair.models.fitting.records.layout import Ledger
 
 from .residuals import TINY, Events, Residuals, failure_events
 from .significance import MATERIAL_RATIO, SIGNIFICANCE, Check, deviances, differ_materially
-from .survival import Survival, spell_survival, time_indices
+from .survival import Survival, spell_survival, survey_survival, time_indices
+
+LOST_ROWS = "rows set aside"
+"""The name of the one check that is about the file, and not about the model."""
 
 # The limits below are tuned choices. Each trades misfits that are missed against good fits that are flagged.
 
@@ -88,10 +92,8 @@ def check_moves(residuals: Residuals, level_names: tuple[str, ...]) -> Check:
 def check_time_at_level(residuals: Residuals) -> Check:
     """Test whether the chance of getting worse depends on how long a unit has been seen at its level."""
     gaps = residuals.gaps
-    level_changed = np.roll(gaps.before, 1) != gaps.before
-    time_at_level = gaps.elapsed(~gaps.follows | level_changed)
     wording = "Units long at their level got worse {high} as often as the model expects, and the others {low}."
-    return _check_trend("time at the level", residuals.worsenings, time_at_level, gaps.before, wording)
+    return _check_trend("time at the level", residuals.worsenings, gaps.time_at_level(), gaps.before, wording)
 
 
 def check_trend_in_time(residuals: Residuals) -> Check:
@@ -169,12 +171,12 @@ class _TraitTest(NamedTuple):
     """Among the kinds, the least and the greatest ratio of observed to expected worsenings."""
 
 
-def check_traits(residuals: Residuals, traits: Mapping[str, Ints]) -> tuple[Check, str | None]:
+def check_traits(residuals: Residuals, traits: Mapping[str, Trait]) -> tuple[Check, str | None]:
     """Test, by chi-squared, whether some other column of the file tells which assets wear faster.
 
     Args:
         residuals: the fit's residuals.
-        traits: by a column's name, each asset's kind, or -1 if it has none.
+        traits: by a column's name, each asset's kind.
 
     Returns:
         The check and, if it failed, the name of the column that tells the most.
@@ -183,8 +185,8 @@ def check_traits(residuals: Residuals, traits: Mapping[str, Ints]) -> tuple[Chec
     worsenings = residuals.worsenings
 
     tests = []
-    for column, kind_of_asset in traits.items():
-        kind_of_gap = kind_of_asset[residuals.gaps.assets]
+    for column, trait in traits.items():
+        kind_of_gap = trait.kinds[residuals.gaps.assets]
         has_kind = kind_of_gap >= 0
         kinds = kind_of_gap[has_kind]
         seen = np.bincount(kinds, weights=worsenings.seen[has_kind])
@@ -217,16 +219,22 @@ def check_traits(residuals: Residuals, traits: Mapping[str, Ints]) -> tuple[Chec
     return Check(name, strongest.p_value, problem), strongest.column
 
 
-def check_survival(maximum: Maximum, residuals: Residuals, all_gaps: Gaps) -> tuple[Check, Survival]:
+def allows_blind_forecasts(all_gaps: Gaps) -> bool:
+    """Whether recorded repairs are rare. They single out worn units, which a blind forecast cannot know of."""
+    spells = (~all_gaps.wear(improvements=True).follows).sum()
+    return bool(all_gaps.repaired.sum() <= _MOST_REPAIRS_PER_SPELL * spells)
+
+
+def check_survival(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, by_age: bool) -> tuple[Check, Survival]:
     """Return a test of the survival curves' largest difference against that of a Brownian motion, and the curves.
 
     The fitted curve is blind: it knows only each unit's first reading. Where many lives are cut short by repairs,
     which single out worn units, that would be unfair to it. It then follows every reading, and is shown but not tested.
+    ``by_age`` says that the records are a survey by age, in which most assets are seen once.
     """
     name = "survival"
     gaps = all_gaps.wear(improvements=True)
-    spells = (~gaps.follows).sum()
-    blind = all_gaps.repaired.sum() <= _MOST_REPAIRS_PER_SPELL * spells
+    blind = allows_blind_forecasts(all_gaps)
     if blind:
         forecasts = maximum.forecasts(gaps, blind=True).readings
         failures = failure_events(gaps, forecasts, maximum.structure.exact_failures)
@@ -236,7 +244,10 @@ def check_survival(maximum: Maximum, residuals: Residuals, all_gaps: Gaps) -> tu
 
     end_times = gaps.elapsed(~gaps.follows) + gaps.lengths  # Counted from the start of each gap's spell.
     ends_spell = ~np.roll(gaps.follows, -1)
-    survival = spell_survival(end_times, ends_spell, failures)
+    if by_age:
+        survival = survey_survival(gaps.times + gaps.lengths, failures)
+    else:
+        survival = spell_survival(end_times, ends_spell, failures)
     if not blind or failures.seen.sum() < max(ends_spell.sum() / 2, _LEAST_FAILURES):
         return Check(name, None, None), survival
 
@@ -271,6 +282,12 @@ def count_level_changes(gaps: Gaps) -> tuple[int, int]:
     return int((changes < 0).sum()), int((changes > 0).sum())
 
 
+def has_improvements_to_estimate(all_gaps: Gaps) -> bool:
+    """Whether the level improved often enough with no recorded repair to tell what explains that."""
+    improvements, _ = count_level_changes(all_gaps)
+    return improvements >= _LEAST_IMPROVEMENTS
+
+
 def check_improvements(structure: Structure, all_gaps: Gaps) -> Check:
     """Check that the fit did not have to set aside many improvements, which this kind of chain cannot explain."""
     name = "improvements"
@@ -288,7 +305,6 @@ def check_improvements(structure: Structure, all_gaps: Gaps) -> Check:
 
 def check_lost_rows(ledger: Ledger, rows: int) -> Check:
     """Check that most of a file's rows could be used. This applies to lifetimes too."""
-    name = "rows set aside"
     if ledger.lost < _MOST_LOST_SHARE * rows:
-        return Check(name, None, None)
-    return Check(name, None, f"{ledger.lost:,} of the {rows:,} rows could not be used.")
+        return Check(LOST_ROWS, None, None)
+    return Check(LOST_ROWS, None, f"{ledger.lost:,} of the {rows:,} rows could not be used.")

@@ -1,5 +1,7 @@
 """The test of a fitted Weibull distribution against its lifetimes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -17,18 +19,32 @@ _MOST_BANDS = 8
 _FEWEST_BANDS = 3
 
 
-def check_failures_by_age(weibull: Weibull, lives: Lives) -> Check:
+class AgeBands(NamedTuple):
+    """The failures in bands of age that hold about equally many."""
+
+    edges: Floats
+    """From 0 to infinity."""
+    observed: Floats
+    expected: Floats
+
+
+def failures_by_age(weibull: Weibull, lives: Lives) -> AgeBands:
+    """Count the failures in each band, beside those that the distribution expects. Their ages must be known."""
+    failure_ages = lives.ages[lives.failed]
+    counts = lives.counts[lives.failed]
+    edges = _band_edges(failure_ages, counts)
+    observed, _ = np.histogram(failure_ages, edges, weights=counts)
+    return AgeBands(edges, observed, _expected_failures(weibull, lives, edges))
+
+
+def check_failures_by_age(age_bands: AgeBands, lives: Lives) -> Check:
     """Test observed against expected failures in bands of age, as in Akritas (1988), and name the worst band."""
     name = "failures by age"
-    failure_ages = lives.ages[lives.failed]
-    edges = _band_edges(failure_ages)
-    bands = len(edges) - 1
+    edges, observed, expected = age_bands
+    bands = len(observed)
     if bands < _FEWEST_BANDS:
         return Check(name, None, None)
 
-    counts, _ = np.histogram(failure_ages, edges)
-    observed = counts.astype(float)
-    expected = _expected_failures(weibull, lives, edges)
     band_deviances = deviances(observed, expected)
     p_value = float(chdtrc(bands - 1, band_deviances.sum()))
 
@@ -46,11 +62,14 @@ def check_failures_by_age(weibull: Weibull, lives: Lives) -> Check:
     return Check(name, p_value, problem)
 
 
-def _band_edges(failure_ages: Floats) -> Floats:
+def _band_edges(failure_ages: Floats, counts: Floats) -> Floats:
     """Return the edges, from 0 to infinity, of bands of age that hold about equally many failures."""
-    bands = min(len(failure_ages) // _FAILURES_PER_BAND, _MOST_BANDS)
+    failures = counts.sum()
+    bands = min(int(failures // _FAILURES_PER_BAND), _MOST_BANDS)
     inner_shares = np.linspace(0, 1, bands + 1)[1:-1]
-    last_ages_in_band = np.unique(np.quantile(failure_ages, inner_shares, method="lower"))
+    order = np.argsort(failure_ages)
+    last_rows = np.searchsorted(np.cumsum(counts[order]), np.floor(inner_shares * (failures - 1)), side="right")
+    last_ages_in_band = np.unique(failure_ages[order][last_rows])
 
     edges = [0.0]
     for age in last_ages_in_band:
@@ -70,5 +89,5 @@ def _expected_failures(weibull: Weibull, lives: Lives, edges: Floats) -> Floats:
     expected_until_edge = []
     for at_edge in weibull.cumulative_hazard(edges):
         accumulated = np.minimum(at_exit, at_edge) - np.minimum(at_entry, at_edge)
-        expected_until_edge.append(accumulated.sum())
+        expected_until_edge.append(lives.counts @ accumulated)
     return np.diff(expected_until_edge)

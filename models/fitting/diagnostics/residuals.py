@@ -33,19 +33,21 @@ class Residuals:
     """What happened in the gaps of a fit, beside the fit's forecasts.
 
     Attributes:
-        gaps: the gaps that the chain was fitted to.
+        gaps: the gaps. By default they are those that the chain was fitted to.
+        readings: (gaps, levels), how often each gap was expected to end in each reading.
         failures: whether each gap ended in failure.
         worsenings: whether each gap ended at a worse level than it began at, failure included.
         observed: (working levels, levels), the number of gaps by their first and their second level.
         expected: the same numbers, as forecast.
     """
 
-    def __init__(self, maximum: Maximum) -> None:
-        """Forecast the end of each gap, and set the forecasts beside what was seen."""
-        gaps = maximum.gaps
+    def __init__(self, maximum: Maximum, gaps: Gaps | None = None, blind: Bools | bool = False) -> None:
+        """Forecast the end of each gap, and set that beside what was seen. ``blind`` is as in `Spells.forecasts`."""
+        if gaps is None:
+            gaps = maximum.gaps
         levels = maximum.levels
         exact_failures = maximum.structure.exact_failures
-        forecasts = maximum.forecasts(gaps).readings
+        forecasts = maximum.forecasts(gaps, blind).readings
 
         self.gaps = gaps
         self.failures = failure_events(gaps, forecasts, exact_failures)
@@ -66,6 +68,7 @@ class Residuals:
         self.worsenings = Events(gaps.after > gaps.before, expected_worsenings, variances)
 
         forecasts[:, -1] = self.failures.expected
+        self.readings = forecasts
         working_levels = levels - 1
         self.observed = np.zeros((working_levels, levels))
         self.expected = np.zeros((working_levels, levels))

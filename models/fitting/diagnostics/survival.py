@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.models.fitting.likelihoods.weibull import Weibull
@@ -66,13 +67,32 @@ def spell_survival(end_times: Floats, ends_spell: Bools, failures: Events) -> Su
     return _summarise(times, observed, fitted, at_risk, start=0.0)
 
 
+def survey_survival(ages: Floats, failures: Events) -> Survival:
+    """Return the survival curves of a survey, in which each asset is seen at one age.
+
+    Each is the falling curve that is nearest to the shares that still work: see Ayer and others (1955).
+    """
+    distinct_ages, age_of_asset = time_indices(ages)
+    assets = np.bincount(age_of_asset).astype(float)
+
+    def curve(failed: Floats | Bools) -> Floats:
+        working_shares = 1 - np.bincount(age_of_asset, weights=failed) / assets
+        return np.asarray(isotonic_regression(working_shares, weights=assets, increasing=False).x.clip(0, 1))
+
+    at_least_as_old = np.cumsum(assets[::-1])[::-1]
+    return _summarise(distinct_ages, curve(failures.seen), curve(failures.expected), at_least_as_old, start=0.0)
+
+
 def lifetime_survival(weibull: Weibull, lives: Lives, period_length: float) -> Survival:
     """Return the survival curves of lifetimes, for the units that reached the earliest age at entry."""
     ages, age_of_unit = np.unique(lives.ages, return_inverse=True)
-    entered_before = np.searchsorted(np.sort(lives.entries), ages)
-    left_before = np.searchsorted(np.sort(lives.ages), ages)
-    at_risk = (entered_before - left_before).astype(float)
-    failures = np.bincount(age_of_unit, weights=lives.failed).astype(float)
+    by_entry = np.argsort(lives.entries)
+    entered_so_far = np.append(0.0, np.cumsum(lives.counts[by_entry]))
+    entered_before = entered_so_far[np.searchsorted(lives.entries[by_entry], ages)]
+    leaving = np.bincount(age_of_unit, weights=lives.counts)
+    left_before = np.cumsum(leaving) - leaving
+    at_risk = entered_before - left_before
+    failures = np.bincount(age_of_unit, weights=lives.counts * lives.failed).astype(float)
     observed = kaplan_meier(failures, at_risk)
 
     earliest_entry = float(lives.entries.min())

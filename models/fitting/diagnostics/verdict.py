@@ -1,12 +1,13 @@
 """Whether a fit can be trusted, and if not, what is likely to mend it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from limited_repair.models.continuous_time import mean_lives
-from limited_repair.models.fitting.likelihoods.chain import Structure
+from limited_repair.models.fitting.likelihoods.chain import Structure, generator_of
 from limited_repair.models.fitting.likelihoods.maximum import Maximum
 from limited_repair.models.fitting.likelihoods.weibull import Weibull
 from limited_repair.models.fitting.records.gaps import FIRST_VISIT, Gaps
@@ -15,9 +16,9 @@ from limited_repair.models.fitting.records.lives import Lives
 from limited_repair.models.fitting.records.visits import Records
 
 from . import checks
-from .lifetime_checks import check_failures_by_age
-from .remedies import better_fit
+from .lifetime_checks import AgeBands, check_failures_by_age
 from .residuals import Residuals
+from .search import Search
 from .significance import Check
 from .survival import Survival, lifetime_survival
 
@@ -31,6 +32,9 @@ _ADVICE_FOR_ONE_LEVEL = (
 )
 _ADVICE_WITHOUT_REMEDY = (
     "No further option fits them much better. If the assets are of several kinds, fit each kind apart."
+)
+_HEALING_QUESTION = (
+    "Can an asset get better with no work done on it? Only if so, use `backward=True` in place of `unlogged_repairs`."
 )
 _ADVICE_FOR_LIFETIMES = "If the units are of several kinds, or fail in several ways, fit each apart with `by`."
 
@@ -61,6 +65,11 @@ class Verdict:
         return not self.problems and not self.doubts
 
     @property
+    def doubts_the_file(self) -> bool:
+        """Whether the file may have been misunderstood, or much of it was left out. No model can make up for that."""
+        return bool(self.doubts) or any(check.problem for check in self.checks if check.name == checks.LOST_ROWS)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """All that a user should be told. A good fit has none."""
         if not self.problems:
@@ -69,7 +78,16 @@ class Verdict:
         return (*self.doubts, " ".join(sentences).strip())
 
 
-def judge_chain(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, records: Records, ledger: Ledger) -> Verdict:
+def judge_chain(
+    maximum: Maximum,
+    residuals: Residuals,
+    all_gaps: Gaps,
+    records: Records,
+    ledger: Ledger,
+    *,
+    by_age: bool,
+    search: Callable[[], Search],
+) -> Verdict:
     """Run every check on a fitted chain, and advise on the most basic thing that is wrong.
 
     Args:
@@ -78,8 +96,10 @@ def judge_chain(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, records:
         all_gaps: the gaps, with those that the fit could not use.
         records: the records that they come from.
         ledger: what was done with the file's rows.
+        by_age: whether the records are a survey by age.
+        search: gives the kind of chain that fits best. It is called only for a poor fit.
     """
-    survival_check, survival = checks.check_survival(maximum, residuals, all_gaps)
+    survival_check, survival = checks.check_survival(maximum, residuals, all_gaps, by_age)
     traits_check, telling_column = checks.check_traits(residuals, records.traits)
     improvements_check = checks.check_improvements(maximum.structure, all_gaps)
 
@@ -94,7 +114,7 @@ def judge_chain(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, records:
     gap_lengths_matter = False
     if not maximum.structure.exact_failures:
         gap_lengths_check = checks.check_gap_lengths(residuals)
-        gap_lengths_matter = gap_lengths_check.problem is not None
+        gap_lengths_matter = gap_lengths_check.problem is not None and not by_age
         chain_checks.append(gap_lengths_check)
     chain_checks.append(checks.check_trend_in_time(residuals))
     all_checks = (*chain_checks, checks.check_lost_rows(ledger, records.rows))
@@ -111,17 +131,21 @@ def judge_chain(maximum: Maximum, residuals: Residuals, all_gaps: Gaps, records:
     if working_levels == 1:
         return Verdict(all_checks, survival, advice=_ADVICE_FOR_ONE_LEVEL)
 
-    better = better_fit(maximum, all_gaps, explain_improvements=improvements_check.problem is not None)
+    found = search()
+    better = maximum
+    if found.best in found.trials.results and len(found.trials.samples) == 1:
+        better = found.trials.results[found.best].maxima[0]
     options, advice = _remedies(maximum, better, all_gaps, gap_lengths_matter)
     return Verdict(all_checks, survival, options=options, advice=advice)
 
 
-def judge_weibull(weibull: Weibull, lives: Lives, period_length: float, ledger: Ledger) -> Verdict:
-    """Run every check on a Weibull distribution that was fitted to these lives."""
-    age_check = check_failures_by_age(weibull, lives)
+def judge_weibull(weibull: Weibull, lives: Lives, bands: AgeBands, period_length: float, ledger: Ledger) -> Verdict:
+    """Run every check on a Weibull distribution that was fitted to these lives, whose ages must be known."""
+    age_check = check_failures_by_age(bands, lives)
     return Verdict(
         checks=(age_check, checks.check_lost_rows(ledger, lives.rows)),
         survival=lifetime_survival(weibull, lives, period_length),
+        doubts=tuple(ledger.doubts),
         advice=_ADVICE_FOR_LIFETIMES if age_check.problem else "",
     )
 
@@ -139,6 +163,8 @@ def _remedies(
     if options:
         arguments = " ".join(f"`{name}={value}`" for name, value in options.items())
         sentences.append(f"Try {arguments}.")
+    if "unlogged_repairs" in options:
+        sentences.append(_HEALING_QUESTION)
 
     # The records cannot prove these two, so they are for the user to confirm.
     if gap_lengths_matter and checks.failures_cut_gaps_short(Residuals(better)):
@@ -153,8 +179,10 @@ def _remedies(
 
 
 def _changed_options(old: Structure, new: Structure) -> dict[str, object]:
-    """The options in which ``new`` differs from ``old``, with their new values."""
-    return {name: value for name, value in asdict(new).items() if value != getattr(old, name)}
+    """The options in which ``new`` differs from ``old``, with their new values. A fit finds its own timing."""
+    options = {name: value for name, value in asdict(new).items() if value != getattr(old, name)}
+    options.pop("repairs_follow_visits", None)
+    return options
 
 
 def _doubts_of_scale(all_gaps: Gaps) -> list[str]:
@@ -184,7 +212,7 @@ def _extra_life_of_new_unit(maximum: Maximum, all_gaps: Gaps) -> float:
     """Return the share by which a unit at the best level outlasts the assets, as they were at their first visit.
 
     It is 0 unless the assets seem to be followed from new: all their first visits lie within a typical gap of time 0.
-    It is also 0 if the model already starts its new unit as they did.
+    It is also 0 if the model already starts its new unit as they did, or if the records do not tell its life.
     """
     is_first_visit = ~all_gaps.follows & (all_gaps.origins == FIRST_VISIT)
     if maximum.structure.from_new or not is_first_visit.any():
@@ -193,7 +221,8 @@ def _extra_life_of_new_unit(maximum: Maximum, all_gaps: Gaps) -> float:
     if latest_first_visit > np.median(all_gaps.lengths):
         return 0.0
 
-    life_by_state = mean_lives(maximum.chain.generator)
+    rates = maximum.parameters.rates(maximum.point)
+    life_by_state = mean_lives(generator_of(rates, maximum.levels, maximum.structure.stages))
     life_from_best_level = life_by_state[0]
     if np.isinf(life_from_best_level):
         return 0.0

@@ -5,7 +5,7 @@ For inspection records, read in this order:
 - `chain`: the continuous-time Markov chain that is fitted.
 - `markov` and `hidden`: its log likelihood, where visits show its state and where they do not.
 - `uniformisation`: the matrix exponentials that both need.
-- `parameters` and `log_odds`: the chain's unknown numbers as one vector.
+- `parameters`, `log_odds` and `unlogged`: the chain's unknown numbers as one vector.
 - `maximum`: the search for the likeliest vector.
 - `intervals`: the confidence intervals around it.
 

@@ -45,15 +45,25 @@ class Structure:
     stages: int = 1
     """The number of unseen stages in each level. More stages make wear steadier."""
     from_new: bool = False
-    """Every asset was new at its first visit, so the model's new unit starts as those did, not always at the best."""
+    """Every asset was new at its first visit, so the model's new unit starts as those did, not always at the best.
+    Where most assets have only one visit, they were new at time 0 instead."""
+    unlogged_repairs: bool = False
+    """Repairs that nobody logged can take a unit to any better level. They are no part of its wear."""
+    repairs_follow_visits: bool | None = None
+    """Whether those come just after a visit, rather than at any time. By default the likelihood decides."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stages", whole_number("`stages`", self.stages, 1, MAX_STATES))
+        if self.backward and self.unlogged_repairs:
+            raise InputError(
+                "No records can tell healing (`backward`) from `unlogged_repairs`, so choose one. "
+                "Can an asset get better with no work done on it? If not, choose `unlogged_repairs`."
+            )
 
     @property
     def explains_improvements(self) -> bool:
-        """Whether a reading can be better than the one before it without a repair."""
-        return self.backward or self.misread
+        """Whether a reading can be better than the one before it without a recorded repair."""
+        return self.backward or self.misread or self.unlogged_repairs
 
     @property
     def hides_state(self) -> bool:
@@ -62,11 +72,11 @@ class Structure:
 
     @property
     def seen_whole(self) -> bool:
-        """Whether every row shows the chain's state at a visit, so that each gap can be taken by itself."""
-        return not (self.hides_state or self.exact_failures)
+        """Whether the rows show the state at both ends of each gap's wear, so that each gap can be taken by itself."""
+        return not (self.hides_state or self.exact_failures or self.repairs_follow_visits)
 
     def moves(self, levels: int) -> list[LevelMove]:
-        """List the moves that have a rate in this kind of chain.
+        """List the moves that have a rate in this kind of chain. Unlogged repairs are not among them.
 
         Args:
             levels: the number of levels, with the failed one.
@@ -95,13 +105,15 @@ class Chain(NamedTuple):
     """A chain with all its numbers. The gradient of a log likelihood has the same shape, and is kept in one too."""
 
     generator: Floats
-    """(states, states): the rates before any repair. Each row sums to 0."""
+    """(states, states): the rates before any recorded repair, with any of unlogged ones. Each row sums to 0."""
     emission: Floats
     """(states, levels): the chance of each reading."""
     starts: Floats
     """(origins, states): the chance of each state at a spell's first visit."""
     speed_up: float
     """After k repairs, every rate is 1 + speed_up * k times as high."""
+    after_visit: Floats | None = None
+    """(states, states): where unlogged repairs take a unit just after each visit. None if there are none then."""
 
 
 def state_count(levels: int, stages: int) -> int:

@@ -6,7 +6,8 @@ t1, t2, ... has the likelihood
     start D(y0) exp(G t1) D(y1) exp(G t2) D(y2) ... 1,
 
 where D(y) is diagonal, with each state's chance of showing y. For a failure whose time is known, D has each state's
-rate of failing instead. We call the diagonal of D the *evidence* of a reading.
+rate of failing instead. We call the diagonal of D the *evidence* of a reading. Where unlogged repairs follow visits,
+their matrix comes before each exponential.
 
 The forward algorithm multiplies this out, and the backward pass gives its gradient. Both step through many spells
 side by side, so the work grows in step with the number of gaps.
@@ -18,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from limited_repair._utils.arrays import Floats, Ints
+from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair.models.fitting.records.gaps import Gaps
 
 from .chain import Chain
@@ -39,8 +40,8 @@ class Forecasts(NamedTuple):
     """(gaps, states): the chance of each state at the gap's start."""
     readings: Floats
     """(gaps, levels): the chance of each reading at its end."""
-    log_likelihood: float
-    """Of all the readings, given each spell's first one."""
+    log_likelihoods: Floats
+    """(gaps,): of the reading at its end."""
 
 
 class Spells:
@@ -64,7 +65,9 @@ class Spells:
         levels = len(evidence_table)
         origins = len(chain.starts)
 
-        log_likelihood, speed_up_gradient = self._speed_up_term(chain)
+        speed_up_terms, speed_up_gradient = self._speed_up_terms(chain)
+        log_likelihood = float(speed_up_terms.sum())
+        after_visit_gradient = np.zeros_like(chain.generator)
         powers_gradient = np.zeros_like(series.powers)
         starts_gradient = np.zeros_like(chain.starts)
         first_evidence_gradient = np.zeros_like(evidence_table)  # Through the first reading of each spell.
@@ -72,7 +75,8 @@ class Spells:
 
         for block in self._blocks:
             wear_times = block.wear_times(chain)
-            matrices = series.transition_matrices(wear_times)
+            wear_matrices = series.transition_matrices(wear_times)
+            matrices = _with_repairs(chain, wear_matrices)
             evidence = evidence_table[block.end_readings]
 
             first_beliefs, first_chances = block.after_first_readings(chain)
@@ -82,6 +86,9 @@ class Spells:
             # In each gap: joint = end belief * evidence, and end belief = start belief @ matrix.
             joint_gradient, first_beliefs_gradient = block.backward(trace.reading_chances, matrices, evidence)
             matrices_gradient = block.matrices_gradient(trace.start_beliefs, joint_gradient * evidence)
+            if chain.after_visit is not None:  # Each matrix is then after_visit @ wear matrix.
+                after_visit_gradient += np.tensordot(matrices_gradient, wear_matrices, axes=([0, 2], [0, 2]))
+                matrices_gradient = chain.after_visit.T @ matrices_gradient
             powers_gradient += series.powers_gradient(wear_times, matrices_gradient)
             later_evidence_gradient += _sum_by_group(joint_gradient * trace.end_beliefs, block.end_readings, levels)
 
@@ -107,34 +114,38 @@ class Spells:
             emission=(later_evidence_gradient + first_evidence_gradient).T,
             starts=starts_gradient,
             speed_up=speed_up_gradient,
+            after_visit=after_visit_gradient,
         )
         return log_likelihood, gradient
 
-    def forecasts(self, chain: Chain, blind: bool = False) -> Forecasts:
+    def forecasts(self, chain: Chain, blind: Bools | bool = False) -> Forecasts:
         """Forecast the reading at the end of each gap from the spell's earlier readings.
 
-        A ``blind`` forecast knows only the spell's first reading, and that the unit has not failed since.
+        From a gap that ``blind`` marks, later forecasts learn only that the unit did not fail in it.
         """
         series = self._series(chain)
         evidence_table = self._evidence_table(chain)
-        if blind:  # A reading of any working level then rules out failure, and nothing else.
-            evidence_table[:-1, :-1] = 1.0
-            evidence_table[:-1, -1] = 0.0
+        blind_table = evidence_table.copy()  # A reading of any working level rules out failure, and nothing else.
+        blind_table[:-1, :-1] = 1.0
+        blind_table[:-1, -1] = 0.0
+        evidence_tables = np.array([evidence_table, blind_table])
 
         states, levels = chain.emission.shape
         gap_count = len(self.gaps.lengths)
+        table_of_gap = np.broadcast_to(blind, gap_count).astype(int)
         beliefs = np.empty((gap_count, states))
         readings = np.empty((gap_count, levels))
-        log_likelihood, _ = self._speed_up_term(chain)
+        log_likelihoods, _ = self._speed_up_terms(chain)
 
         for block in self._blocks:
             first_beliefs, _ = block.after_first_readings(chain)
-            matrices = series.transition_matrices(block.wear_times(chain))
-            trace = block.forward(first_beliefs, matrices, evidence_table[block.end_readings])
+            matrices = _with_repairs(chain, series.transition_matrices(block.wear_times(chain)))
+            evidence = evidence_tables[table_of_gap[block.gap_indices], block.end_readings]
+            trace = block.forward(first_beliefs, matrices, evidence)
             beliefs[block.gap_indices] = trace.start_beliefs
             readings[block.gap_indices] = trace.end_beliefs @ chain.emission
-            log_likelihood += float(np.log(trace.reading_chances).sum())
-        return Forecasts(beliefs, readings, log_likelihood)
+            log_likelihoods[block.gap_indices] += np.log(trace.reading_chances)
+        return Forecasts(beliefs, readings, log_likelihoods)
 
     def _series(self, chain: Chain) -> Uniformised:
         """The series for exp(G t), with enough terms for the longest gap."""
@@ -148,18 +159,27 @@ class Spells:
             table[-1] = chain.generator[:, -1]
         return table
 
-    def _speed_up_term(self, chain: Chain) -> tuple[float, float]:
-        """Return what the speed-up adds to the log likelihood at exact failures, and the derivative of that.
+    def _speed_up_terms(self, chain: Chain) -> tuple[Floats, float]:
+        """Return what the speed-up adds to each gap's log likelihood at an exact failure, and their sum's derivative.
 
         The evidence table has the rates of failing before any repair. After k repairs they are 1 + speed_up * k times
-        as high, and this term is the sum of the logs of those factors.
+        as high, and a gap's term is the log of that factor.
         """
+        terms = np.zeros(len(self.gaps.lengths))
         if not self.exact_failures:
-            return 0.0, 0.0
-        failed_level = chain.emission.shape[1] - 1
-        repairs = self.gaps.repairs[self.gaps.after == failed_level]
+            return terms, 0.0
+        ends_in_failure = self.gaps.after == chain.emission.shape[1] - 1
+        repairs = self.gaps.repairs[ends_in_failure]
         factors = np.maximum(1 + chain.speed_up * repairs, _TINY)
-        return float(np.log(factors).sum()), float((repairs / factors).sum())
+        terms[ends_in_failure] = np.log(factors)
+        return terms, float((repairs / factors).sum())
+
+
+def _with_repairs(chain: Chain, wear_matrices: Floats) -> Floats:
+    """The matrices of whole gaps: any unlogged repairs that follow a visit, and then wear."""
+    if chain.after_visit is None:
+        return wear_matrices
+    return np.asarray(chain.after_visit @ wear_matrices)
 
 
 class _ForwardTrace(NamedTuple):

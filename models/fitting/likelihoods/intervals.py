@@ -53,13 +53,9 @@ def wear_estimates(maximum: Maximum) -> WearEstimates:
     parameters = maximum.parameters
     log_intervals, covariance = _log_intervals(maximum)
 
-    rates = {move: FittedNumber(rate, None) for move, rate in parameters.given_rates.items()}
-    for index, move in enumerate(parameters.free_moves):
-        log_rate = maximum.point[index]
-        rate = math.exp(log_rate) if log_rate > parameters.negligible_log_rate else 0.0
-        low, high = log_intervals[index]
-        rates[move] = FittedNumber(rate, (math.exp(low), math.exp(high)))
-    rates = dict(sorted(rates.items()))
+    rates = {move: FittedNumber(rate, None) for move, rate in parameters.rates(maximum.point).items()}
+    for move, (low, high) in zip(parameters.free_moves, log_intervals, strict=False):
+        rates[move] = rates[move]._replace(interval=(math.exp(low), math.exp(high)))
 
     speed_up = None
     if parameters.fits_speed_up:

@@ -14,7 +14,9 @@ from limited_repair.models.fitting.records.gaps import ORIGINS, Gaps
 
 from .chain import Structure, state_levels
 
-_EXTREME_LOG_ODDS = 20.0  # Log odds beyond which a chance is as good as 0.
+EXTREME_LOG_ODDS = 20.0
+"""Log odds beyond which a chance is as good as 0."""
+
 _NEAR_ERRORS = (-2, -1, 1, 2)  # A reading that is wrong by so many levels has odds of its own.
 _LEAST_FIRST_STAGE_LOG_ODDS = -2.0  # Against each later stage, so a first stage is never ruled out at the start.
 
@@ -96,14 +98,14 @@ def reading_odds(gaps: Gaps, levels: int, structure: Structure) -> LogOdds:
             readings_per_error = 10 ** (error**2 / 2 + 0.7)
             near_error = Parameter(
                 start=_NEAR_ERROR_LOG_ODDS * error**2,
-                low=-_EXTREME_LOG_ODDS,
+                low=-EXTREME_LOG_ODDS,
                 high=0.0,
                 events=readings_seen[level] / readings_per_error,
             )
             odds.add(both_working & (true_level == level) & (reading == level + error), near_error)
 
     is_far = abs(true_level - reading) > max(_NEAR_ERRORS)
-    far_error = Parameter(start=_FAR_ERROR_LOG_ODDS, low=-_EXTREME_LOG_ODDS, high=0.0, events=0.0)
+    far_error = Parameter(start=_FAR_ERROR_LOG_ODDS, low=-EXTREME_LOG_ODDS, high=0.0, events=0.0)
     odds.add(both_working & is_far, far_error)
     return odds
 
@@ -132,8 +134,8 @@ def start_odds(gaps: Gaps, levels: int, structure: Structure) -> LogOdds:
             for level in np.argsort(spells)[:-1]:
                 first_level = Parameter(
                     start=math.log(spells[level] / spells.max()),
-                    low=-_EXTREME_LOG_ODDS,
-                    high=_EXTREME_LOG_ODDS,
+                    low=-EXTREME_LOG_ODDS,
+                    high=EXTREME_LOG_ODDS,
                     events=spells[level] / _SPELLS_PER_LEVEL_EVENT,
                 )
                 odds.add(is_origin & (level_of_state == level), first_level)
@@ -142,7 +144,7 @@ def start_odds(gaps: Gaps, levels: int, structure: Structure) -> LogOdds:
             first_stage = Parameter(
                 start=math.log(structure.stages) + 1,  # A guess that most spells start in a first stage.
                 low=_LEAST_FIRST_STAGE_LOG_ODDS,
-                high=_EXTREME_LOG_ODDS,
+                high=EXTREME_LOG_ODDS,
                 events=spells.sum() / _SPELLS_PER_STAGE_EVENT,
             )
             odds.add(is_origin & is_first_stage, first_stage)

@@ -5,7 +5,8 @@ The vector holds, in this order:
 1. the log of each rate that is not given;
 2. if the speed-up is fitted, the log of the factor 1 + speed_up * k at the most repairs k that were seen;
 3. the log odds of the wrong readings;
-4. the log odds of the states at a spell's start.
+4. the log odds of the states at a spell's start;
+5. the entries of any unlogged repairs.
 """
 
 import math
@@ -20,6 +21,7 @@ from limited_repair.models.fitting.records.gaps import Gaps
 
 from .chain import Chain, LevelMove, Structure, generator_of
 from .log_odds import Parameter, reading_odds, start_odds
+from .unlogged import UnloggedRepairs
 
 _LIMIT_MARGIN = 1e-6  # An entry that is this close to one of its limits has reached it.
 _MOST_LOG_SPEED_FACTOR = 4.0  # The most repairs seen make wear at most about 55 times as fast, or as slow.
@@ -61,6 +63,8 @@ class Parameters:
         fits_speed_up: whether the vector has an entry for the speed-up.
         wear_entries: how many entries, from the first, are rates or the speed-up. Only those get intervals.
         negligible_log_rate: the log of a rate that counts as 0.
+        unlogged: the parameters of any unlogged repairs.
+        unlogged_entries: their place in the vector.
         start: the first guess.
         lower_limits: the least value of each entry.
         upper_limits: the greatest value of each entry.
@@ -91,12 +95,20 @@ class Parameters:
             raise InputError("A stay given with `stays` is too short beside the gaps in the records.")
         self.negligible_log_rate = math.log(_NEGLIGIBLE_MOVES / gaps.lengths.sum())
 
-        wear_parameters = self._wear_parameters(gaps, structure)
+        log_rate_limits = (self.negligible_log_rate - _ROOM_BELOW_NEGLIGIBLE, math.log(self._rate_limit.fastest))
+        wear_parameters = self._wear_parameters(gaps, structure, log_rate_limits)
         self.wear_entries = len(wear_parameters)
         self._reading_odds = reading_odds(gaps, levels, structure)
         self._start_odds = start_odds(gaps, levels, structure)
+        self.unlogged = UnloggedRepairs(gaps, levels, structure, log_rate_limits)
+
+        self._reading_entries = slice(self.wear_entries, self.wear_entries + len(self._reading_odds.parameters))
+        first_start_entry = self._reading_entries.stop
+        self._start_entries = slice(first_start_entry, first_start_entry + len(self._start_odds.parameters))
+        self.unlogged_entries = slice(self._start_entries.stop, None)
 
         entries = wear_parameters + self._reading_odds.parameters + self._start_odds.parameters
+        entries += self.unlogged.parameters
         self.lower_limits = np.array([entry.low for entry in entries])
         self.upper_limits = np.array([entry.high for entry in entries])
         guesses = np.array([entry.start for entry in entries])
@@ -111,13 +123,20 @@ class Parameters:
         else:
             speed_up = self._given_speed_up
 
-        readings_end = self.wear_entries + len(self._reading_odds.parameters)
-        return Chain(
+        wear_alone = Chain(
             generator=self._given_generator + np.tensordot(self._free_rates(point), self._unit_generators, axes=1),
-            emission=self._reading_odds.chances(point[self.wear_entries : readings_end]),
-            starts=self._start_odds.chances(point[readings_end:]),
+            emission=self._reading_odds.chances(point[self._reading_entries]),
+            starts=self._start_odds.chances(point[self._start_entries]),
             speed_up=speed_up,
         )
+        return self.unlogged.added_to(wear_alone, point[self.unlogged_entries])
+
+    def rates(self, point: Floats) -> dict[LevelMove, float]:
+        """Return the rates of wear at a point, given and free, in the order of their moves. A negligible one is 0."""
+        rates = dict(self.given_rates)
+        for move, log_rate in zip(self.free_moves, point, strict=False):
+            rates[move] = math.exp(log_rate) if log_rate > self.negligible_log_rate else 0.0
+        return dict(sorted(rates.items()))
 
     def gradient(self, point: Floats, chain: Chain, chain_gradient: Chain) -> Floats:
         """Carry a gradient back from the numbers of ``chain`` to the point that it was made from."""
@@ -128,6 +147,7 @@ class Parameters:
             parts.append(chain_gradient.speed_up * speed_factor / self.most_repairs)
         parts.append(self._reading_odds.gradient(chain.emission, chain_gradient.emission))
         parts.append(self._start_odds.gradient(chain.starts, chain_gradient.starts))
+        parts.append(self.unlogged.gradient(point[self.unlogged_entries], chain, chain_gradient))
         return np.concatenate(parts)
 
     def speed_up_from(self, log_speed_factor: float) -> float:
@@ -151,10 +171,11 @@ class Parameters:
     def _free_rates(self, point: Floats) -> Floats:
         return np.exp(point[: len(self.free_moves)])
 
-    def _wear_parameters(self, gaps: Gaps, structure: Structure) -> list[Parameter]:
+    def _wear_parameters(
+        self, gaps: Gaps, structure: Structure, log_rate_limits: tuple[float, float]
+    ) -> list[Parameter]:
         """List the entries for the free rates and, if it is fitted, for the speed-up."""
-        lowest_log_rate = self.negligible_log_rate - _ROOM_BELOW_NEGLIGIBLE
-        highest_log_rate = math.log(self._rate_limit.fastest)
+        lowest_log_rate, highest_log_rate = log_rate_limits
 
         parameters = []
         for move in self.free_moves:

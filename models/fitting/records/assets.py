@@ -37,13 +37,18 @@ def summary_rows(columns: list[Column], lines: Ints, ledger: Ledger) -> Bools:
     A spreadsheet's owner adds such rows below the records.
     """
     is_summary: Bools = np.any([column.among(SUMMARIES) for column in columns], axis=0)
+    report_summaries(is_summary, columns[0], lines, ledger)
+    return is_summary
+
+
+def report_summaries(is_summary: Bools, column: Column, lines: Ints, ledger: Ledger) -> None:
+    """Count the marked rows of a column as totals that are left out, and give a notice of them."""
     summaries = np.flatnonzero(is_summary)
     if summaries.size:
         ledger.count("rows of totals or averages", lines[is_summary], "left out")
-        place = columns[0].locate(int(summaries[0]))
+        place = column.locate(int(column.rows[summaries[0]]))
         more = f", as are {summaries.size - 1:,} more" if summaries.size > 1 else ""
         notify(f"{place}: this row of totals or averages is left out{more}.")
-    return is_summary
 
 
 def read_assets(column: Column, ignored: Bools, ledger: Ledger) -> Assets:

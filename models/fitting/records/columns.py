@@ -108,6 +108,14 @@ class Cells(NamedTuple):
     """The first rows with their unused cells too, by the header's names."""
 
 
+class Trait(NamedTuple):
+    """An unused column that sorts the assets into a few kinds, such as a material."""
+
+    names: list[str]
+    kinds: Ints
+    """Each asset's index in ``names``, or -1 where the sample does not tell."""
+
+
 def check_roles(roles: Mapping[str, str]) -> None:
     """Refuse to use one column for two roles."""
     if len(folded_set(roles.values())) < len(roles):
@@ -115,15 +123,25 @@ def check_roles(roles: Mapping[str, str]) -> None:
 
 
 def read_cells(
-    path: Path, tables: Sequence[TextTable], roles: Mapping[str, str], ledger: Ledger, strict: bool
+    path: Path,
+    tables: Sequence[TextTable],
+    roles: Mapping[str, str],
+    ledger: Ledger,
+    strict: bool,
+    first_cell_as: str | None = None,
 ) -> Cells:
     """Read the columns that ``roles`` names, with the tables one below the other.
 
-    Rows that repeat the header are left out. ``strict`` is passed on to each `Column`.
+    Rows that repeat the header are left out. ``strict`` is passed on to each `Column`. With ``first_cell_as``, each
+    table's first column is read too, in that role.
     """
+    names = dict(roles)
+    if first_cell_as:
+        names[first_cell_as] = ""
+
     # For each role: the code of each distinct cell, and each row's code. An `array` takes less memory than a list.
-    code_of_text: dict[str, dict[str, int]] = {role: {} for role in roles}
-    row_codes = {role: array("q") for role in roles}
+    code_of_text: dict[str, dict[str, int]] = {role: {} for role in names}
+    row_codes = {role: array("q") for role in names}
     row_lines = array("q")
     repeated_header_lines = []
     sample: list[dict[str, str]] = []
@@ -133,6 +151,8 @@ def read_cells(
         header = table.header
         # The inner loop runs for every cell, so whatever it needs is looked up here.
         stores = [(table.position(name), code_of_text[role], row_codes[role]) for role, name in roles.items()]
+        if first_cell_as:
+            stores.append((0, code_of_text[first_cell_as], row_codes[first_cell_as]))
         for line, cells in table.rows:
             if cells == header:
                 repeated_header_lines.append(line)
@@ -158,7 +178,7 @@ def read_cells(
     locate = _locator(path, lines, [table.sheet for table in tables], table_ends)
     all_rows = np.arange(len(lines))
     columns = {}
-    for role, name in roles.items():
+    for role, name in names.items():
         columns[role] = Column(
             name=name,
             texts=list(code_of_text[role]),
@@ -185,7 +205,7 @@ def _locator(path: Path, lines: Ints, sheets: list[str], sheet_ends: list[int]) 
     return locate
 
 
-def asset_traits(cells: Cells, assets: Ints) -> dict[str, Ints]:
+def asset_traits(cells: Cells, assets: Ints) -> dict[str, Trait]:
     """Find the unused columns that sort the assets into a few kinds, such as a material.
 
     Args:
@@ -193,7 +213,7 @@ def asset_traits(cells: Cells, assets: Ints) -> dict[str, Ints]:
         assets: each row's asset number, which is negative if it has none.
 
     Returns:
-        By the name of each such column, each asset's kind as a number, or -1 where the sample does not tell.
+        Each `Trait`, by its column's name.
     """
     used_names = folded_set(column.name for column in cells.columns.values())
     sample_assets = assets[: len(cells.sample)]
@@ -204,14 +224,14 @@ def asset_traits(cells: Cells, assets: Ints) -> dict[str, Ints]:
         if not name or folded(name) in used_names:
             continue
         texts = [folded(row.get(name, ""))[:_SAMPLE_CELL_LENGTH] for row in cells.sample]
-        kind_of_asset = _kind_of_each_asset(texts, sample_assets, asset_count)
-        if kind_of_asset is not None:
-            traits[name] = kind_of_asset
+        trait = _as_trait(texts, sample_assets, asset_count)
+        if trait is not None:
+            traits[name] = trait
     return traits
 
 
-def _kind_of_each_asset(texts: list[str], assets: Ints, asset_count: int) -> Ints | None:
-    """Return each asset's kind, given each row's cell in one column and its asset. Return None if that is no trait.
+def _as_trait(texts: list[str], assets: Ints, asset_count: int) -> Trait | None:
+    """Return one column as a `Trait`, given each row's cell in it and its asset. Return None if it is no trait.
 
     A trait never changes within an asset. It has from 2 to `_MAX_KINDS` kinds, with on average two assets or more.
     """
@@ -226,4 +246,4 @@ def _kind_of_each_asset(texts: list[str], assets: Ints, asset_count: int) -> Int
 
     assets_with_kind = (kind_of_asset != _NO_KIND).sum()
     has_few_kinds = 2 <= len(kinds) <= min(_MAX_KINDS, assets_with_kind / 2)
-    return kind_of_asset if never_changes and has_few_kinds else None
+    return Trait(kinds.tolist(), kind_of_asset) if never_changes and has_few_kinds else None

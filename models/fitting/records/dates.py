@@ -3,6 +3,8 @@
 import datetime
 import re
 
+from limited_repair._utils.arrays import Floats
+
 COMPACT_FORMS = (
     "yyyymmdd",
     "yyyymm",
@@ -60,6 +62,11 @@ def read_day(text: str, spelling: str | None) -> float | None:
     except (ValueError, OverflowError):
         return None
     return (moment - EPOCH).total_seconds() / _SECONDS_PER_DAY
+
+
+def are_years(numbers: Floats) -> bool:
+    """Return whether there are some numbers, and all lie among the `PLAUSIBLE_YEARS`."""
+    return len(numbers) > 0 and bool(PLAUSIBLE_YEARS.start <= numbers.min() and numbers.max() < PLAUSIBLE_YEARS.stop)
 
 
 def time_text(time: float, dated: bool) -> str:

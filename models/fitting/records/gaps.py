@@ -14,6 +14,9 @@ from .visits import Visits
 CONFLICTS = ("worst", "best", "drop", "refuse")
 """What may be done where the rows of one visit have different levels."""
 
+IMPROVEMENTS = "improvements with no recorded repair"
+"""The kind of `Count` for those gaps. Some kinds of chain use them after all."""
+
 FIRST_VISIT = 0
 """The spell starts with the asset's first visit."""
 AFTER_FAILURE = 1
@@ -67,6 +70,11 @@ class Gaps(NamedTuple):
         index_if_restart = np.where(restarts, np.arange(len(restarts)), 0)
         latest_restart = np.maximum.accumulate(index_if_restart)
         return np.asarray(self.times - self.times[latest_restart])
+
+    def time_at_level(self) -> Floats:
+        """Return, for each gap's start, the periods for which its spell's readings have shown that level."""
+        level_changed = np.roll(self.before, 1) != self.before
+        return self.elapsed(~self.follows | level_changed)
 
 
 def in_order(path: Path, visits: Visits, conflicts: str, ledger: Ledger) -> Visits:
@@ -135,15 +143,13 @@ def _resolve_conflicts(path: Path, visits: Visits, conflicts: str, ledger: Ledge
     return visits.chosen(~dropped)
 
 
-def gaps_between(visits: Visits, failed: int, period: float, improvements: bool, ledger: Ledger) -> Gaps:
+def gaps_between(visits: Visits, failed: int, period: float, ledger: Ledger) -> Gaps:
     """Return the gaps between each asset's consecutive visits that start at a working level and hold 0 or 1 repairs.
 
     Args:
         visits: the visits, as `in_order` returns them.
         failed: the index of the failed level.
         period: the length of a period, in the unit of the visits' times.
-        improvements: whether the fit can use a gap in which the level improves with no repair. Such gaps are
-            returned either way, so this changes only what the ledger says of them.
         ledger: where each kind of irregular gap is counted.
     """
     visits_of_asset = np.bincount(visits.assets)
@@ -154,7 +160,7 @@ def gaps_between(visits: Visits, failed: int, period: float, improvements: bool,
     starts = np.flatnonzero(np.diff(visits.assets) == 0)
     first = visits.chosen(starts)
     second = visits.chosen(starts + 1)
-    usable, repaired = _classify_gaps(first, second, failed, improvements, ledger)
+    usable, repaired = _classify_gaps(first, second, failed, ledger)
 
     has_previous_gap = np.zeros(len(starts), dtype=bool)
     has_previous_gap[1:] = np.diff(starts) == 1
@@ -180,9 +186,7 @@ def gaps_between(visits: Visits, failed: int, period: float, improvements: bool,
     return gaps.chosen(usable)
 
 
-def _classify_gaps(
-    first: Visits, second: Visits, failed: int, improvements: bool, ledger: Ledger
-) -> tuple[Bools, Bools]:
+def _classify_gaps(first: Visits, second: Visits, failed: int, ledger: Ledger) -> tuple[Bools, Bools]:
     """Count each irregular gap in the ledger, under the first kind that fits it.
 
     ``first`` and ``second`` are the visits at each gap's start and end. The result is two masks: the gaps that a fit
@@ -206,7 +210,7 @@ def _classify_gaps(
     count("gaps with one repair", repaired, "used for the repair effect only")
 
     unrepaired = starts_working & (repairs_done == 0)
-    count("improvements with no recorded repair", unrepaired & (level_change < 0), "used" if improvements else restart)
+    count(IMPROVEMENTS, unrepaired & (level_change < 0), restart)
     count("gaps that skip a level", unrepaired & (level_change > 1), "used; the moves between were unseen")
 
     usable = repaired | unrepaired

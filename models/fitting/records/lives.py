@@ -1,8 +1,8 @@
-"""A file with a row for each unit's life."""
+"""A file with a row for each unit's life, or for each batch of units whose lives were alike."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,160 +10,212 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError
-from limited_repair.models.io.tables import TableFile
+from limited_repair.models.io.tables import SUMMARIES, TableFile
 
-from .assets import summary_rows
-from .columns import BLANKS, MAX_MEGABYTES, Cells, Column, check_roles, read_cells
+from .assets import report_summaries
+from .columns import MAX_MEGABYTES, Cells, Column, check_roles, read_cells
 from .layout import Ledger
-from .repairs import read_flag
-from .scale import column_mark
+from .life_ages import OPEN_ENDS, Ages, Calendar, read_ages, refuse_first
+from .life_events import UNKNOWN_WORDS, lacks_event, read_events
+from .life_layout import LifetimeLayout
+from .life_rows import doubts_of_counts, ends_in_a_sum, labelled_as_summary, read_counts
 from .shapes import one_or_more
-from .times import Clock
 
-_UNKNOWN_WORDS = BLANKS - {"n", "none"}  # In the event column, those two say no.
-_FAILED_WORDS = ("failed", "failure", "dead")
-_WORKING_WORDS = ("censored", "running", "suspended", "suspension", "alive", "in service")
-
-
-@dataclass(frozen=True)
-class LifetimeLayout:
-    """How to read a file of lifetimes. The first three arguments name its columns, and the rest are as in `Layout`."""
-
-    lifetime: str
-    """Each unit's age when it failed, or when it was last seen working."""
-    event: str | None = None
-    """1 or yes if it failed then, and 0 or no if not. Without this column, every unit failed."""
-    entry: str | None = None
-    """Its age when the records began. Without this column, every unit was followed from new."""
-    _: KW_ONLY
-    unit: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    no_header: bool = False
+_FIRST_CELL = "first cell"  # The role of the table's first column, in which a row of totals has its label.
 
 
 class Lives(NamedTuple):
-    """The usable rows of a file of lifetimes. Each array has an entry for each unit."""
+    """The usable rows of a file of lifetimes. Each array has an entry for each row."""
 
     path: Path
+    layout: LifetimeLayout
+    """As given, with the unit of the ages and the spelling of dates filled in."""
     lines: Ints
-    """The unit's line in the file."""
+    """The row's line in the file."""
     ages: Floats
-    """Its age when it failed, or when it was last seen working."""
+    """The unit's age when it was found failed, or when it was last seen working."""
     failed: Bools
-    """Whether it failed at that age. If not, its life is right-censored."""
+    """Whether it had failed at that age. If not, its life is right-censored."""
+    last_working: Floats
+    """The last age at which it is known to have worked. If that is below its age, its life is interval-censored."""
     entries: Floats
     """Its age when the records began, at which its life is left-truncated."""
+    counts: Floats
+    """How many such units there were."""
+    calendar: Calendar | None
+    """When it was installed, if the file tells."""
     rows: int
     """How many rows were read, with those that were left out."""
-    groups: Column | None
-    """Each unit's cell in the column that `read_lives` was given as ``by``."""
+    labels: dict[str, Column]
+    """The further columns that `read_lives` was asked for, by their roles."""
 
     def chosen(self, kept: Bools) -> "Lives":
-        """Return only the ``kept`` units, as if the file had no other rows and no column of groups."""
-        return Lives(
-            path=self.path,
+        """Return only the ``kept`` rows, as if the file had no others."""
+        calendar = self.calendar
+        if calendar is not None:
+            calendar = calendar._replace(installed=calendar.installed[kept])
+        return self._replace(
             lines=self.lines[kept],
             ages=self.ages[kept],
             failed=self.failed[kept],
+            last_working=self.last_working[kept],
             entries=self.entries[kept],
+            counts=self.counts[kept],
+            calendar=calendar,
             rows=int(kept.sum()),
-            groups=None,
+            labels={role: column.chosen(kept) for role, column in self.labels.items()},
         )
 
+    @property
+    def lie_between(self) -> Bools:
+        """Mark the failures whose age is known only to lie between two."""
+        return self.last_working < self.ages
 
-def read_lives(source: str | os.PathLike[str], layout: LifetimeLayout, ledger: Ledger, by: str | None = None) -> Lives:
-    """Read a file of lifetimes, and return the units that were followed for some time.
 
-    Rows that are left out are counted in the ``ledger``. ``by`` names one more column to read, as `Lives.groups`.
+def read_lives(
+    source: str | os.PathLike[str], layout: LifetimeLayout, ledger: Ledger, labels: Mapping[str, str] | None = None
+) -> Lives:
+    """Read a file of lifetimes. Rows that are left out are counted in the ``ledger``.
+
+    ``labels`` names further columns to read, by any roles, as `Lives.labels`.
     """
+    labels = labels or {}
     file = TableFile(Path(source), MAX_MEGABYTES, layout.sheet, layout.encoding)
-    given_names = {"lifetime": layout.lifetime, "event": layout.event, "entry": layout.entry, "by": by}
-    roles = {role: str(name) for role, name in given_names.items() if name}
+    roles = _column_roles(layout) | dict(labels)
     check_roles(roles)
     cells = _read_life_cells(file, roles, layout, ledger)
 
-    is_complete = _complete_lives(cells, ledger)
+    is_complete = _complete_rows(cells, layout, ledger)
     if not is_complete.any():
         raise InputError(f"{file.path}: no row has all of {', '.join(roles.values())}.")
-    columns = {role: column.chosen(is_complete) for role, column in cells.columns.items()}
-    lines = cells.lines[is_complete]
+    columns = {role: cells.columns[role].chosen(is_complete) for role in roles}
+    if not layout.count:
+        ledger.doubts += doubts_of_counts(cells, list(roles.values()), is_complete)
 
-    ages = _read_ages(columns["lifetime"], layout)
-    entries = _read_ages(columns["entry"], layout) if layout.entry else np.zeros(len(ages))
-    failed = _read_events(columns["event"]) if layout.event else np.ones(len(ages), dtype=bool)
+    ages = read_ages(columns, layout, ledger)
+    end_ages, failed, last_working = _ends_of_lives(columns, ages, layout, ledger)
+    entries = np.nan_to_num(ages.by_role.get("entry", np.zeros(len(failed))))
     if layout.entry:
-        _check_entries(columns["entry"], entries, ages)
-    if not layout.event:
-        ledger.notes.append("Every unit counts as failed. If some are still working, name the `event` column.")
+        _check_entries(columns["entry"], entries, end_ages)
 
-    was_followed = entries < ages
-    ledger.count("units that were followed for no time", lines[~was_followed], "left out", lost=True)
-    return Lives(
+    spelling = None if ages.calendar is None else ages.calendar.clock.spelling
+    lives = Lives(
         path=file.path,
-        lines=lines[was_followed],
-        ages=ages[was_followed],
-        failed=failed[was_followed],
-        entries=entries[was_followed],
+        layout=replace(layout, unit=ages.unit, dates=spelling),
+        lines=cells.lines[is_complete],
+        ages=end_ages,
+        failed=failed,
+        last_working=np.maximum(last_working, entries),
+        entries=entries,
+        counts=read_counts(columns["count"], layout.decimal) if layout.count else np.ones(len(failed)),
+        calendar=ages.calendar,
         rows=len(cells.lines),
-        groups=columns["by"].chosen(was_followed) if by else None,
+        labels={role: columns[role] for role in labels},
     )
+
+    is_kept = lives.counts > 0
+    if ends_in_a_sum(lives.ages):
+        is_total = np.arange(len(is_kept)) == len(is_kept) - 1
+        report_summaries(is_total, columns["lifetime"], lives.lines, ledger)
+        is_kept &= ~is_total
+    return lives.chosen(is_kept)._replace(rows=lives.rows)
+
+
+def followed_lives(lives: Lives, ledger: Ledger) -> Lives:
+    """Return the lives that were followed for some time, which are those that a fit can use."""
+    was_followed = lives.entries < lives.ages
+    ledger.count("units that were followed for no time", lives.lines[~was_followed], "left out", lost=True)
+    return lives.chosen(was_followed)._replace(rows=lives.rows)
+
+
+def _column_roles(layout: LifetimeLayout) -> dict[str, str]:
+    """Return the name of each of the layout's columns, by its role. Refuse an argument that lacks its column."""
+    if not layout.lifetime:
+        raise InputError("`lifetime` must name a column, but it is empty.")
+    if layout.failed and not layout.event:
+        raise InputError("`failed` names values of the column `event`, so name that too.")
+    for argument in ("until", "dates"):
+        if getattr(layout, argument) and not layout.installed:
+            raise InputError(f"`{argument}` is for lifetimes that are dates, so name the column `installed` too.")
+
+    roles = ("lifetime", "event", "entry", "count", "last_working", "installed")
+    return {role: str(getattr(layout, role)) for role in roles if getattr(layout, role)}
 
 
 def _read_life_cells(file: TableFile, roles: Mapping[str, str], layout: LifetimeLayout, ledger: Ledger) -> Cells:
-    """Return the cells of the columns that ``roles`` names, from every sheet that has them all."""
+    """Return the cells of the first column and of those that ``roles`` names, from every sheet that has them all."""
     required = list(roles.values())
     tables = file.numbered(required) if layout.no_header else file.with_columns(required)
     tables = one_or_more(file, tables, required)
-    return read_cells(file.path, tables, roles, ledger, strict=True)
+    return read_cells(file.path, tables, roles, ledger, strict=True, first_cell_as=_FIRST_CELL)
 
 
-def _complete_lives(cells: Cells, ledger: Ledger) -> Bools:
-    """Mark the rows that are no totals, and have an age and, if there is such a column, an event. Count the others."""
-    is_complete = ~summary_rows(list(cells.columns.values()), cells.lines, ledger)
-    for role, what in (("lifetime", "an age"), ("event", "an event")):
-        if role in cells.columns:
-            is_blank = is_complete & cells.columns[role].among(_UNKNOWN_WORDS)
-            ledger.count(f"rows without {what}", cells.lines[is_blank], "left out", lost=True)
-            is_complete &= ~is_blank
+def _complete_rows(cells: Cells, layout: LifetimeLayout, ledger: Ledger) -> Bools:
+    """Mark the rows that are no totals, and have all that a life needs. Count the others."""
+    columns = cells.columns
+    is_summary = labelled_as_summary(columns[_FIRST_CELL])
+    for role in columns.keys() & {"lifetime", "event", "entry"}:
+        is_summary |= columns[role].among(SUMMARIES)
+    report_summaries(is_summary, columns["lifetime"], cells.lines, ledger)
+
+    blanks = {}
+    if layout.installed:
+        blanks["a date of installation"] = columns["installed"].among(OPEN_ENDS)
+    elif layout.last_working:
+        blanks["an age"] = columns["lifetime"].among(OPEN_ENDS) & columns["last_working"].among(OPEN_ENDS)
+    else:
+        blanks["an age"] = columns["lifetime"].among(UNKNOWN_WORDS)
+    if layout.event:
+        blanks["an event"] = lacks_event(columns["event"], layout.failed, ledger)
+    if layout.count:
+        blanks["a count"] = columns["count"].among(UNKNOWN_WORDS)
+
+    is_complete = ~is_summary
+    for what, is_blank in blanks.items():
+        ledger.count(f"rows without {what}", cells.lines[is_complete & is_blank], "left out", lost=True)
+        is_complete &= ~is_blank
     return is_complete
 
 
-def _read_ages(column: Column, layout: LifetimeLayout) -> Floats:
-    """Return each row's age, which cannot be negative. An empty cell is 0, as for a unit that entered new."""
-    clock = Clock("numbers", layout.decimal or column_mark(column))
+def _ends_of_lives(
+    columns: Mapping[str, Column], ages: Ages, layout: LifetimeLayout, ledger: Ledger
+) -> tuple[Floats, Bools, Floats]:
+    """Return `Lives.ages`, `Lives.failed` and `Lives.last_working`."""
+    end_ages = ages.by_role["lifetime"]
+    is_open = np.isnan(end_ages)
+    if layout.event:
+        failed = read_events(columns["event"], layout.failed, ledger)
+        refuse_first(
+            columns["lifetime"], failed & is_open, f"the unit failed, but {layout.lifetime!r} does not say when."
+        )
+    else:
+        failed = ~is_open
+        if failed.all():
+            ledger.notes.append("Every unit counts as failed. If some are still working, name the `event` column.")
 
-    def read_age(text: str) -> float | None:
-        age = clock.read(text) if text else 0.0
-        if age is None or age < 0:
-            return None
-        return age
+    # A life without an end lasted until the unit was last seen working, or else until the records end.
+    earlier_ages = ages.by_role.get("last_working", np.full(len(failed), np.nan))
+    end_ages = np.where(is_open, earlier_ages, end_ages)
+    if layout.until and ages.calendar is not None:
+        final_ages = ages.calendar.ages_at(ages.calendar.read(layout.until, "until"))
+        refuse_first(
+            columns["installed"], np.isnan(end_ages) & (final_ages < 0), "the unit was installed after `until`."
+        )
+        end_ages = np.where(np.isnan(end_ages), final_ages, end_ages)
+    hint = (
+        " If such a unit still works, give the date on which the records end with `until`." if layout.installed else ""
+    )
+    refuse_first(columns["lifetime"], np.isnan(end_ages), f"{layout.lifetime!r} has no value.{hint}")
 
-    return column.numbers(read_age, "the age {} is not a number of at least 0.")
-
-
-def _read_events(column: Column) -> Bools:
-    """Return whether each row's unit failed."""
-    cause = "the event {} is not 1 or yes for a failure, nor 0 or no for a unit that still worked."
-    events = column.numbers(_read_event, cause)
-    return np.asarray(events > 0)
-
-
-def _read_event(text: str) -> float | None:
-    """Return 1 if a cell says that the unit failed, 0 if it says that the unit still worked, and else None."""
-    word = text.casefold()
-    if word in _FAILED_WORDS:
-        return 1.0
-    if word in _WORKING_WORDS:
-        return 0.0
-    return read_flag(text)
+    if not layout.last_working:
+        return end_ages, failed, end_ages
+    cause = f"{layout.last_working!r} is past {layout.lifetime!r}."
+    refuse_first(columns["last_working"], earlier_ages > end_ages, cause)
+    return end_ages, failed, np.where(failed, np.nan_to_num(earlier_ages), end_ages)
 
 
 def _check_entries(entry_column: Column, entries: Floats, ages: Floats) -> None:
     """Refuse the first row whose age at entry is greater than its lifetime."""
-    late_rows = np.flatnonzero(entries > ages)
-    if late_rows.size:
-        row = late_rows[0]
-        place = entry_column.locate(int(entry_column.rows[row]))
-        raise InputError(f"{place}: the age at entry, {entries[row]:g}, is past the lifetime, {ages[row]:g}.")
+    is_late = entries > ages
+    row = is_late.argmax()
+    refuse_first(entry_column, is_late, f"the age at entry, {entries[row]:g}, is past the lifetime, {ages[row]:g}.")

@@ -27,6 +27,7 @@ _MIN_SHARE_OF_RANGE = 0.15  # Its distance from the nearest other value, as a sh
 _MIN_USUAL_STEPS = 2.5  # The same distance, in median steps between the other values.
 _MIN_INTERRUPTIONS = 3  # How often it must stand between two readings of one asset.
 _MIN_RESUMED_SHARE = 0.9  # The share of those cases in which the asset must be no better afterwards than before.
+_LEAP_QUANTILE = 0.95  # In a score, a leap is a change that is larger than this share of the changes between others.
 
 
 class Scale(NamedTuple):
@@ -61,15 +62,15 @@ def read_scale(column: Column, layout: Layout, ledger: Ledger) -> Scale:
     return Scale(names=joined_names, levels=np.minimum(levels, first_failed), spelled=tuple(names))
 
 
-def _level_key(text: str) -> float | str:
-    """Return a level in the form in which levels are compared, so that "3" is "3.0" and "Good" is "good"."""
+def comparison_key(text: str) -> float | str:
+    """Return a level or a code in the form in which they are compared, so that "3" is "3.0" and "Good" is "good"."""
     number = parse_number(text)
     return folded(text) if number is None else number
 
 
 def _missing_keys(layout: Layout) -> set[float | str]:
-    """Return the `_level_key` of each code that the layout says stands for no reading."""
-    return {_level_key(str(code)) for code in layout.missing or ()}
+    """Return the `comparison_key` of each code that the layout says stands for no reading."""
+    return {comparison_key(str(code)) for code in layout.missing or ()}
 
 
 def _cells_without_reading(column: Column, layout: Layout) -> set[str]:
@@ -77,13 +78,13 @@ def _cells_without_reading(column: Column, layout: Layout) -> set[str]:
     no_readings = {text for text in column.texts if text.casefold() in BLANKS}
     missing_keys = _missing_keys(layout)
     if missing_keys:
-        no_readings.update(text for text in column.texts if _level_key(text) in missing_keys)
+        no_readings.update(text for text in column.texts if comparison_key(text) in missing_keys)
     return no_readings
 
 
 def _index_levels(names: Sequence[str]) -> dict[float | str, int]:
-    """Return each level's index by its `_level_key`. Refuse too few or too many names, and empty or repeated ones."""
-    level_of_key = {_level_key(name): level for level, name in enumerate(names)}
+    """Return each level's index by its `comparison_key`. Refuse too few or too many names, or faulty ones."""
+    level_of_key = {comparison_key(name): level for level, name in enumerate(names)}
     are_distinct = len(level_of_key) == len(names)
     if not are_distinct or not all(names) or not 2 <= len(names) <= MAX_LEVELS:
         raise InputError(f"A scale needs 2 to {MAX_LEVELS} different levels, but this has: {', '.join(names)}.")
@@ -95,7 +96,7 @@ def _failed_levels(names: list[str], layout: Layout) -> set[int]:
     level_of_key = _index_levels(names)
     failed_levels = set()
     for name in layout.failed or [names[-1]]:
-        key = _level_key(str(name))
+        key = comparison_key(str(name))
         if key not in level_of_key:
             raise InputError(f"`failed` names {name!r}, which is not a level. {suggestion(str(name), names)}")
         failed_levels.add(level_of_key[key])
@@ -122,7 +123,7 @@ def _levels_from_names(column: Column, layout: Layout, no_readings: set[str]) ->
     # A code for no reading wins over a level's name, and a level's name wins over a blank word such as "none".
     level_of_text = np.full(len(column.texts), NO_LEVEL)
     for index, text in enumerate(column.texts):
-        key = _level_key(text)
+        key = comparison_key(text)
         if key in level_of_key and key not in missing_keys:
             level_of_text[index] = level_of_key[key]
         elif text not in no_readings:
@@ -217,15 +218,19 @@ def column_mark(column: Column) -> str:
     return decimal_mark(place, column.texts)
 
 
-def suspect_codes(column: Column, levels: Ints, assets: Ints, times: Floats) -> list[str]:
+def suspect_codes(column: Column, levels: Ints, assets: Ints, times: Floats, layout: Layout) -> list[str]:
     """Return a doubt for the column's least or greatest number, if it seems to be a code for "no reading".
 
-    It must be a common code, and behave like one: it lies far from all other values, or assets go on afterwards
-    from where they were before it. Each array has an entry for each row.
+    It must be a common code, and behave like one: it lies far from all other values, assets go on afterwards from
+    where they were before it, or they leap to it. Each array has an entry for each row.
     """
     if len(column.texts) > _MAX_DISTINCT_CELLS:
         return []
-    number_of_text = np.array([parse_number(text) for text in column.texts], dtype=float)  # None becomes NaN.
+    is_score = bool(layout.cuts)
+    mark = (layout.decimal or column_mark(column)) if is_score else None
+    number_of_text = np.array(
+        [parse_number(text.removesuffix("%"), mark) for text in column.texts], dtype=float
+    )  # None becomes NaN.
     numbers = number_of_text[column.codes]
 
     # Only the rows that have a number for a level are used, in order of asset and time.
@@ -241,7 +246,10 @@ def suspect_codes(column: Column, levels: Ints, assets: Ints, times: Floats) -> 
         if extreme not in _COMMON_CODES:
             continue
         is_code = numbers[rows] == extreme
-        if _lies_apart(extreme, values) or _interrupts_wear(is_code, levels[rows], assets[rows]):
+        is_suspect = _lies_apart(extreme, values) or _interrupts_wear(is_code, levels[rows], assets[rows])
+        if is_score:
+            is_suspect = is_suspect or _is_leapt_to(is_code, numbers[rows], assets[rows])
+        if is_suspect:
             doubts.append(
                 f"The level {extreme:g}, on {is_code.sum():,} rows, looks like a code for no reading. "
                 f'If it is one, pass `missing=["{extreme:g}"]`.'
@@ -255,6 +263,20 @@ def _lies_apart(extreme: float, values: Floats) -> bool:
     distance = np.abs(other_values - extreme).min()
     usual_step = np.median(np.diff(other_values))
     return bool(distance > max(_MIN_SHARE_OF_RANGE * np.ptp(values), _MIN_USUAL_STEPS * usual_step))
+
+
+def _is_leapt_to(is_code: Bools, scores: Floats, assets: Ints) -> bool:
+    """Return whether a score mostly gets to or from the rows that ``is_code`` marks by a leap, and not by wear.
+
+    The rows are in order of asset and time. A score that really ends at the code, or starts there, does so by steps.
+    """
+    same_asset = np.diff(assets) == 0
+    changes = np.abs(np.diff(scores))
+    between_others = changes[same_asset & ~is_code[:-1] & ~is_code[1:]]
+    at_code = changes[same_asset & (is_code[:-1] != is_code[1:])]
+    if len(at_code) < _MIN_INTERRUPTIONS or len(between_others) == 0:
+        return False
+    return bool(np.median(at_code) > np.quantile(between_others, _LEAP_QUANTILE))
 
 
 def _interrupts_wear(is_code: Bools, levels: Ints, assets: Ints) -> bool:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from limited_repair._utils.errors import InputError
 from limited_repair.models.io.tables import TableFile
 
 from .assets import NO_ASSET, Assets, join_padded, read_assets, summary_rows
-from .columns import BLANKS, MAX_MEGABYTES, Cells, Column, asset_traits, check_roles, read_cells
+from .columns import BLANKS, MAX_MEGABYTES, Cells, Column, Trait, asset_traits, check_roles, read_cells
+from .dates import are_years
 from .layout import Layout, Ledger
 from .repairs import check_not_flags, counts_from_flags, repair_counts
 from .scale import NO_LEVEL, Scale, read_scale, suspect_codes
 from .shapes import visit_tables
 from .times import Clock, read_times
+
+_NEEDED_ROLES = ("asset", "time", "level")
 
 
 class Visits(NamedTuple):
@@ -66,12 +69,17 @@ class Records(NamedTuple):
     clock: Clock
     rows: int
     """How many rows were read, with those that were left out."""
-    traits: dict[str, Ints]
-    """By the name of an unused column, each asset's kind."""
+    traits: dict[str, Trait]
+    """By the name of an unused column."""
     groups: Column | None
     """Each visit's cell in the column that `read_records` was given as ``by``."""
     faults: list[Fault]
     """The rows that could not be read. There are none if the file was read strictly."""
+
+    @property
+    def has_calendar_times(self) -> bool:
+        """Whether the times are dates or years, and not ages or other numbers."""
+        return self.clock.spelling != "numbers" or are_years(self.visits.times)
 
 
 class _RowScreening(NamedTuple):
@@ -113,6 +121,7 @@ def read_records(
         strict: whether a row that cannot be read raises an error. If not, it is listed in `Records.faults`.
     """
     file = TableFile(Path(source), MAX_MEGABYTES, layout.sheet, layout.encoding, strict)
+    layout = _with_numbered_columns(layout)
     roles = _column_roles(layout, by)
     tables = visit_tables(file, layout, roles, ledger)
     cells = read_cells(file.path, tables, roles, ledger, strict)
@@ -166,13 +175,22 @@ def _column_roles(layout: Layout, by: str | None) -> dict[str, str]:
         "by": by,
     }
     roles = {role: str(name) for role, name in given_names.items() if name}
-
-    if layout.no_header:  # A default name, which is the role's own, then stands for one of the first three columns.
-        for number, role in enumerate(("asset", "time", "level"), 1):
-            if roles[role] == role:
-                roles[role] = str(number)
+    for role in _NEEDED_ROLES:
+        if role not in roles:
+            raise InputError(f"`{role}` must name a column, but it is empty.")
     check_roles(roles)
     return roles
+
+
+def _with_numbered_columns(layout: Layout) -> Layout:
+    """Without a header, a default name, which is the role's own, stands for one of the first three columns."""
+    if not layout.no_header:
+        return layout
+    numbers: dict[str, Any] = {}
+    for number, role in enumerate(_NEEDED_ROLES, 1):
+        if getattr(layout, role) == role:
+            numbers[role] = str(number)
+    return replace(layout, **numbers)
 
 
 def _screen_rows(cells: Cells, ledger: Ledger) -> _RowScreening:
@@ -203,7 +221,7 @@ def _parse_rows(cells: Cells, screening: _RowScreening, layout: Layout, ledger: 
 
     complete_assets = Assets(screening.assets.numbers[is_complete], screening.assets.names)
     assets = join_padded(complete_assets, times, ledger)
-    ledger.doubts += suspect_codes(columns["level"], scale.levels, assets, times)
+    ledger.doubts += suspect_codes(columns["level"], scale.levels, assets, times, layout)
 
     is_failed = scale.levels == len(scale.names) - 1
     unrepaired = None
