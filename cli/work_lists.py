@@ -99,7 +99,7 @@ def _may_hold_records(file: TableFile, model: UnitModel) -> bool:
     header = folded_set(file.nearest_header(COLUMNS))
     if "periods" in header:  # It is a list that lacks some other column.
         return False
-    return provenance_of(model) is not None or not header.isdisjoint(_TIME_NAMES)
+    return provenance_of(model) is not None or "time" in header
 
 
 def _open_ages(file: TableFile, model: UnitModel, options: UnitsOptions) -> tuple[Units, str]:

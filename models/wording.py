@@ -139,7 +139,7 @@ def level_index(model: UnitModel, level: object, what: str = "level") -> int:
         return whole_number(what, level, 1, model.levels) - 1
 
     names = model.level_names or ()
-    text = _as_named(names, level)
+    text = as_named(names, level)
     index = _index_of_name(names, text)
     if index == model.levels:
         raise InputError(f"{what} {text!r} is the failed level: such a unit is renewed, not planned for.")
@@ -160,7 +160,7 @@ def level_indices(model: UnitModel, level: object, what: str = "level") -> list[
         return [level_index(model, level, what)]
 
     names = tuple(stages)
-    text = _as_named(names, level)
+    text = as_named(names, level)
     index = _index_of_name(names, text)
     if index is not None:
         return stages[names[index]]
@@ -169,7 +169,7 @@ def level_indices(model: UnitModel, level: object, what: str = "level") -> list[
     return [level_index(model, level, what)]
 
 
-def _as_named(names: tuple[str, ...], level: str) -> str:
+def as_named(names: tuple[str, ...], level: str) -> str:
     """Return a typed level without its spaces. A column of whole numbers with gaps is often exported as "3.0"."""
     text = level.strip()
     match = _WHOLE_WITH_DECIMALS.fullmatch(text)

@@ -1,6 +1,6 @@
 """Records drawn event by event, with none of the product's code."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,8 +18,13 @@ class Truth:
     exact_failures: bool = False
     speed_up: float = 0.0
     repair_chance: float = 0.0
-    """After a reading of a worn level. The repair comes midway to the next visit."""
+    """After a reading of a worn level. The repair comes before the next visit."""
     repair_effect: tuple = ((1, 0, 0), (0.8, 0.2, 0), (0.5, 0.3, 0.2))
+    repair_timing: float = 0.5
+    """The share of the gap that passes before a repair."""
+    logs_repairs: bool = True
+    unprompted_repairs: tuple = (0.0, 0.0, 0.0)
+    """The rates of repairs that no visit calls for, and that nobody logs."""
     gaps: tuple = (0.4, 1.6)
     visits: int = 10
 
@@ -30,6 +35,10 @@ class Truth:
             level = state // self.stages
             rates = np.array([self.wear[level] * self.stages, self.backward[level] * self.stages, self.sudden[level]])
             waits = generator.exponential(size=3) / np.maximum(rates * (1 + self.speed_up * repairs), 1e-300)
+            unprompted = self.unprompted_repairs[level] and generator.exponential(1 / self.unprompted_repairs[level])
+            if unprompted and unprompted < min(waits.min(), span - now):
+                now, state = now + unprompted, generator.choice(3, p=self.repair_effect[level]) * self.stages
+                continue
             if now + waits.min() > span:
                 return state, span
             now, state = now + waits.min(), (state + 1, state - 1, 3 * self.stages)[waits.argmin()]
@@ -50,11 +59,11 @@ class Truth:
                 if reading == 3:
                     break
                 half, repairing = generator.uniform(*self.gaps) / 2, reading and generator.random() < self.repair_chance
-                state, early = self._run(generator, state, half, repairs)
+                state, early = self._run(generator, state, 2 * half * self.repair_timing, repairs)
                 if repairing and state < 3 * self.stages:
                     state = draw(self.repair_effect[state // self.stages]) * self.stages
-                repairs += bool(repairing)
-                state, late = self._run(generator, state, half, repairs)
+                repairs += bool(repairing) and self.logs_repairs
+                state, late = self._run(generator, state, 2 * half * (1 - self.repair_timing), repairs)
                 time += early + late if self.exact_failures else 2 * half
         return rows
 
@@ -89,3 +98,20 @@ CASES = {
     ),
 }
 """A truth, and the options that are right for it."""
+
+_UNLOGGED = Truth(wear=(0.2, 0.2, 0.2), logs_repairs=False, gaps=(1, 1), visits=20, repair_chance=0.4)
+UNLOGGED_CASES = {
+    "just after yearly visits": replace(_UNLOGGED, repair_timing=0),
+    "just after irregular visits": replace(_UNLOGGED, repair_timing=0, gaps=(0.4, 1.6)),
+    "midway between visits": _UNLOGGED,
+    "just before the next visit": replace(_UNLOGGED, repair_timing=1),
+    "at any time": replace(_UNLOGGED, repair_chance=0, unprompted_repairs=(0, 0.15, 0.5)),
+}
+"""Truths with a life of 15, whose repairs nobody logs."""
+
+AUTO_CASES = {name: case for name, case in CASES.items() if name not in ("backward", "regular visits")} | {
+    "unlogged repairs": (UNLOGGED_CASES["midway between visits"], {"unlogged_repairs": True}),
+    "unlogged and stages": (replace(_UNLOGGED, stages=2, repair_timing=0), {"unlogged_repairs": True, "stages": 2}),
+    "unlogged and misread": (replace(_UNLOGGED, readings=SENSOR), {"unlogged_repairs": True, "misread": True}),
+}
+"""The truths that `auto` can find, with their options."""

@@ -11,6 +11,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from limited_repair._utils.arrays import Floats
 from limited_repair._utils.errors import finite_number
 from limited_repair._utils.jit import working_seconds
 from limited_repair._utils.progress import progress_bar
@@ -41,6 +44,8 @@ _FOR_REVEALED_LEVELS = 0.3
 _UNIT_PERIODS_IN_TRIAL = 400_000
 _MOST_TUNING_COPIES = 500
 _MOST_CHOOSING_COPIES = 100  # The lookahead policy takes far longer for each.
+_MOST_CHECKING_COPIES = 20  # Where that policy is trusted, and only a gross failure is looked for.
+_STANDARD_ERRORS = 4  # By which it must then lose.
 _LONGEST_TRIAL = 400  # In periods.
 
 
@@ -164,8 +169,11 @@ def _solved_jointly(
     solution = replace(relaxed, lower_bound=max(relaxed.lower_bound, joint.lower_bound))
     policy = LookaheadPolicy(joint.values)
 
-    is_better = joint.shortfall <= _TRUSTED_SHORTFALL * abs(joint.lower_bound)
-    if not is_better:
+    # The estimate of the shortfall can be far too low, as a higher bound from the relaxation then proves.
+    shortfall = max(joint.shortfall, relaxed.lower_bound - joint.lower_bound)
+    if shortfall <= _TRUSTED_SHORTFALL * abs(joint.lower_bound):
+        is_better = not _clearly_loses(policy, relaxed.policy, deadline)
+    else:
         costs = [_trial_cost(each, _MOST_CHOOSING_COPIES, deadline) for each in (relaxed.policy, policy)]
         index_cost, lookahead_cost = costs
         if math.isfinite(lookahead_cost):
@@ -178,9 +186,25 @@ def _solved_jointly(
     return solution
 
 
+def _clearly_loses(policy: FleetPolicy, other: FleetPolicy, deadline: float) -> bool:
+    """Whether a policy costs more than another in a small trial, by far more than chance. Without time, it does not."""
+    own_costs = _costs_in_trial(policy, _MOST_CHECKING_COPIES, deadline)
+    other_costs = _costs_in_trial(other, _MOST_CHECKING_COPIES, deadline)
+    if not np.isfinite(own_costs + other_costs).all():
+        return False
+    losses = own_costs - other_costs
+    standard_error = losses.std() / math.sqrt(len(losses))
+    return bool(losses.mean() > _STANDARD_ERRORS * standard_error + _TRUSTED_SHORTFALL * abs(other_costs.mean()))
+
+
 def _trial_cost(policy: FleetPolicy, most_copies: int, deadline: float) -> float:
-    """A policy's rough cost, or inf if time runs out. Each policy meets the same random numbers."""
+    """A policy's rough cost, or inf if time runs out."""
+    return float(_costs_in_trial(policy, most_copies, deadline).mean())
+
+
+def _costs_in_trial(policy: FleetPolicy, most_copies: int, deadline: float) -> Floats:
+    """The cost of each copy in a trial. Each policy meets the same random numbers."""
     fleet = policy.fleet
     periods = min(periods_to_settle(fleet), _LONGEST_TRIAL)
     copies = min(max(_UNIT_PERIODS_IN_TRIAL // (fleet.size * periods), 1), most_copies)
-    return float(trial_costs(policy, copies, periods, trial_generator(), deadline).mean())
+    return trial_costs(policy, copies, periods, trial_generator(), deadline)

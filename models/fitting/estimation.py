@@ -22,7 +22,7 @@ from .diagnostics.trials import Trials, sample
 from .diagnostics.verdict import judge_chain, new_unit_notes
 from .fit import Fit
 from .likelihoods.chain import Structure
-from .likelihoods.intervals import wear_estimates
+from .likelihoods.intervals import covariance_at, wear_estimates
 from .likelihoods.maximum import Maximum, likeliest_chain
 from .likelihoods.parameters import Given
 from .notes import improvement_notes, level_notes, repair_notes
@@ -196,9 +196,10 @@ class Estimation:
         maximum = self.maximum
         records = self.records
         source = self._source(group)
-        estimates = wear_estimates(maximum)
+        covariance = covariance_at(maximum)
+        estimates = wear_estimates(maximum, covariance)
         residuals = Residuals(maximum)
-        repair_effect = fit_repair_effect(maximum, self.all_gaps)
+        repair_effect = fit_repair_effect(maximum, covariance, self.all_gaps)
 
         notes = (
             *self.ledger.notes,

@@ -15,6 +15,7 @@ from scipy.special import betaincinv
 from limited_repair._utils.arrays import Floats
 from limited_repair.models.continuous_time import one_period
 
+from .likelihoods.intervals import Covariance
 from .likelihoods.maximum import Maximum
 from .records.gaps import Gaps
 
@@ -80,12 +81,12 @@ class _RepairedGaps(NamedTuple):
     """(kinds, levels): the chance of the reading that ended the gap, from each level just after the repair."""
 
 
-def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect | None:
+def fit_repair_effect(maximum: Maximum, covariance: Covariance, all_gaps: Gaps) -> RepairEffect | None:
     """Estimate the repair effect from the logged and the unlogged repairs. It is None if there are neither."""
     logged = _logged_effect(maximum, all_gaps) if all_gaps.repaired.any() else None
     if not maximum.structure.unlogged_repairs:
         return logged
-    unlogged = _unlogged_effect(maximum)
+    unlogged = _unlogged_effect(maximum, covariance)
     if logged is None:
         return unlogged
 
@@ -96,15 +97,17 @@ def fit_repair_effect(maximum: Maximum, all_gaps: Gaps) -> RepairEffect | None:
     return logged
 
 
-def _unlogged_effect(maximum: Maximum) -> RepairEffect:
+def _unlogged_effect(maximum: Maximum, covariance: Covariance) -> RepairEffect:
     """Share out the unlogged repairs from each level by where they led, with Jeffreys intervals for those shares."""
     counts = maximum.unlogged_repairs()
     repairs = counts.sum(axis=1)
     matrix = _without_negligible_chances(counts, repairs)
 
-    other_counts = np.maximum(repairs[:, None] - counts, 0.0)
-    low = np.minimum(betaincinv(counts + 0.5, other_counts + 0.5, 0.025), matrix)
-    high = np.maximum(betaincinv(counts + 0.5, other_counts + 0.5, 0.975), matrix)
+    # Later wear hides where a repair led, so each tells less than one whose outcome is seen at once.
+    sample_sizes = np.minimum(repairs, _effective_sample_sizes(maximum, covariance, matrix))[:, None]
+    beta_shapes = (sample_sizes * matrix + 0.5, sample_sizes * (1 - matrix) + 0.5)
+    low = np.minimum(betaincinv(*beta_shapes, 0.025), matrix)
+    high = np.maximum(betaincinv(*beta_shapes, 0.975), matrix)
 
     # An unlogged repair always improves the level. So from either of the two best levels, it can only lead to the best.
     is_possible = np.tri(len(matrix), k=-1, dtype=bool)
@@ -114,6 +117,26 @@ def _unlogged_effect(maximum: Maximum) -> RepairEffect:
         table[is_unknown] = np.nan
         table[:2] = np.eye(len(matrix))[0]
     return RepairEffect(matrix=matrix, repairs=repairs, low=low, high=high)
+
+
+def _effective_sample_sizes(maximum: Maximum, covariance: Covariance, shares: Floats) -> Floats:
+    """(m,): how many outcomes, seen at once, would give each level's shares the variance that they have in the fit.
+
+    The shares are the softmax of their moves' parameters, and their variance comes from the delta method.
+    """
+    parameters = maximum.parameters
+    entries = np.arange(len(maximum.point))[parameters.unlogged_entries]
+    levels_before = np.array([before for before, _ in parameters.unlogged.moves])
+
+    sample_sizes = np.full(len(shares), np.inf)
+    for level in range(1, len(shares)):
+        own_entries = entries[levels_before == level]
+        chances = shares[level, :level]
+        jacobian = np.diag(chances) - np.outer(chances, chances)  # It is also the covariance of one outcome.
+        variance = np.trace(jacobian @ covariance.matrix[np.ix_(own_entries, own_entries)] @ jacobian)
+        if variance > 0:
+            sample_sizes[level] = np.trace(jacobian) / variance
+    return sample_sizes
 
 
 def _without_negligible_chances(weights: Floats, totals: Floats) -> Floats:

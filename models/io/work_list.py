@@ -17,7 +17,7 @@ from limited_repair._utils.errors import InputError, notify, whole_number
 from limited_repair.models.base import UnitModel
 from limited_repair.models.beliefs import BeliefState
 from limited_repair.models.history import MAX_PERIODS, after_history, known, since_last_event, waited
-from limited_repair.models.wording import level_name, periods_phrase
+from limited_repair.models.wording import as_named, level_name, periods_phrase
 
 from .number_text import parse_number
 from .tables import SUMMARIES, TableFile, TextTable, folded, folded_set
@@ -183,7 +183,9 @@ def read_units(file: TableFile, tables: list[TextTable], model: UnitModel) -> Un
 
     @cache
     def sighting(level: str, periods: int) -> Sighting:
-        return Sighting(f"{periods_phrase(model, periods)} ago" if periods else "now", level)
+        return Sighting(
+            f"{periods_phrase(model, periods)} ago" if periods else "now", as_named(model.level_names or (), level)
+        )
 
     rows: list[UnitRow[_StateKey]] = []
     odd_rows = []

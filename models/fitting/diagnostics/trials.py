@@ -25,8 +25,8 @@ LARGE_SAMPLE = 25_000
 _LONGEST_GAP_IN_MEDIANS = 15  # Longer gaps are slow, and tell little.
 _PARAMETER_PENALTY = 2.0  # In log likelihood: twice Akaike's, since a simpler model is easier to act on.
 
-# A kind fits about as well as the best if its score is lower by no more than either of these.
-_STANDARD_ERRORS_BEHIND = 2
+# A kind fits about as well as the best if its score is lower by no more than one standard error of the difference
+# (the rule of Breiman et al., 1984), or by no more than this.
 _SCORE_BEHIND = 2.0
 
 _SAME_CHAIN = 0.02  # Two rough fits of one chain differ by less than this in log likelihood.
@@ -88,7 +88,7 @@ class Trials:
             trial = self.results[structure]
             differences = trial.by_asset - standard.by_asset
             standard_error = differences.std() * math.sqrt(len(differences))
-            is_close = standard.score - trial.score <= max(_STANDARD_ERRORS_BEHIND * standard_error, _SCORE_BEHIND)
+            is_close = standard.score - trial.score <= max(standard_error, _SCORE_BEHIND)
             is_new = all(abs(trial.in_sample - self.results[other].in_sample) > _SAME_CHAIN for other in structures)
             if is_close and is_new:
                 structures.append(structure)

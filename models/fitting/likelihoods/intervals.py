@@ -48,10 +48,18 @@ class WearEstimates(NamedTuple):
     """Of the errors in the rates, in their order, and then in the speed-up."""
 
 
-def wear_estimates(maximum: Maximum) -> WearEstimates:
+class Covariance(NamedTuple):
+    """The covariance of the errors in a maximum's point."""
+
+    matrix: Floats
+    """For the entries that are pinned down, the inverse of the observed information. Others get the identity's rows."""
+    is_pinned_down: Bools
+
+
+def wear_estimates(maximum: Maximum, point_covariance: Covariance) -> WearEstimates:
     """Collect the rates and the speed-up at a maximum, both given and fitted, with their intervals."""
     parameters = maximum.parameters
-    log_intervals, covariance = _log_intervals(maximum)
+    log_intervals, covariance = _log_intervals(maximum, point_covariance)
 
     rates = {move: FittedNumber(rate, None) for move, rate in parameters.rates(maximum.point).items()}
     for move, (low, high) in zip(parameters.free_moves, log_intervals, strict=False):
@@ -75,9 +83,9 @@ def wear_estimates(maximum: Maximum) -> WearEstimates:
     return WearEstimates(rates, speed_up, correlation)
 
 
-def _log_intervals(maximum: Maximum) -> tuple[list[tuple[float, float]], Floats]:
+def _log_intervals(maximum: Maximum, point_covariance: Covariance) -> tuple[list[tuple[float, float]], Floats]:
     """Return the intervals of the point's entries for the rates and the speed-up, and those entries' covariance."""
-    covariance, is_pinned_down = _covariance(maximum)
+    covariance, is_pinned_down = point_covariance
     wear_entries = maximum.parameters.wear_entries
 
     intervals = []
@@ -95,11 +103,8 @@ def _log_intervals(maximum: Maximum) -> tuple[list[tuple[float, float]], Floats]
     return intervals, covariance[:wear_entries, :wear_entries]
 
 
-def _covariance(maximum: Maximum) -> tuple[Floats, Bools]:
-    """Return the covariance of the point's entries, and a mask of the entries that the records pin down.
-
-    For those entries the covariance is the inverse of the observed information. The others get the identity's rows.
-    """
+def covariance_at(maximum: Maximum) -> Covariance:
+    """Estimate the covariance from the curvature of the log likelihood, by finite differences of its gradient."""
     parameters = maximum.parameters
     size = len(maximum.point)
 
@@ -119,7 +124,7 @@ def _covariance(maximum: Maximum) -> tuple[Floats, Bools]:
     eigenvalues, eigenvectors = np.linalg.eigh(information[pinned_block])
     covariance = np.eye(size)
     covariance[pinned_block] = (eigenvectors / np.maximum(eigenvalues, _LEAST_EIGENVALUE)) @ eigenvectors.T
-    return covariance, is_pinned_down
+    return Covariance(covariance, is_pinned_down)
 
 
 def _likelihood_ratio_end(maximum: Maximum, index: int, upper: bool) -> float:

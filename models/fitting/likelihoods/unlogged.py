@@ -28,31 +28,35 @@ class UnloggedRepairs:
         levels: the number of levels, with the failed one.
         structure: the kind of chain.
         log_rate_limits: the least and the greatest log of a rate that the search may try.
+
+    Attributes:
+        moves: the move of each parameter, sorted by the level before it and then by the level after.
+        parameters: their first guesses and their limits.
     """
 
     def __init__(self, gaps: Gaps, levels: int, structure: Structure, log_rate_limits: tuple[float, float]) -> None:
         self._working_levels = levels - 1
         self._follow_visits = bool(structure.unlogged_repairs and structure.repairs_follow_visits)
-        self._moves: list[LevelMove] = []
+        self.moves: list[LevelMove] = []
         if structure.unlogged_repairs:
-            self._moves = [(before, after) for before in range(self._working_levels) for after in range(before)]
+            self.moves = [(before, after) for before in range(self._working_levels) for after in range(before)]
 
         level_of_state = state_levels(levels, structure.stages)
         states = np.arange(len(level_of_state))
         entries_by_move = [
-            np.outer(level_of_state == before, states == after * structure.stages) for before, after in self._moves
+            np.outer(level_of_state == before, states == after * structure.stages) for before, after in self.moves
         ]
         self._odds = LogOdds(np.any([np.eye(len(states), dtype=bool), *entries_by_move], axis=0))
 
         low, high = (-EXTREME_LOG_ODDS, EXTREME_LOG_ODDS) if self._follow_visits else log_rate_limits
-        for move, entries in zip(self._moves, entries_by_move, strict=True):
+        for move, entries in zip(self.moves, entries_by_move, strict=True):
             guess, events = self._guess(gaps, move, structure.misread)
             self._odds.add(entries, Parameter(start=guess, low=low, high=high, events=events))
         self.parameters = self._odds.parameters
 
     def added_to(self, chain: Chain, values: Floats) -> Chain:
         """Return a chain of wear alone with the repairs that these values stand for."""
-        if not self._moves:
+        if not self.moves:
             return chain
         if self._follow_visits:
             return chain._replace(after_visit=self._odds.chances(values))
@@ -70,7 +74,7 @@ class UnloggedRepairs:
     def expected_counts(self, values: Floats, start_levels: Floats, lengths: Floats) -> Floats:
         """(m, m): about how many repairs made each move, in gaps with these (gaps, m) chances of the first level."""
         weights = np.zeros((self._working_levels, self._working_levels))
-        for move, value in zip(self._moves, values, strict=True):
+        for move, value in zip(self.moves, values, strict=True):
             weights[move] = math.exp(value)
         totals = weights.sum(axis=1)
 

@@ -26,6 +26,11 @@ def pumps(cli):
     return lambda *more: cli("advise", "pumps.toml", *more, "--json")
 
 
+def advice_in(result):
+    """A work list without its sightings, which records and lists spell differently."""
+    return [{key: value for key, value in unit.items() if not key.startswith("last_")} for unit in result["units"]]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_units_on_a_path_get_the_advice_that_each_would_get_alone(seed):
     model = random_model(seed) if seed % 2 else general_model(seed, monitoring=None)
@@ -53,12 +58,15 @@ def test_records_and_a_date_give_the_list_of_their_last_visits(pumps):
     states = [("A", "good", 3, 1), ("B", "fair", 1, 0), ("C", "failed", "", ""), ("D", "good", 2, 3)]
     written(Path("units.csv"), states, "asset,level,periods,repairs")
     result, expected = pumps("--records", "today.csv", "--on", "2026-04-01").json, pumps("--units", "units.csv").json
-    assert result["units"] == expected["units"] and len(result["units"]) == 4
+    assert advice_in(result) == advice_in(expected) and len(result["units"]) == 4
+    sightings = {unit["asset"]: (unit["last_seen"], unit["last_level"]) for unit in result["units"]}
+    assert (sightings["A"], sightings["B"]) == (("2026-01-01", "good"), ("2026-03-01", "fair"))
+    assert {unit["asset"]: unit["last_seen"] for unit in expected["units"]}["A"] == "3 months ago"
     assert result["on"] == "2026-04-01" and "1 rows of today.csv are later" in result["warnings"][0]
     pumps("--records", "today.csv", "--on", "soon").refused("--on is 'soon'")
     lr.save_model(lr.load_model("pumps.toml").replace(provenance=None), "pumps.toml", overwrite=True)
     pumps("--records", "today.csv").refused("--asset, --time, --level")
-    assert pumps("--records", "today.csv", "--on", "2026-04-01", *COLUMNS).json["units"] == expected["units"]
+    assert advice_in(pumps("--records", "today.csv", "--on", "2026-04-01", *COLUMNS).json) == advice_in(expected)
 
 
 def test_odd_records_are_listed_with_their_cause_and_the_rest_advised(pumps):
@@ -143,7 +151,7 @@ def test_a_groups_model_advises_only_its_group(cli):
     rows = [(*row, "ab"[int(row[0][1:]) % 2]) for row in CASES["plain"][0].rows(60)]
     written(Path("r.csv"), rows, "asset,time,level,repairs,kind")
     cli("fit", "r.csv", "--period", 1, "--by", "kind", *COSTS, "--max-repairs", 0, "--out", "m.toml")
-    units = cli("advise", "m-b.toml", "--records", "r.csv", "--on", 20, "--json").json["units"]
+    units = cli("advise", "m-b.toml", "--records", "r.csv", "--on", 20, "--max-unseen", "none", "--json").json["units"]
     assert sorted(int(unit["asset"][1:]) for unit in units) == list(range(1, 60, 2))
 
 

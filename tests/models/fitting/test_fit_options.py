@@ -72,6 +72,8 @@ def test_a_right_model_is_flagged_at_most_one_time_in_twenty(fit_of):
 @pytest.mark.parametrize("name", ["sudden", "backward", "exact failures", "stages", "misread"])
 def test_a_wrong_model_is_flagged_with_the_options_that_mend_it(fit_of, name):
     truth, options = CASES[name]
+    if name == "backward":  # Records cannot tell healing from work, so the warning asks.
+        options = {"unlogged_repairs": True}
     first_option = next(iter(options))
     with pytest.warns(InputNotice, match=f"fits the records poorly.*`{first_option}="):
         verdict = fit_of(truth, 500).verdict

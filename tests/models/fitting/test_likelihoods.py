@@ -25,7 +25,7 @@ STEP = 1e-5  # Of the central differences.
 def gaps_of(tmp_path, rows):
     records = read_records(written(tmp_path / "r.csv", rows), Layout(repairs="repairs"), Ledger())
     visits = in_order(records.path, records.visits, "worst", Ledger())
-    return gaps_between(visits, FAILED, 1.0, True, Ledger()).wear(improvements=True)
+    return gaps_between(visits, FAILED, 1.0, Ledger()).wear(improvements=True)
 
 
 def by_matrix_exponentials(gaps, chain, exact_failures):
@@ -42,6 +42,8 @@ def by_matrix_exponentials(gaps, chain, exact_failures):
             evidence = generator[:, -1]
         else:
             evidence = chain.emission[:, gaps.after[gap]]
+        if chain.after_visit is not None:
+            belief = belief @ chain.after_visit
         joint = belief @ expm(generator * gaps.lengths[gap]) * evidence
         log_likelihood += np.log(joint.sum())
         belief = joint / joint.sum()
@@ -85,6 +87,14 @@ def test_so_does_the_shortcut_for_sure_readings_even_over_very_long_gaps(tmp_pat
     # The shortcut leaves out the chance of each spell's first reading, which is one in three.
     assert_agrees(gaps, structure, Pairs(gaps), offset=spells * np.log(3))
     assert_agrees(gaps, structure, Spells(gaps, LEVELS))
+
+
+@pytest.mark.parametrize("follow_visits", [False, True])
+@pytest.mark.parametrize("stages", [1, 2])
+def test_so_do_unlogged_repairs_with_either_timing(tmp_path, stages, follow_visits):
+    gaps = gaps_of(tmp_path, Truth(backward=(0, 0.2, 0.2), repair_chance=0.3).rows(10))
+    structure = Structure(misread=True, stages=stages, unlogged_repairs=True, repairs_follow_visits=follow_visits)
+    assert_agrees(gaps, structure, Spells(gaps, 3 * stages + 1))
 
 
 def test_stages_keep_the_mean_stay_and_divide_its_variance():
