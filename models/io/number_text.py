@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from limited_repair._utils.errors import InputError
 
@@ -12,6 +12,8 @@ _GROUPED_BY = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+([.,]\d*)?"),  # As in 1.234.567,8
 }
 """For each mark, the numbers in which it groups the thousands."""
+_GROUPED_BY_SPACES = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d*)?")  # As in 1 234 567,8
+_HUNDREDS = re.compile(r"[1-9]\d\d")
 
 _FULL_WIDTH_OFFSET = 0xFEE0  # Unicode has a full-width form of each visible ASCII character, this far above it.
 _TO_ASCII = {code + _FULL_WIDTH_OFFSET: code for code in range(ord("!"), ord("~") + 1)}
@@ -48,6 +50,8 @@ def parse_number(text: str, decimal: str | None = None) -> float | None:
 
 def _parse_decimal(text: str, decimal: str | None) -> float | None:
     """Return the value of a finite number such as "1,234.5" or "2e-3", or None. ``decimal`` is the decimal mark."""
+    if _GROUPED_BY_SPACES.fullmatch(text):
+        text = "".join(text.split())
     if decimal is not None:
         thousands_mark = "," if decimal == "." else "."
         if thousands_mark in text:
@@ -89,3 +93,13 @@ def decimal_mark(place: str, texts: Iterable[str]) -> str:
             'Pass `decimal=","` if it marks decimals, and `decimal="."` if not.'
         )
     return "."
+
+
+def point_of_thousands(texts: Sequence[str]) -> str | None:
+    """Return a cell whose point seems to group thousands, as that of "1.200" does beside "900". Else return None."""
+    with_points = [text for text in texts if "." in text]
+    if not with_points or not all(_GROUPED_BY["."].fullmatch(text) for text in with_points):
+        return None
+    if any("," in text for text in texts):  # Then `decimal_mark` can tell.
+        return None
+    return with_points[0] if any(_HUNDREDS.fullmatch(text) for text in texts) else None

@@ -15,7 +15,7 @@ from .layout import Layout, Ledger
 from .life_events import UNKNOWN_WORDS
 from .life_layout import LifetimeLayout
 from .period import unit_named
-from .scale import column_mark
+from .scale import column_mark, doubts_of_points
 from .times import Clock, read_times
 
 AGE_ROLES = ("lifetime", "entry", "last_working")
@@ -61,7 +61,7 @@ def read_ages(columns: Mapping[str, Column], layout: LifetimeLayout, ledger: Led
     """Read those of the `AGE_ROLES` that the file has. With a column "installed", they hold times."""
     age_columns = {role: columns[role] for role in AGE_ROLES if role in columns}
     if "installed" not in columns:
-        by_role = {role: _plain_ages(column, layout) for role, column in age_columns.items()}
+        by_role = {role: _plain_ages(column, layout, ledger) for role, column in age_columns.items()}
         return Ages(by_role, layout.unit, None)
 
     clock = _shared_clock([columns["installed"], *age_columns.values()], layout, ledger)
@@ -85,9 +85,11 @@ def refuse_first(column: Column, is_faulty: Bools, cause: str) -> None:
         raise InputError(f"{place}: {cause}")
 
 
-def _plain_ages(column: Column, layout: LifetimeLayout) -> Floats:
+def _plain_ages(column: Column, layout: LifetimeLayout, ledger: Ledger) -> Floats:
     """Return each row's age, which cannot be negative."""
     clock = Clock("numbers", layout.decimal or column_mark(column))
+    if not layout.decimal:
+        ledger.doubts += doubts_of_points(column)
 
     def read_age(text: str) -> float | None:
         if text.casefold() in OPEN_ENDS:

@@ -75,7 +75,8 @@ def _events_by_codes(column: Column, failed_codes: Sequence[str], ledger: Ledger
     present_keys = {comparison_key(text) for text in column.texts}
     for code in failed_codes:
         if comparison_key(str(code)) not in present_keys:
-            hint = suggestion(str(code), column.texts)
+            filled_texts = [text for text in column.texts if text]
+            hint = suggestion(str(code), filled_texts) if filled_texts else "That column is empty."
             raise InputError(f"`failed` names {code!r}, which no row has in {column.name!r}. {hint}")
 
     failed = _has_code(column, failed_codes)

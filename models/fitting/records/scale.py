@@ -8,7 +8,7 @@ import numpy as np
 
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, finite_number, suggestion
-from limited_repair.models.io.number_text import decimal_mark, parse_number
+from limited_repair.models.io.number_text import decimal_mark, parse_number, point_of_thousands
 from limited_repair.models.io.tables import folded
 
 from .columns import BLANKS, Column
@@ -216,6 +216,17 @@ def column_mark(column: Column) -> str:
     cells_with_comma = (index for index, text in enumerate(column.texts) if "," in text)
     place = column.place(next(cells_with_comma, 0))
     return decimal_mark(place, column.texts)
+
+
+def doubts_of_points(column: Column) -> list[str]:
+    """Return a doubt if the points in a column of numbers, which are read as decimal marks, seem to group thousands."""
+    text = point_of_thousands(column.texts)
+    if text is None:
+        return []
+    return [
+        f"The point in {text!r}, in the column {column.name!r}, is read as a decimal mark, but it may group thousands. "
+        'Pass `decimal=","` if it does, and `decimal="."` if not.'
+    ]
 
 
 def suspect_codes(column: Column, levels: Ints, assets: Ints, times: Floats, layout: Layout) -> list[str]:

@@ -24,7 +24,7 @@ from .dates import (
 )
 from .layout import Layout, Ledger
 from .period import unit_named
-from .scale import column_mark
+from .scale import column_mark, doubts_of_points
 
 SPELLINGS = ("dmy", "mdy", "fiscal", "serial", "numbers", *COMPACT_FORMS)
 """The values that `Layout.dates` may have."""
@@ -90,6 +90,7 @@ def read_times(column: Column, layout: Layout, ledger: Ledger) -> tuple[Floats, 
         clock = Clock(spelling, layout.decimal)
     elif spelling == "numbers":
         clock = Clock(spelling, column_mark(column))
+        ledger.doubts += doubts_of_points(column)
     else:
         clock = Clock(spelling)
 

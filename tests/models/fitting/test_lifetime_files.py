@@ -42,6 +42,19 @@ def assert_same(fit, plain, rel=1e-5):
     assert fit.verdict.good
 
 
+def test_grouped_thousands_are_read_or_doubted(fit_of):
+    def fit_with(mark, **layout):
+        rows = [(f"{100 * age:,}".replace(",", mark), event) for age, event in [*LIVES, (9, 0)]]
+        return fit_of(rows, "age,event", "age", "event", **layout)
+
+    plain = fit_with("")
+    assert_same(fit_with("\N{NO-BREAK SPACE}"), plain)
+    assert_same(fit_with(".", decimal=","), plain)
+    assert "may group thousands" in fit_with(".").verdict.doubts[0]
+    assert not fit_with(".", decimal=".").verdict.doubts
+    assert not fit_of([(100,), (12.125,), (31.5,), (60.375,)], "age", "age").verdict.doubts
+
+
 def test_a_count_stands_for_so_many_rows(fit_of, plain):
     rows = [(*life, count) for life, count in Counter(LIVES).items()] + [(5, 1, 0)]
     fit = fit_of(rows, "age,event,Qty", "age", "event", count="qty")
