@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from limited_repair._utils.arrays import Floats
 from limited_repair.baselines import FleetSolution
 from limited_repair.baselines.fleet.crew_list import CrewList, crew_list
 from limited_repair.baselines.fleet.planning import limitless_solution
@@ -49,13 +50,15 @@ class UnitsOptions:
         of_records = (self.on, self.asset, self.time, self.level, self.repairs, self.dates)
         return any(value is not None for value in of_records)
 
-    def seen_lately(self, units: Units, model: UnitModel, usual_limit: float = math.inf) -> Units:
+    def seen_lately(
+        self, units: Units, model: UnitModel, usual_limit: float = math.inf, periods_unseen: Floats | None = None
+    ) -> Units:
         """The units, with those set apart that have gone unseen for longer than the user allows, or than is usual."""
         if self.max_unseen is None:
-            return units.seen_within(usual_limit)
+            return units.seen_within(usual_limit, periods_unseen)
         if self.max_unseen.strip().casefold() == _NO_LIMIT:
             return units
-        return units.seen_within(whole_periods(model, self.max_unseen, "max_unseen"))
+        return units.seen_within(whole_periods(model, self.max_unseen, "max_unseen"), periods_unseen)
 
     def open(self, path: Path) -> TableFile:
         return TableFile(path, _MAX_MEGABYTES, self.sheet, self.encoding, strict=False)
@@ -104,10 +107,8 @@ def _may_hold_records(file: TableFile, model: UnitModel) -> bool:
 
 def _open_ages(file: TableFile, model: UnitModel, options: UnitsOptions) -> tuple[Units, str]:
     """The units of a model of ages: from the lifetimes that it was fitted to, or from a plain list of ages."""
-    from limited_repair.models.fitting.present_ages import AGE, present_ages
+    from limited_repair.models.fitting.present_ages import AGE, listed_ages, present_ages
 
-    if options.max_unseen is not None:
-        raise InputError("`max_unseen` is for inspections, which a model of ages does not have.")
     header = folded_set(file.nearest_header([AGE]))
     fitted = provenance_of(model)
     is_plain_list = fitted is None
@@ -119,7 +120,15 @@ def _open_ages(file: TableFile, model: UnitModel, options: UnitsOptions) -> tupl
     layout = options.layout
     if "asset" in header:
         layout.setdefault("asset", "asset")
-    present = present_ages(file.path, model, options.on, layout, is_plain_list)
+    if is_plain_list:
+        present = listed_ages(file, model, layout.get("asset"))
+    else:
+        present = present_ages(file.path, model, options.on, layout)
+
+    if present.periods_unseen is not None:
+        return options.seen_lately(present.units, model, present.usual_limit, present.periods_unseen), present.day
+    if options.max_unseen is not None:
+        raise InputError(f"`max_unseen` needs to know when each unit was last seen, and {file.path} has only ages.")
     return present.units, present.day
 
 

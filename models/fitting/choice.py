@@ -9,7 +9,7 @@ from limited_repair.models.validation import MAX_NOISY_STATES
 
 from .diagnostics import checks
 from .diagnostics.residuals import Residuals
-from .diagnostics.search import MOST_WORKING_STATES, Search, search
+from .diagnostics.search import MOST_WORKING_STATES, Search, next_stages, search
 from .diagnostics.trials import Trials, sample
 from .likelihoods.chain import Structure
 from .likelihoods.parameters import Given
@@ -50,7 +50,7 @@ def choose(
     gaps_each = max(_SAMPLE_GAPS // len(groups), _LEAST_GAPS_OF_A_GROUP)
     samples = [sample(gaps.wear(must_explain), gaps_each) for gaps in groups]
     trials = Trials(samples, levels, given, hold_out=True)
-    most_states = _most_states(max_repairs)
+    most_states = _most_states(max_repairs, least.from_new and not by_age)
     found = search(trials, least, must_explain, most_states)
     if found.best not in trials.results:  # Nothing could be fitted, and the fit itself will say why.
         return Choice(options_of(found.best), "No other kind of model could be fitted.", {}), found
@@ -61,6 +61,9 @@ def choose(
         reasons.append("Failures cut the gaps between visits short, so their rows are taken to have their true times.")
         trials = Trials(samples, levels, given, hold_out=True)
         found = search(trials, replace(least, exact_failures=True), must_explain, most_states)
+
+    if most_states < MOST_WORKING_STATES and next_stages(found.best) * (levels - 1) > most_states:
+        reasons.append(f"More stages were not tried, since the solver does not take them with {max_repairs:,} repairs.")
 
     scores = {kind_phrase(structure): trial.score for structure, trial in trials.results.items()}
     return Choice(options_of(found.best), " ".join([_reason(found), *reasons]), scores), found
@@ -96,12 +99,12 @@ def kind_phrase(structure: Structure) -> str:
     return f"wear with {listed}"
 
 
-def _most_states(max_repairs: int | None) -> int:
-    """The most working states of a chain that hides its state. The model may get one more, for a new unit."""
+def _most_states(max_repairs: int | None, may_add_new_level: bool) -> int:
+    """The most working states of a chain that hides its state, beside any level that the model gets for a new unit."""
     if max_repairs is None:
         return MOST_WORKING_STATES
     repair_counts = whole_number("`max_repairs`", max_repairs, 0) + 1
-    return min(MAX_NOISY_STATES // repair_counts - 1, MOST_WORKING_STATES)
+    return min(MAX_NOISY_STATES // repair_counts - may_add_new_level, MOST_WORKING_STATES)
 
 
 def _has_exact_failures(found: Search) -> bool:

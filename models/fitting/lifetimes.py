@@ -28,6 +28,7 @@ from .rivals import RivalModel
 from .stored_fit import provenance_table
 
 _LARGEST_LOG_ERROR = 100  # A larger standard error of a log is cut to this, so that the interval does not overflow.
+_FEWEST_PERIODS = 5  # In the scale. Rounding up adds half a period to a life, which is then about a tenth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +195,11 @@ def _age_model(
     period_unit: str,
     provenance: dict[str, Any],
 ) -> GeneralModel:
+    if scale_in_periods < _FEWEST_PERIODS:
+        notify(
+            f"Most units fail within {scale_in_periods:.2g} periods. The model rounds each life up to whole periods, "
+            "so it understates the cost. Choose a shorter `period`."
+        )
     ages = age_levels(shape, scale_in_periods)
     return GeneralModel(
         transitions=age_transition(shape, scale_in_periods, ages),

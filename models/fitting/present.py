@@ -28,6 +28,7 @@ from .records.dates import time_text
 from .records.gaps import in_order
 from .records.layout import Layout, Ledger
 from .records.life_layout import LifetimeLayout
+from .records.surveys import with_new_units
 from .records.visits import Records, Visits, read_records
 
 AT_LAST_RECORD = "their last record"
@@ -35,7 +36,7 @@ AT_LAST_RECORD = "their last record"
 
 # When an asset counts as unseen for far longer than the rest. The quantiles keep a few odd rows from deciding that.
 _LONG_GAP_QUANTILE = 0.95  # Of the gaps between visits.
-_LATEST_QUANTILE = 0.9  # Of the assets' last visits.
+LATEST_QUANTILE = 0.9  # Of the assets' last visits.
 _LONG_GAPS_BEHIND = 2  # One visit may be missed.
 
 _END_OF_DAY = 0.9999  # In days: a few seconds before midnight.
@@ -60,6 +61,8 @@ class Present(NamedTuple):
     """The time, as text."""
     usual_limit: float = math.inf
     """An asset that has gone unseen for more periods than this has done so for far longer than the rest."""
+    periods_unseen: Floats | None = None
+    """For each unit, if that is not `Units.periods`. In a model of ages, those count from when it was new."""
 
 
 def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping[str, Any]) -> Present:
@@ -87,6 +90,8 @@ def present_units(path: Path, model: UnitModel, on: str | None, options: Mapping
     if later_rows:
         notify(f"{later_rows:,} rows of {path.name} are later than {now_text}, and are left out.")
     visits, odd_rows = _without_doubtful_assets(records, visits.chosen(visits.times <= now), now)
+    if is_survey and len(visits.times):  # As in the fit. An asset's age then tells how far its wear has gone unseen.
+        visits = with_new_units(records, visits, ledger)
 
     failed_level = len(records.level_names) - 1
     times_ago = _times_before_last_visits(visits) if is_survey else now - visits.times
@@ -139,7 +144,7 @@ def _usual_limit(visits: Visits, now: float) -> float:
     if len(gaps) == 0:
         return math.inf
     long_gap = np.quantile(gaps, _LONG_GAP_QUANTILE, method="higher")
-    latest = np.quantile(visits.times[_last_visit_rows(visits)], _LATEST_QUANTILE, method="higher")
+    latest = np.quantile(visits.times[_last_visit_rows(visits)], LATEST_QUANTILE, method="higher")
     return float(now - latest + _LONG_GAPS_BEHIND * long_gap)
 
 

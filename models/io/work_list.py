@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from limited_repair._utils.arrays import Bools, Ints
+from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError, notify, whole_number
 from limited_repair.models.base import UnitModel
 from limited_repair.models.beliefs import BeliefState
@@ -103,10 +103,14 @@ class Units(NamedTuple):
             odd_rows.append(OddRow(int(self.lines[unit]), self.names[unit], cause))
         return self._only(~dropped)._replace(odd_rows=sorted(odd_rows))
 
-    def seen_within(self, periods: float) -> "Units":
-        """Return a copy in which the units that have gone unseen for longer are set apart, as `unseen`."""
-        is_unseen = self.periods > periods
-        longest_first = np.argsort(-self.periods, kind="stable")[: is_unseen.sum()]
+    def seen_within(self, limit: float, periods_unseen: Floats | None = None) -> "Units":
+        """Return a copy in which the units that have gone unseen for longer are set apart, as `unseen`.
+
+        ``periods_unseen`` says how long each has, if that is not `periods`.
+        """
+        periods = self.periods if periods_unseen is None else periods_unseen
+        is_unseen = periods > limit
+        longest_first = np.argsort(-periods, kind="stable")[: is_unseen.sum()]
         unseen = tuple(UnseenAsset(self.names[unit], *self.sightings[unit]) for unit in longest_first.tolist())
         return self._only(~is_unseen)._replace(unseen=unseen)
 
@@ -192,7 +196,7 @@ def read_units(file: TableFile, tables: list[TextTable], model: UnitModel) -> Un
     line_of_asset: dict[str, int] = {}
     for line, name, level, periods_text, repairs_text, history in _read_unit_cells(file.path, tables):
         try:
-            _check_asset_name(name, line_of_asset)
+            check_asset_name(name, line_of_asset)
             line_of_asset[name] = line
 
             if not periods_text.isdecimal() and is_failed(model, level):
@@ -220,7 +224,7 @@ def _tell_of_missing_columns(file: TableFile, tables: list[TextTable], model: Un
         notify(f"{file.path} has no column 'repairs', so every unit is taken to be unrepaired.")
 
 
-def _check_asset_name(name: str, line_of_asset: dict[str, int]) -> None:
+def check_asset_name(name: str, line_of_asset: dict[str, int]) -> None:
     """Refuse a name that is empty, that an earlier row has, or that is a word such as "Total"."""
     if not name:
         raise InputError("the asset has no name.")

@@ -60,6 +60,11 @@ def search(trials: Trials, least: Structure, must_explain: bool, most_states: in
     return Search(_best_of(trials, [structure, revised]), trials)
 
 
+def next_stages(structure: Structure) -> int:
+    """The number of stages that the search would try after this structure's."""
+    return next((stages for stages in _STAGE_COUNTS if stages > structure.stages), 2 * structure.stages)
+
+
 def _explanations(least: Structure, must_explain: bool, may_misread: bool) -> list[Structure]:
     """List the structures that differ from the ``least`` one only in how they explain improvements."""
     if not must_explain and not least.explains_improvements:

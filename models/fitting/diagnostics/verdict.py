@@ -31,7 +31,7 @@ _ADVICE_FOR_ONE_LEVEL = (
     "asset: `lifetime` names its age at the end, `event` whether it failed, and `entry` its age when records began."
 )
 _ADVICE_WITHOUT_REMEDY = (
-    "No further option fits them much better. If the assets are of several kinds, fit each kind apart."
+    "No other option that was tried fits them much better. If the assets are of several kinds, fit each kind apart."
 )
 _HEALING_QUESTION = (
     "Can an asset get better with no work done on it? Only if so, use `backward=True` in place of `unlogged_repairs`."

@@ -11,6 +11,7 @@ import numpy as np
 from limited_repair._utils.arrays import Bools, Floats, Ints
 from limited_repair._utils.errors import InputError
 from limited_repair.models.io.tables import SUMMARIES, TableFile
+from limited_repair.models.wording import DAYS
 
 from .assets import report_summaries
 from .columns import MAX_MEGABYTES, Cells, Column, check_roles, read_cells
@@ -22,6 +23,8 @@ from .life_rows import doubts_of_counts, ends_in_a_sum, labelled_as_summary, rea
 from .shapes import one_or_more
 
 _FIRST_CELL = "first cell"  # The role of the table's first column, in which a row of totals has its label.
+_WORDS_FOR_A_LOST_DATE = frozenset(("unknown", "?"))
+_MOST_YEARS = 500  # Of a life between two dates. An end in 2999 or 9999 is a database's way to say that there is none.
 
 
 class Lives(NamedTuple):
@@ -123,9 +126,23 @@ def read_lives(
 
 def followed_lives(lives: Lives, ledger: Ledger) -> Lives:
     """Return the lives that were followed for some time, which are those that a fit can use."""
+    _check_until(lives)
     was_followed = lives.entries < lives.ages
     ledger.count("units that were followed for no time", lives.lines[~was_followed], "left out", lost=True)
     return lives.chosen(was_followed)._replace(rows=lives.rows)
+
+
+def _check_until(lives: Lives) -> None:
+    """Refuse a life that goes on after the records are said to end, since the lives without an end stop there."""
+    calendar = lives.calendar
+    if calendar is None or not lives.layout.until:
+        return
+    is_later = lives.ages > calendar.ages_at(calendar.read(lives.layout.until, "until"))
+    if is_later.any():
+        raise InputError(
+            f"{lives.path}, line {lives.lines[is_later.argmax()]}: this row has a date after `until`, "
+            "which must be the day on which the records end."
+        )
 
 
 def _column_roles(layout: LifetimeLayout) -> dict[str, str]:
@@ -181,7 +198,7 @@ def _ends_of_lives(
     columns: Mapping[str, Column], ages: Ages, layout: LifetimeLayout, ledger: Ledger
 ) -> tuple[Floats, Bools, Floats]:
     """Return `Lives.ages`, `Lives.failed` and `Lives.last_working`."""
-    end_ages = ages.by_role["lifetime"]
+    end_ages = _without_placeholders(ages, ledger)
     is_open = np.isnan(end_ages)
     if layout.event:
         failed = read_events(columns["event"], layout.failed, ledger)
@@ -190,6 +207,7 @@ def _ends_of_lives(
         )
     else:
         failed = ~is_open
+        ledger.doubts += _doubts_of_open_ends(columns["lifetime"])
         if failed.all():
             ledger.notes.append("Every unit counts as failed. If some are still working, name the `event` column.")
 
@@ -198,13 +216,10 @@ def _ends_of_lives(
     end_ages = np.where(is_open, earlier_ages, end_ages)
     if layout.until and ages.calendar is not None:
         final_ages = ages.calendar.ages_at(ages.calendar.read(layout.until, "until"))
-        refuse_first(
-            columns["installed"], np.isnan(end_ages) & (final_ages < 0), "the unit was installed after `until`."
-        )
-        end_ages = np.where(np.isnan(end_ages), final_ages, end_ages)
-    hint = (
-        " If such a unit still works, give the date on which the records end with `until`." if layout.installed else ""
-    )
+        end_ages = np.where(np.isnan(end_ages), np.maximum(final_ages, 0.0), end_ages)
+    hint = " If such a unit still works, give the date on which the records end with `until`."
+    if not layout.installed:
+        hint = ""
     refuse_first(columns["lifetime"], np.isnan(end_ages), f"{layout.lifetime!r} has no value.{hint}")
 
     if not layout.last_working:
@@ -212,6 +227,32 @@ def _ends_of_lives(
     cause = f"{layout.last_working!r} is past {layout.lifetime!r}."
     refuse_first(columns["last_working"], earlier_ages > end_ages, cause)
     return end_ages, failed, np.where(failed, np.nan_to_num(earlier_ages), end_ages)
+
+
+def _without_placeholders(ages: Ages, ledger: Ledger) -> Floats:
+    """Return the age at which each life ends, with NaN where its date stands for none, as 9999-12-31 does."""
+    end_ages = ages.by_role["lifetime"]
+    if ages.calendar is None or ages.unit not in DAYS:
+        return end_ages
+    is_placeholder = end_ages * DAYS[ages.unit] > _MOST_YEARS * DAYS["year"]
+    if is_placeholder.any():
+        ledger.notes.append(f"The {is_placeholder.sum():,} end dates that are centuries ahead are taken as empty.")
+    return np.where(is_placeholder, np.nan, end_ages)
+
+
+def _doubts_of_open_ends(column: Column) -> list[str]:
+    """Return a doubt if some of the lives without an end may be failures whose date was lost."""
+    words = {text.casefold() for text in column.texts} & UNKNOWN_WORDS
+    suspects = words & _WORDS_FOR_A_LOST_DATE
+    if not suspects and "" in words:  # Beside empty cells, any word may mean something else.
+        suspects = words - {""}
+    if not suspects:
+        return []
+    rows = column.among(frozenset(suspects)).sum()
+    return [
+        f"The {rows:,} units with {min(suspects)!r} in {column.name!r} are taken to be still working. If they are, "
+        "empty those cells. If they failed, give the ages or dates between which they did (see `last_working`)."
+    ]
 
 
 def _check_entries(entry_column: Column, entries: Floats, ages: Floats) -> None:

@@ -15,6 +15,8 @@ import limited_repair as lr
 from limited_repair.baselines import solve
 from limited_repair.models.fitting import Layout, fit_groups, fit_records
 from limited_repair.models.fitting.diagnostics import trials
+from limited_repair.models.fitting.present import present_units
+from limited_repair.models.history import after_history, known
 
 LAYOUT = Layout(repairs="repairs")
 COSTS = lr.Costs(1, 10, 50, 400)
@@ -113,9 +115,10 @@ def test_auto_says_when_it_has_too_few_assets_to_hold_out(fit_of):
 def test_auto_keeps_to_what_the_solver_takes(fit_of):
     rows = Truth(stages=6).rows(100)
     assert fit_of(rows, auto=True).structure.stages > 2
-    fit = fit_of(rows, auto=True, max_repairs=120, speed_up=0)
+    fit = fit_of(rows, auto=True, max_repairs=150, speed_up=0)
     assert fit.structure.stages == 2
-    assert fit.model(COSTS, 120, np.eye(3)).table.hazard.size <= 1000
+    assert "More stages were not tried" in fit.choice.reason
+    assert fit.model(COSTS, 150, np.eye(3)).table.hazard.size <= 1000
     assert pickle.loads(pickle.dumps(fit)).choice == fit.choice
 
 
@@ -190,6 +193,17 @@ def test_a_surveys_assets_are_advised_as_at_their_visits(cli, fit_of):
     waits = {name: 0 if level == 4 else schedule.entry(0, level - 1).wait for name, _, level, _ in rows}
     assert {unit["asset"]: unit["wait"] for unit in result["units"]} == waits
     cli("advise", "m.toml", "--records", "r.csv", "--on", 2020).refused("are ages")
+
+
+def test_with_stages_a_surveyed_assets_age_counts_as_it_does_in_a_history(tmp_path, fit_of):
+    rows = [("young", 1, 1, 0), ("old", 49, 1, 0), *survey_rows(100)]
+    model = fit_of(rows, from_new=True, stages=3).model(COSTS, 0)
+    units = present_units(tmp_path / "r.csv", model, None, {}).units
+    for name, age in (("young", 1), ("old", 49)):
+        state = units.states[units.state_of[units.names.index(name)]]
+        expected = after_history(model, known(model, 1), f"wait {age}, read 1")
+        np.testing.assert_allclose(state.belief, expected.belief, atol=0.01)
+    assert state.belief[0] < 0.5  # The old asset has probably left its first stage.
 
 
 def scores(zeros_are_missing):

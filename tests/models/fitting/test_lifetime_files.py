@@ -125,6 +125,63 @@ def test_an_empty_end_date_needs_the_day_on_which_the_records_end(fit_of):
     assert fit.back_test.forecast == pytest.approx(fit.back_test.seen, rel=0.1)
 
 
+def register(no_end):
+    """The `LIVES` by their years. Those that did not fail are still in service in 2000."""
+    return [(f"u{n}", 2000 - age, 2000 if failed else no_end) for n, (age, failed) in enumerate(LIVES)]
+
+
+def test_a_date_that_stands_for_none_is_no_failure_and_a_lost_one_is_doubted(fit_of, plain):
+    def fit(rows, **layout):
+        return fit_of(rows, "asset,from,to", "to", installed="from", **layout)
+
+    for no_end in ("", "n/a", 9999):
+        assert_same(fit(register(no_end), until="2000"), plain)
+    with pytest.raises(lr.InputError, match=r"line \d+: 'to' has no value.*`until`"):
+        fit(register(9999))
+    for late in (("a", 1990, 2001), ("a", 2001, "")):
+        with pytest.raises(lr.InputError, match="line 2: this row has a date after `until`"):
+            fit([late, *register("")], until="2000")
+    for word in ("unknown", "n/a"):
+        lost = fit([*register(""), ("lost", 1990, word)], until="2000")
+        assert f"with {word!r} in 'to' are taken to be still working" in lost.verdict.doubts[0]
+
+
+@pytest.mark.parametrize(("no_end", "until"), [("", ("--until", 2000)), (2000, ())])
+def test_a_unit_that_was_taken_out_of_service_gets_no_work(cli, no_end, until):
+    rows = [(*row, failed) for row, (_, failed) in zip(register(no_end), LIVES, strict=True)]
+    written(Path("r.csv"), [*rows, ("removed", 1940, 1985, 0)], "asset,from,to,event")
+    columns = ("--lifetime", "to", "--installed", "from", "--event", "event", *until)
+    assert cli("fit", "r.csv", *columns, "--period", 1, *COSTS, "--out", "m.toml").code == 0
+
+    def set_apart(*options):
+        return [
+            unit["asset"] for unit in cli("advise", "m.toml", "--records", "r.csv", *options, "--json").json["unseen"]
+        ]
+
+    assert set_apart() == set_apart("--on", 2005) == ["removed"]
+    assert set_apart("--max-unseen", "none") == set_apart("--max-unseen", "20 years") == []
+
+    # A later export has rows that are newer than the fit.
+    written(
+        Path("r.csv"), [*rows, ("burst", 1990, 2003, 1), ("added", 2004, no_end and 2004, 0)], "asset,from,to,event"
+    )
+    names = {
+        unit["asset"] for unit in cli("advise", "m.toml", "--records", "r.csv", "--on", 2005, "--json").json["units"]
+    }
+    assert names & {"burst", "added"} == {"added"}
+
+
+def test_a_list_of_ages_goes_on_past_its_odd_rows_and_says_what_the_model_cannot_tell(cli):
+    lr.save_model(weibull_model(3, 40, replacement=100, failure=600), "m.toml")
+    written(Path("today.csv"), [("a", 3), ("b", -3), ("c", ""), ("a", 9), ("d", 150), ("Total", 159)], "asset,age")
+    result = cli("advise", "m.toml", "--units", "today.csv", "--json").json
+    assert [unit["asset"] for unit in result["units"]] == ["d", "a"]
+    assert [row["line"] for row in result["odd_rows"]] == [3, 4, 5, 7]
+    assert "which 1 of the units have passed" in result["warnings"][0]
+    with pytest.warns(UserWarning, match="shorter `period`"):
+        weibull_model(3, 0.3, replacement=100, failure=600)
+
+
 def test_failures_between_two_ages_agree_with_scipy(fit_of):
     lives = 40 * np.random.default_rng(0).weibull(2.5, 300)
     lower = np.minimum(lives // 15 * 15, 60)
