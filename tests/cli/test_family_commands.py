@@ -35,6 +35,7 @@ def test_compare_ranks_the_references_and_a_users_policy(cli, pumps):
     assert Path("c.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_an_agent_is_trained_saved_and_compared(cli, pumps):
     trained = cli("train", pumps, "--track", "any-model", *QUICK, "--out", "agent", "--json").json
     assert (trained["training"]["track"], trained["split"], trained["context"]) == ("any-model", "test", True)

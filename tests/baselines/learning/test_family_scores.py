@@ -43,6 +43,7 @@ def test_a_fixed_rule_scores_the_mean_of_the_models_exact_excesses(observation):
     assert score.interval[0] < score.cost < score.interval[1]
 
 
+@pytest.mark.slow
 def test_our_own_rules_act_on_a_family():
     family = small_wear()
     score = score_policy(family, AgeRule("wearout", 9), **LONG)
@@ -71,6 +72,7 @@ def test_a_models_own_optimum_has_no_regret_and_its_agent_its_exact_excess():
     assert score_policy(family, agent, periods=50_000).excess == pytest.approx(exact, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_a_learners_score_agrees_with_the_costs_that_it_pays():
     family = small_wear()
     learner = BayesianLearner(family)

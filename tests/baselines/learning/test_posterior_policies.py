@@ -88,6 +88,7 @@ def test_the_reference_improves_on_the_single_plan_on_any_shape(seed):
     assert learner.excess_interval[0] <= single.excess_interval[1] + 1e-6
 
 
+@pytest.mark.slow
 def test_the_single_plan_beats_each_neighbour_and_each_models_own_plan():
     family = small_wear(6, 1)
     models = family.models("train")
@@ -128,6 +129,7 @@ def test_the_single_plan_finds_a_compromise_with_a_model_that_never_acts(slow_le
     assert best < 1.03 * min(score_policy(family, inspect_after(wait), periods=40_000).excess for wait in (3, 10, 25))
 
 
+@pytest.mark.slow
 def test_learning_beats_the_single_plan_and_the_reference_beats_the_rest():
     family = small_wear(200, 40)
     makers = (*LEARNERS, best_single_plan)

@@ -100,6 +100,7 @@ def judged(path, rows, costs=COSTS, header="asset,time,level,repairs", **options
     return fit, model, judge_plan(fit, model)
 
 
+@pytest.mark.slow
 def test_one_misfit_matters_at_some_costs_and_not_at_others(tmp_path):
     rows = Truth(stages=6).rows(200)
     fit, _, verdict = judged(tmp_path, rows, lr.Costs(10, 30, 100, 600))
