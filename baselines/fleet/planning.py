@@ -137,10 +137,13 @@ def fitted_cost_range(solution: FleetSolution, cost: float, seed: int = 0) -> tu
     models = [group.model for group in solution.fleet.groups]
     changes_by_group = []
     for group, priced in zip(solution.fleet.groups, solution.groups, strict=True):
+        models_seed = seed + models.index(group.model)  # Groups with one model share its draws.
         changes = []
-        for truth in plausible_models(group.model, draws, seed + models.index(group.model)):  # One model, one draw.
+        for truth in plausible_models(group.model, draws, models_seed):
             priced_truth = replace(group, model=truth).priced(solution.price)
-            changes.append(group.count * ((kept_plan_cost(priced, priced_truth) or 0.0) - priced.objective))
+            unit_cost = kept_plan_cost(priced, priced_truth)
+            assert unit_cost is not None  # A drawn model allows as many repairs as the fitted one.
+            changes.append(group.count * (unit_cost - priced.objective))
         if changes:
             changes_by_group.append(np.resize(changes, draws))
     if not changes_by_group:

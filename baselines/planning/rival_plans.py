@@ -74,7 +74,9 @@ def _cases(model: UnitModel, rivals: "list[RivalModel]") -> tuple[PlanCase, ...]
 def cost_in_rival(solution: Solution, rival: "RivalModel") -> float:
     """The exact cost of following the solution's plan, reading by reading, if the rival were the truth."""
     if rival.fitted_levels is None:
-        return kept_plan_cost(solution, rival.model) or 0.0
+        cost = kept_plan_cost(solution, rival.model)
+        assert cost is not None  # A rival allows as many repairs as the fitted model.
+        return cost
 
     assert solution.certificate is not None
     controller = as_controller(solution.model, solution.certificate)

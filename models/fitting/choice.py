@@ -104,7 +104,10 @@ def _most_states(max_repairs: int | None, may_add_new_level: bool) -> int:
     if max_repairs is None:
         return MOST_WORKING_STATES
     repair_counts = whole_number("`max_repairs`", max_repairs, 0) + 1
-    return min(MAX_NOISY_STATES // repair_counts - may_add_new_level, MOST_WORKING_STATES)
+    states = MAX_NOISY_STATES // repair_counts
+    if may_add_new_level:
+        states -= 1
+    return min(states, MOST_WORKING_STATES)
 
 
 def _has_exact_failures(found: Search) -> bool:

@@ -25,7 +25,9 @@ AGE = "age"
 """The column of a plain list of the units in service."""
 
 _NEW = "new"  # Every unit was in the same state when it was last known: new, as many periods ago as its age.
-_USUAL_LAGS_BEHIND = 4  # If units are visited in turn, the median lag is about 0.4 of a round. So no round is too long.
+# A unit is set apart if it lags the latest ones by more than so many median lags. Where units are visited in turn,
+# the median lag is about 0.4 of a round, so one that only awaits its turn stays on the list.
+_USUAL_LAGS_BEHIND = 4
 _ROUNDING = 1e-6  # In periods. A date that was turned into an age and back may be off by less than this.
 
 

@@ -26,7 +26,7 @@ _LONGEST_GAP_IN_MEDIANS = 15  # Longer gaps are slow, and tell little.
 _PARAMETER_PENALTY = 2.0  # In log likelihood: twice Akaike's, since a simpler model is easier to act on.
 
 # A kind fits about as well as the best if its score is lower by no more than one standard error of the difference
-# (the rule of Breiman et al., 1984), or by no more than this.
+# (the one-standard-error rule), or by no more than this.
 _SCORE_BEHIND = 2.0
 
 _SAME_CHAIN = 0.02  # Two rough fits of one chain differ by less than this in log likelihood.
